@@ -1,0 +1,50 @@
+"""Why a reading is doubtful. The bit values go over USB, so they never change."""
+
+NO_SIGNAL = 0x0001
+CLIPPED_1 = 0x0002
+CLIPPED_2 = 0x0004
+CLIPPED_3 = 0x0008
+NOT_PASSIVE = 0x0010
+NEAR_UNITY = 0x0020
+SINGULAR_SPACING = 0x0040
+OVERMODED = 0x0080
+OUT_OF_BAND = 0x0100
+UNCALIBRATED = 0x0200
+CAL_MISMATCH = 0x0400
+UNLOCKED = 0x0800
+ADC_ERROR = 0x1000
+OVERDRIVEN = 0x2000
+
+CLIPPED = CLIPPED_1 | CLIPPED_2 | CLIPPED_3
+# Faults of the volts themselves: solving them again with another calibration cannot mend these.
+ACQUISITION = CLIPPED | UNLOCKED | ADC_ERROR
+# With one of these the number is no measurement at all.
+INVALID = NO_SIGNAL | UNLOCKED | ADC_ERROR
+
+NAMES = (
+    "no_signal",
+    "clipped_1",
+    "clipped_2",
+    "clipped_3",
+    "not_passive",
+    "near_unity",
+    "singular_spacing",
+    "overmoded",
+    "out_of_band",
+    "uncalibrated",
+    "cal_mismatch",
+    "unlocked",
+    "adc_error",
+    "overdriven",
+)
+
+# Thresholds. They are part of the flags' definition, so the numpy reference uses them too.
+NEAR_UNITY_MAGNITUDE = 0.95  # of the reflection as the probes see it, that is, behind any pad
+PASSIVE_MARGIN = 1.01  # noise takes an honest short this far past the unit circle
+SINGULAR_CHORD = 0.4329  # 2 sin(25°/2): two probes sit within 25° of the same phase
+OVERDRIVE = 1.6  # times the largest voltage that the calibration saw
+
+
+def describe(bits: int) -> str:
+    """Return the names of the set bits, joined by `|`."""
+    return "|".join([name for index, name in enumerate(NAMES) if bits >> index & 1])
