@@ -1,0 +1,116 @@
+"""Analog Devices ADF4351 synthesizer, followed by an optional frequency multiplier.
+
+f = multiplier · fPFD · (INT + FRAC/MOD)/divider. It always runs in fractional mode, with
+feedback from the VCO itself and the 8/9 prescaler.
+"""
+
+from time import sleep_us
+
+from micropython import const
+
+from drivers import ChipMissing
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from machine import SPI, Pin
+
+_VCO_LOW_HZ = 2_200_000_000
+_VCO_HIGH_HZ = 4_400_000_000
+_MOST_DIVIDER = const(64)
+_MOST_MOD = const(4095)
+_MOST_PFD_HZ = const(29_000_000)  # keeps INT at 75 or more, as the 8/9 prescaler needs
+_BAND_SELECT_HZ = const(125_000)
+_LOCK_POLLS = const(200)
+_LOCK_POLL_US = const(100)
+
+_R1 = const(1 << 27 | 1 << 15 | 1)  # prescaler 8/9, phase word 1
+_R2 = const(1 << 13 | 7 << 9 | 1 << 6 | 2)  # double buffer, 2.5 mA pump, positive polarity
+_R2_POWER_DOWN = const(1 << 5)
+_R3 = const(150 << 3 | 3)  # clock divider, unused
+_R4 = const(1 << 23 | 4)  # feedback from the fundamental
+_R4_OUTPUT_ON = const(1 << 5)
+_R5 = const(3 << 19 | 5)  # reserved bits
+_R5_PIN_LOCK_DETECT = const(1 << 22)
+_R5_PIN_HIGH = const(3 << 22)
+
+
+def frequency_range(multiplier: int) -> tuple[int, int]:
+    """Return the lowest and the highest frequency after the multiplier."""
+    return _VCO_LOW_HZ // _MOST_DIVIDER * multiplier, _VCO_HIGH_HZ * multiplier
+
+
+def _nearest_fraction(top: int, bottom: int) -> tuple[int, int]:
+    """Return the FRAC and MOD nearest to top/bottom, which is below 1, by continued fractions."""
+    p0, q0, p1, q1 = 1, 0, 0, 1
+    a, b = bottom, top
+    while b:
+        term = a // b
+        if q0 + term * q1 > _MOST_MOD:
+            term = (_MOST_MOD - q0) // q1
+            p, q = p0 + term * p1, q0 + term * q1
+            if abs(p * bottom - top * q) * q1 < abs(p1 * bottom - top * q1) * q:
+                return p, q
+            break
+        p0, q0, p1, q1 = p1, q1, p0 + term * p1, q0 + term * q1
+        a, b = b, a - term * b
+    return p1, q1
+
+
+class Adf4351:
+    """`power` is 0 to 3, for −4 to +5 dBm."""
+
+    def __init__(
+        self, spi: "SPI", latch: "Pin", lock: "Pin", reference_hz: int, multiplier: int, power: int
+    ) -> None:
+        self._spi = spi
+        self._latch = latch
+        self.locked = lock.value
+        self._multiplier = multiplier
+        self._reference_hz = reference_hz
+        self._r_counter = -(-reference_hz // _MOST_PFD_HZ)
+        band_select = -(-reference_hz // (self._r_counter * _BAND_SELECT_HZ))
+        self._r2 = _R2 | self._r_counter << 14
+        self._r4 = _R4 | band_select << 12 | power << 3
+        # The chip cannot be read, but its lock pin can be told to go high and low.
+        self._write(_R5 | _R5_PIN_HIGH)
+        went_high = lock.value()
+        self._write(_R5)
+        if not went_high or lock.value():
+            raise ChipMissing("No ADF4351 found")
+        self._write(_R5 | _R5_PIN_LOCK_DETECT, self._r4, _R3, self._r2)
+
+    def _write(self, *registers: int) -> None:
+        self._spi.init(baudrate=8_000_000, polarity=0, phase=0)
+        for register in registers:
+            self._spi.write(register.to_bytes(4, "big"))
+            self._latch.value(1)
+            self._latch.value(0)
+
+    def tune(self, frequency_hz: int) -> bool:
+        """Turn the output on at a frequency and wait for lock. False if it is out of range."""
+        low_hz, high_hz = frequency_range(self._multiplier)
+        if not low_hz <= frequency_hz <= high_hz:
+            self.mute()
+            return False
+        shift = 0
+        while frequency_hz << shift < _VCO_LOW_HZ * self._multiplier:
+            shift += 1
+        step = self._reference_hz * self._multiplier
+        whole, rest = divmod((frequency_hz << shift) * self._r_counter, step)
+        frac, mod = _nearest_fraction(rest, step)
+        if mod == 1:  # MOD starts at 2
+            whole, frac, mod = whole + frac, 0, 2
+        self._write(self._r4 | _R4_OUTPUT_ON | shift << 20, _R1 | mod << 3, whole << 15 | frac << 3)
+        for _ in range(_LOCK_POLLS):
+            sleep_us(_LOCK_POLL_US)  # first, since the pin still shows the old lock
+            if self.locked():
+                break
+        return True
+
+    def mute(self) -> None:
+        """Turn the RF output off."""
+        self._write(self._r4)
+
+    def power_down(self) -> None:
+        """Stop the chip, for when another source takes over."""
+        self._write(self._r4, self._r2 | _R2_POWER_DOWN)

@@ -1,0 +1,144 @@
+"""Texas Instruments ADS131M04: three detectors sampled at once, at 24 bits (datasheet SBAS890).
+
+It keeps its defaults but for the gain: 24-bit words, a CCITT CRC, and 4,000 samples a second
+from an 8.192 MHz clock.
+"""
+
+from array import array
+from time import sleep_ms
+
+import micropython
+from micropython import const
+
+from drivers import ChipMissing
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from machine import SPI, Pin
+
+    from viper_types import ptr8, ptr32
+
+_NULL = const(0x0000)
+_RESET = const(0x0011)
+_RESET_DONE = const(0xFF24)
+_RREG = const(0xA000)
+_WREG = const(0x6000)
+_GAIN = const(0x04)
+
+_FRAME_BYTES = const(18)  # response, four channels, CRC
+_CRC_AT = const(15)
+_RATE_HZ = const(4000)
+_REFERENCE_V = 1.2
+_RAIL = const(0x7FF000)
+_FAULT = const(8)  # in sums[3], above the three clipping bits
+_READY_POLLS = const(5000)  # some tens of sample periods
+_BAD_FRAMES = const(2)  # that one call may skip
+_STATUS_RESET = const(0x04)  # in STATUS's high byte
+_MODE = const(0x02)
+_MODE_RESET_CLEARED = const(0x0110)
+
+
+@micropython.viper
+def _intact(frame: "Any") -> int:
+    """Return 1 if a frame's CRC is right."""
+    data = ptr8(frame)
+    crc = 0xFFFF
+    for index in range(_CRC_AT):
+        top = crc >> 8 ^ data[index]  # a whole byte of x^16 + x^12 + x^5 + 1 at a time
+        top ^= top >> 4
+        crc = (crc << 8 ^ top << 12 ^ top << 5 ^ top) & 0xFFFF
+    return 1 if crc == data[_CRC_AT] << 8 | data[_CRC_AT + 1] else 0
+
+
+@micropython.viper
+def _accumulate(bus: "Any", frame: "Any", sums: "Any", count: int) -> int:
+    """Add `count` fresh conversions to sums[0:3], and mark clipping or a fault in sums[3]."""
+    out = ptr32(sums)
+    data = ptr8(frame)
+    ready = bus[0]
+    select = bus[1]
+    exchange = bus[2]
+    command = bus[3]
+    stale = 2  # the chip's FIFO holds two old conversions after a pause
+    bad = 0
+    while count:
+        polls = 0
+        while stale == 0 and int(ready()):
+            polls += 1
+            if polls > _READY_POLLS:
+                out[3] |= _FAULT
+                return 0
+        select(0)
+        exchange(command, frame)
+        select(1)
+        if stale:
+            stale -= 1
+        elif int(_intact(frame)) == 0 or data[0] & _STATUS_RESET != 0:  # a reset loses the gain
+            bad += 1
+            if bad > _BAD_FRAMES:
+                out[3] |= _FAULT
+                return 0
+        else:
+            for channel in range(3):
+                at = 3 + 3 * channel
+                code = ((data[at] << 16 | data[at + 1] << 8 | data[at + 2]) ^ 0x800000) - 0x800000
+                if code >= _RAIL or code + _RAIL <= 0:
+                    out[3] |= 1 << channel
+                out[channel] += code
+            count -= 1
+    return 0
+
+
+class Ads131m04:
+    """After a sampling call, `sums` holds three totals and a word of fault bits."""
+
+    most_samples = 32  # for one call, so that keys stay live
+
+    def __init__(self, spi: "SPI", select: "Pin", ready: "Pin", gain: int) -> None:
+        self._spi = spi
+        self._select = select
+        self._frame = bytearray(_FRAME_BYTES)
+        self._bus = (ready.value, select.value, spi.write_readinto, bytes(_FRAME_BYTES))
+        self._gains = 0x1111 * (1, 2, 4, 8, 16, 32, 64, 128).index(gain)
+        self.volts_per_count = _REFERENCE_V / gain / 0x800000
+        self.sums = array("i", [0, 0, 0, 0])
+        if not self._configure():
+            raise ChipMissing("No ADS131M04 found")
+
+    def _take_bus(self) -> None:
+        self._spi.init(baudrate=8_000_000, polarity=0, phase=1)
+
+    def _command(self, word: int, argument: int = 0) -> int:
+        """Send a command, and return the response to the one before, or -1 if it is damaged."""
+        words = bytes((word >> 8, word & 0xFF, 0, argument >> 8, argument & 0xFF))
+        self._select.value(0)
+        self._spi.write_readinto(words + bytes(_FRAME_BYTES - len(words)), self._frame)
+        self._select.value(1)
+        return self._frame[0] << 8 | self._frame[1] if _intact(self._frame) else -1
+
+    def _configure(self) -> bool:
+        self._take_bus()
+        self._command(_RESET)
+        sleep_ms(1)
+        if self._command(_WREG | _GAIN << 7, self._gains) != _RESET_DONE:
+            return False
+        self._command(_WREG | _MODE << 7, _MODE_RESET_CLEARED)
+        self._command(_RREG | _GAIN << 7)
+        sleep_ms(2)  # the filter settles in three sample periods
+        return self._command(_NULL) == self._gains
+
+    def sample(self, count: int) -> int:
+        """Sum `count` conversions of each detector, and return the count."""
+        sums = self.sums
+        sums[0] = sums[1] = sums[2] = sums[3] = 0
+        self._take_bus()
+        _accumulate(self._bus, self._frame, sums, count)
+        if sums[3] & _FAULT:
+            self._configure()  # so that the next reading is good if the chip is back
+        return count
+
+    def sample_cycle(self, mains_hz: int) -> int:
+        """Sum the conversions of one mains cycle, and return their count."""
+        return self.sample((_RATE_HZ + mains_hz // 2) // mains_hz)

@@ -1,0 +1,47 @@
+"""Elapsed time that stays right when the tick counter wraps."""
+
+from time import ticks_diff, ticks_us
+
+
+class Stopwatch:
+    """Keeps whole `seconds` and `micros` apart, so that neither outgrows a small integer.
+
+    Call `update` at least every eight minutes, which is half the counter's period.
+    """
+
+    def __init__(self) -> None:
+        self.seconds = 0
+        self.micros = 0
+        self._ticks = ticks_us()
+
+    def update(self) -> None:
+        """Bring the time up to now."""
+        now = ticks_us()
+        micros = self.micros + ticks_diff(now, self._ticks)
+        self._ticks = now
+        while micros >= 1_000_000:
+            micros -= 1_000_000
+            self.seconds += 1
+        self.micros = micros
+
+
+class Schedule(Stopwatch):
+    """Falls due at once and then at a fixed interval, without drift and without bursts."""
+
+    def __init__(self, interval_us: int) -> None:
+        super().__init__()
+        self._interval_us = interval_us
+        self._next_us = 0
+
+    def wait_us(self) -> int:
+        """Return how long it is until the next turn; 0 or less if that has come."""
+        self.update()
+        if not self._interval_us:
+            return 0
+        return self._next_us - self.seconds * 1_000_000 - self.micros
+
+    def advance(self) -> None:
+        """Mark a turn as taken. Turns that passed meanwhile are skipped."""
+        if self._interval_us:
+            missed = -self.wait_us() // self._interval_us
+            self._next_us += self._interval_us * max(1, missed)

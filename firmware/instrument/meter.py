@@ -1,0 +1,71 @@
+"""Free-running readings at the set frequency, for the screen and the displacement tracker."""
+
+from time import ticks_diff, ticks_ms
+
+from micropython import const
+
+from instrument.acquisition import Reading
+from shared_math import flags
+from shared_math.displacement import Tracker
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from instrument.core import Instrument
+
+_PERIOD_MS = const(40)
+
+
+class Meter:
+    """`reading` is the one to show, and `count` rises with each new one."""
+
+    def __init__(self, instrument: "Instrument") -> None:
+        self._instrument = instrument
+        self._own = Reading()
+        self.reading = Reading()
+        self.count = 0
+        self.running = True
+        self._tracker: Tracker | None = None
+        self._tracked_revision = -1
+        self._last_ms = ticks_ms()
+
+    def tracker(self) -> Tracker:
+        """Return the displacement tracker, which starts afresh when the settings change."""
+        instrument = self._instrument
+        if self._tracker is None or self._tracked_revision != instrument.revision:
+            self._tracker = Tracker(instrument.values["frequency_hz"])
+            self._tracked_revision = instrument.revision
+        return self._tracker
+
+    def offer(self, reading: Reading) -> None:
+        """Show a reading that another task took, so that the screen stays live meanwhile."""
+        instrument = self._instrument
+        if reading.frequency_hz != instrument.values["frequency_hz"]:
+            return
+        if instrument.values["view"] == "displacement":
+            if reading.flags & flags.INVALID:
+                self.tracker().doubtful = True
+            else:
+                self.tracker().add(reading.re, reading.im)
+        if not instrument.hold:
+            shown = self.reading = Reading()
+            shown.v1, shown.v2, shown.v3 = reading.v1, reading.v2, reading.v3
+            shown.re, shown.im, shown.flags = reading.re, reading.im, reading.flags
+            shown.frequency_hz, shown.revision = reading.frequency_hz, reading.revision
+            self.count += 1
+        self._last_ms = ticks_ms()
+
+    def step(self) -> bool:
+        """Take a reading when one is due; without pause while motion is followed."""
+        instrument = self._instrument
+        if instrument.values["view"] != "displacement":
+            rested = not 0 <= ticks_diff(ticks_ms(), self._last_ms) < _PERIOD_MS
+            stale = self.reading.revision != instrument.revision
+            if not self.running or instrument.hold or not (rested or stale):
+                return False
+        if instrument.acquire(instrument.values["frequency_hz"], self._own):
+            self.offer(self._own)
+        return True
+
+    def abort(self) -> None:
+        """Rest after a fault."""
+        self._last_ms = ticks_ms()

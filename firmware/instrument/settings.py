@@ -1,0 +1,135 @@
+"""Every setting, its limits, and how it survives power-off. All are integers or text."""
+
+import json
+from time import ticks_diff, ticks_ms
+
+from micropython import const
+
+from instrument import storage
+from shared_math.table import MAX_POINTS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from instrument.faults import Faults
+
+_VERSION = const(1)
+_PATH = storage.ROOT + "/settings.json"
+
+_QUIET_MS = const(2000)  # a change is saved once the user has paused for this long
+# A script that never stops changing things gets this many saves, then one each five minutes.
+_BURST = const(20)
+_REFILL_MS = const(300_000)
+
+_LOW_HZ = 1_000_000
+_HIGH_HZ = 1_100_000_000_000
+_LONGEST_NM = 9_999_999_000
+
+# Name: (default, lowest, highest), or (default, choices).
+SCHEMA: "dict[str, tuple[Any, ...]]" = {
+    "frequency_hz": (10_000_000_000, _LOW_HZ, _HIGH_HZ),
+    "start_hz": (8_200_000_000, _LOW_HZ, _HIGH_HZ),
+    "stop_hz": (12_400_000_000, _LOW_HZ, _HIGH_HZ),
+    "points": (101, 2, MAX_POINTS),
+    "samples": (16, 1, 4096),
+    "mains_hz": (0, (0, 50, 60)),
+    "mains_cycles": (1, 1, 50),
+    "extension_nm": (0, -_LONGEST_NM, _LONGEST_NM),
+    "source": ("manual", ("manual", "adf4351")),
+    "multiplier": (1, 1, 96),
+    "reference_hz": (25_000_000, 10_000_000, 250_000_000),
+    "power": (3, 0, 3),
+    "settle_us": (1000, 0, 1_000_000),
+    "adc": ("onchip", ("onchip", "ads131m04")),
+    "gain": (1, (1, 2, 4, 8, 16, 32, 64, 128)),
+    "width_nm": (22_860_000, 0, 999_999_000),
+    "velocity_ppb": (1_000_000_000, 50_000_000, 1_000_000_000),
+    "l12_nm": (3_560_000, 1000, _LONGEST_NM),
+    "l23_nm": (3_560_000, 1000, _LONGEST_NM),
+    "port_nm": (37_120_000, 1000, _LONGEST_NM),
+    "slot": ("",),
+    "zero_for": (-1, -1, 0xFFFFFFFF),  # the calibration's checksum at the last re-zero; 0 for none
+    "zero1_nv": (0, -4_000_000_000, 4_000_000_000),
+    "zero2_nv": (0, -4_000_000_000, 4_000_000_000),
+    "zero3_nv": (0, -4_000_000_000, 4_000_000_000),
+    "thickness_nm": (5_000_000, 1000, 999_999_000),
+    "gap_nm": (0, 0, 999_999_000),
+    "guess_milli": (4000, 1000, 999_990),
+    "view": ("meter", ("meter", "smith", "sweep", "permittivity", "displacement")),
+    "plot": ("loss", ("loss", "vswr", "phase")),
+    "log_interval_s": (1, 1, 86_400),
+    "backlight_s": (120, 0, 9999),
+    "low_battery_mv": (3200, 1800, 5500),
+}
+
+
+def allowed(name: str, value: "Any") -> bool:
+    """Return whether a setting can take a value."""
+    entry = SCHEMA[name]
+    if type(value) is not type(entry[0]):
+        return False
+    if name == "width_nm" and 0 < value < 200_000:  # its band would lie above every frequency
+        return False
+    if len(entry) == 3:
+        return bool(entry[1] <= value <= entry[2])
+    return len(entry) == 1 or value in entry[1]
+
+
+class Settings:
+    """Read `values` freely; change them through `Instrument.change`."""
+
+    def __init__(self, faults: "Faults") -> None:
+        self.values: dict[str, Any] = {name: entry[0] for name, entry in SCHEMA.items()}
+        if storage.exists(_PATH):
+            try:
+                self.values.update(self._load())
+            except (ValueError, MemoryError) as error:
+                name = storage.set_aside(_PATH)
+                faults.report("Bad settings set aside", "%s; kept as %s\n" % (error, name))
+        self._saved = dict(self.values)
+        self._changed_ms: int | None = None
+        self._saves_left = _BURST
+        self._refilled_ms = ticks_ms()
+
+    @staticmethod
+    def _load() -> "dict[str, Any]":
+        with open(_PATH, "rb") as file:
+            stored = json.loads(file.read(8192))
+        if not isinstance(stored, dict) or stored.get("format_version") != _VERSION:
+            raise ValueError("the format version is not known here")
+        values = stored.get("settings")
+        if not isinstance(values, dict):
+            raise ValueError("there are no settings in the file")
+        for name, value in values.items():
+            if name in SCHEMA and not allowed(name, value):  # a later release's keys pass through
+                raise ValueError("%s is out of range" % name)
+        return values
+
+    def touch(self) -> None:
+        """Note that a value has changed."""
+        self._changed_ms = ticks_ms()
+
+    def save(self) -> None:
+        """Write the settings now, if they differ from those on flash."""
+        self._changed_ms = None
+        if self.values != self._saved:
+            self._saves_left = max(0, self._saves_left - 1)
+            document = {"format_version": _VERSION, "settings": self.values}
+            storage.write_whole(_PATH, json.dumps(document))
+            self._saved = dict(self.values)
+
+    def step(self) -> bool:
+        """Save when it is time."""
+        now = ticks_ms()
+        if ticks_diff(now, self._refilled_ms) >= _REFILL_MS:
+            self._refilled_ms = now
+            self._saves_left = min(_BURST, self._saves_left + 1)
+        changed = self._changed_ms
+        if changed is not None and self._saves_left and ticks_diff(now, changed) >= _QUIET_MS:
+            self.save()
+        return False
+
+    def abort(self) -> None:
+        """Give up a save that failed, until the next change."""
+        self._changed_ms = None

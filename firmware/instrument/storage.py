@@ -1,0 +1,119 @@
+"""Files on the board's littlefs. A file appears whole, by a rename, or not at all."""
+
+import os
+
+from micropython import const
+
+ROOT = "/data"
+SLOTS = ROOT + "/cal"
+FILES = ROOT + "/files"  # what the user saved
+
+NO_FILE = const(2)
+NO_SPACE = const(28)
+
+_BLOCK = const(4096)
+# Logs and sweeps leave this much, so that settings and calibrations can still be replaced.
+_RESERVE = const(16 * _BLOCK)
+_DIRECTORY = const(0x4000)
+_PARTIAL = ".part"
+
+
+def prepare() -> None:
+    """Make the folders."""
+    for path in (ROOT, SLOTS, FILES):
+        if not exists(path):
+            os.mkdir(path)
+
+
+def exists(path: str) -> bool:
+    """Return whether there is a file or folder at the path."""
+    try:
+        os.stat(path)
+    except OSError:
+        return False
+    return True
+
+
+def discard(path: str) -> None:
+    """Remove a file if it is there."""
+    if exists(path):
+        os.remove(path)
+
+
+def room() -> int:
+    """Return the bytes that the user's files may still take."""
+    status = os.statvfs(ROOT)
+    return max(0, int(status[0] * status[3]) - _RESERVE)
+
+
+def require_room(size: int) -> None:
+    """Raise OSError unless a new file of this size fits."""
+    if size + _BLOCK > room():
+        raise OSError(NO_SPACE)
+
+
+def set_aside(path: str) -> str:
+    """Move a damaged file among the user's files, where the host can fetch it; return its name."""
+    name = new_name("BAD", "-" + path.split("/")[-1])
+    os.rename(path, FILES + "/" + name)
+    return name
+
+
+def new_name(prefix: str, suffix: str) -> str:
+    """Return the next name in a numbered series of the user's files."""
+    highest = 0
+    for name in os.listdir(FILES):
+        digits = name[len(prefix) : len(prefix) + 4]
+        if name.startswith(prefix) and digits.isdigit():
+            highest = max(highest, int(digits))
+    return "%s%04d%s" % (prefix, highest + 1, suffix)
+
+
+def list_files(folder: str = "") -> list[tuple[str, int]]:
+    """Return the user's files with their sizes; those in folders as `folder/name`."""
+    found = []
+    for entry in os.ilistdir(FILES + "/" + folder):
+        if entry[1] == _DIRECTORY:
+            found += list_files(folder + entry[0] + "/")
+        else:
+            found.append((folder + entry[0], entry[3]))
+    return sorted(found)
+
+
+class NewFile:
+    """A file being written. It replaces the one at `path` only at `commit`.
+
+    Each kind of writer has one scratch file, so what a power cut leaves is reused, not piled up.
+    """
+
+    def __init__(self, path: str, kind: str) -> None:
+        self._path = path
+        self.scratch = ROOT + "/" + kind + _PARTIAL
+        self._file = open(self.scratch, "wb")
+        self._committed = False
+        self.write = self._file.write
+        self.close = self._file.close
+
+    def commit(self) -> None:
+        """Put the file in its place."""
+        self.close()
+        os.rename(self.scratch, self._path)
+        self._committed = True
+
+    def abandon(self) -> None:
+        """Drop the file, unless it was committed."""
+        if not self._committed:
+            try:
+                self.close()
+            finally:
+                discard(self.scratch)
+
+
+def write_whole(path: str, text: str) -> None:
+    """Replace a small file atomically."""
+    file = NewFile(path, "text")
+    try:
+        file.write(text.encode())
+        file.commit()
+    finally:
+        file.abandon()

@@ -1,0 +1,107 @@
+"""Builds the parts and runs the main loop."""
+
+import gc
+
+import micropython
+
+import board
+from instrument import storage
+from instrument.acquisition import Acquisition
+from instrument.core import Instrument
+from instrument.faults import Faults
+from instrument.meter import Meter
+from instrument.records import Logger
+from instrument.settings import Settings
+from instrument.sweep import Sweep
+from ui.panel import Panel
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    class Task(Protocol):
+        def step(self) -> bool:
+            """Do a few milliseconds of work at most, and return whether more is waiting."""
+
+        def abort(self) -> None:
+            """Drop the work in hand after an exception."""
+
+
+_IDLE_MS = 5
+
+
+class App:
+    """The firmware, with a main loop that can be stepped."""
+
+    def __init__(self, faults: Faults) -> None:
+        self._faults = faults
+        settings = Settings(faults)
+        acquisition = Acquisition(board.open_adc, board.open_synthesizer)
+        self.instrument = instrument = Instrument(acquisition, settings, faults)
+        display, answered = board.open_display()
+        if not answered:
+            acquisition.missing["display"] = "No answer from display"
+        meter, sweep, logger = Meter(instrument), Sweep(instrument), Logger(instrument)
+        self.panel = panel = Panel(
+            instrument, meter, sweep, logger,
+            display, board.open_keypad(), board.open_supply(), board.open_led(),
+        )  # fmt: skip
+        # The first reading goes on screen before the rest is loaded.
+        self._tasks: tuple[Task, ...] = (meter, panel)
+        self.step()
+
+        from remote import measure_commands, setting_commands, storage_commands, system_commands
+        from remote.context import Context
+        from remote.session import Session
+        from remote.stream import Stream
+        from remote.usb import Usb
+
+        self.usb = usb = Usb()
+        stream = Stream(instrument, meter, usb)
+        groups = (measure_commands, system_commands, setting_commands, storage_commands)
+        commands = tuple([command for group in groups for command in group.COMMANDS])
+        session = Session(usb, Context(instrument, meter, sweep, stream, panel), commands)
+        panel.finish_loading(lambda: session.active)
+        # In order of their claim on the ADC.
+        self._tasks = (session, panel, logger, stream, sweep, meter, settings)
+
+    def step(self) -> bool:
+        """Give each task a turn, and return whether any has more to do."""
+        self.instrument.new_turn()
+        busy = False
+        for task in self._tasks:
+            try:
+                if task.step():
+                    busy = True
+            except Exception as error:
+                gc.collect()
+                self._faults.report_exception(error)
+                task.abort()
+        return busy
+
+
+def run() -> None:
+    """Run until Ctrl-C."""
+    watchdog = board.open_watchdog()
+    board.prepare()
+    storage.prepare()
+    faults = Faults()
+    if watchdog.fired:
+        faults.report("Restarted after a hang")
+    app = None
+    try:
+        feed = watchdog.start().feed
+        app = App(faults)
+        while True:
+            feed()
+            if not app.step():
+                app.usb.wait(_IDLE_MS)
+    finally:
+        micropython.kbd_intr(-1)  # tools send Ctrl-C twice, and the second must not land here
+        watchdog.stop()
+        if app:
+            app.instrument.settings.save()
+
+
+if __name__ == "__main__":
+    run()

@@ -1,0 +1,1 @@
+"""SCPI and streaming over USB."""

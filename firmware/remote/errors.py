@@ -1,0 +1,95 @@
+"""SCPI's error codes, its error queue and its status registers."""
+
+from micropython import const
+
+INVALID_CHARACTER = const(-101)
+SYNTAX = const(-102)
+DATA_TYPE = const(-104)
+EXTRA_PARAMETER = const(-108)
+MISSING_PARAMETER = const(-109)
+UNDEFINED_HEADER = const(-113)
+NUMERIC_DATA = const(-120)
+EXPONENT = const(-123)
+INVALID_SUFFIX = const(-131)
+INVALID_STRING = const(-151)
+CONFLICT = const(-221)
+OUT_OF_RANGE = const(-222)
+ILLEGAL_VALUE = const(-224)
+CORRUPT_DATA = const(-230)
+HARDWARE_MISSING = const(-241)
+STORAGE = const(-250)
+MEDIA_FULL = const(-254)
+NO_SUCH_FILE = const(-256)
+FILE_NAME = const(-257)
+SYSTEM = const(-310)
+QUEUE_OVERFLOW = const(-350)
+INPUT_OVERRUN = const(-363)
+INTERRUPTED = const(-410)
+
+_TEXTS = {
+    0: "No error",
+    INVALID_CHARACTER: "Invalid character",
+    SYNTAX: "Syntax error",
+    DATA_TYPE: "Data type error",
+    EXTRA_PARAMETER: "Parameter not allowed",
+    MISSING_PARAMETER: "Missing parameter",
+    UNDEFINED_HEADER: "Undefined header",
+    NUMERIC_DATA: "Numeric data error",
+    EXPONENT: "Exponent too large",
+    INVALID_SUFFIX: "Invalid suffix",
+    INVALID_STRING: "Invalid string data",
+    CONFLICT: "Settings conflict",
+    OUT_OF_RANGE: "Data out of range",
+    ILLEGAL_VALUE: "Illegal parameter value",
+    CORRUPT_DATA: "Data corrupt or stale",
+    HARDWARE_MISSING: "Hardware missing",
+    STORAGE: "Mass storage error",
+    MEDIA_FULL: "Media full",
+    NO_SUCH_FILE: "File name not found",
+    FILE_NAME: "File name error",
+    SYSTEM: "System error",
+    QUEUE_OVERFLOW: "Queue overflow",
+    INPUT_OVERRUN: "Input buffer overrun",
+    INTERRUPTED: "Query INTERRUPTED",
+}
+_DEPTH = const(16)
+_DETAIL = const(160)
+_POWER_ON = const(128)
+
+
+class ScpiError(Exception):
+    """Raised with a code and, optionally, the cause in words."""
+
+
+def quote(text: str) -> str:
+    """Return text as SCPI string data."""
+    return '"' + text.replace('"', '""') + '"'
+
+
+class Status:
+    """The error queue, and the registers that IEEE 488.2 requires."""
+
+    def __init__(self) -> None:
+        self.queue: list[tuple[int, str]] = []
+        self.events = _POWER_ON
+        self.event_mask = 0
+        self.request_mask = 0
+
+    def push(self, code: int, detail: str = "") -> None:
+        """Queue an error. When the queue is full, its last entry says so."""
+        self.events |= 64 >> -code // 100  # command, execution, device or query error
+        if len(self.queue) < _DEPTH:
+            self.queue.append((code, detail[:_DETAIL]))
+        else:
+            self.queue[-1] = (QUEUE_OVERFLOW, "")
+
+    def pop(self) -> str:
+        """Return the oldest error as SYSTem:ERRor? answers it."""
+        code, detail = self.queue.pop(0) if self.queue else (0, "")
+        detail = "".join([c if " " <= c <= "~" else "?" for c in detail])
+        return "%d,%s" % (code, quote(_TEXTS[code] + (";" + detail if detail else "")))
+
+    def byte(self) -> int:
+        """Return the status byte."""
+        summary = (4 if self.queue else 0) | (32 if self.events & self.event_mask else 0)
+        return summary | (64 if summary & self.request_mask else 0)

@@ -1,0 +1,177 @@
+"""Runs SCPI lines, one at a time, as jobs that never hold up the main loop."""
+
+from time import ticks_diff, ticks_ms
+
+from micropython import const
+
+from instrument import Conflict, storage
+from remote import errors, syntax
+from remote.errors import ScpiError
+from remote.usb import MAX_LINE, OVERRUN, PACKET
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator, Iterator
+    from typing import Any
+
+    from remote.context import Context
+    from remote.usb import Usb
+
+    # A pattern, with `?` for a query; the fewest and most parameters; and the handler. It gets
+    # the context and the parameters. It returns a reply, nothing, or a generator that yields
+    # parts of a reply, or None while it waits.
+    Command = tuple[str, int, int, Callable[..., Any]]
+
+_ABANDONED_MS = const(500)  # a reply that nobody takes for this long gives way to a new command
+_RECENT_MS = const(1000)
+_MOST_CACHED = const(32)
+_STORAGE_ERRORS = {storage.NO_FILE: errors.NO_SUCH_FILE, storage.NO_SPACE: errors.MEDIA_FULL}
+
+
+class Session:
+    """One task of the main loop."""
+
+    def __init__(self, usb: "Usb", context: "Context", commands: "tuple[Command, ...]") -> None:
+        self._usb = usb
+        self._context = context
+        self._commands = commands
+        self._cache: dict[str, Command] = {}
+        self._job: Generator[None, None, None] | None = None
+        self._output = b""
+        self._replying = False  # a reply has begun and its line is not yet ended
+        self._blocked_ms: int | None = None
+        self._active_ms: int | None = None
+
+    @property
+    def active(self) -> bool:
+        """Whether a host is at work, so that the screen should take less of the time."""
+        if self._active_ms is not None and ticks_diff(ticks_ms(), self._active_ms) > _RECENT_MS:
+            self._active_ms = None
+        return self._active_ms is not None or self._context.stream.running
+
+    def step(self) -> bool:
+        """Send what is waiting, go on with the present line, or begin the next."""
+        if self._output and not self._send():
+            return False
+        if self._job is None:
+            received = self._usb.read_line()
+            if received is None:
+                return False
+            line, fault = received
+            if not fault and not line.strip():
+                return True
+            # Frames must not reach a program that has asked for something else.
+            self._context.stream.abort()
+            if fault & OVERRUN:
+                self._context.status.push(errors.INPUT_OVERRUN, "over %d characters" % MAX_LINE)
+            elif fault:
+                self._context.status.push(errors.INVALID_CHARACTER)
+            else:
+                self._job = self._run_line(line)
+        self._active_ms = ticks_ms()
+        if self._job is not None:
+            try:
+                next(self._job)
+            except StopIteration:
+                self._end_line()
+            self._send()
+        return True
+
+    def abort(self) -> None:
+        """Give up the present line after an unexpected exception."""
+        self._context.status.push(errors.SYSTEM, self._context.instrument.faults.latest)
+        self._end_line()
+
+    def _end_line(self) -> None:
+        self._job = None
+        if self._replying:
+            self._output += b"\n"
+            self._replying = False
+
+    def _send(self) -> bool:
+        """Write whole packets, and the tail once the line is done. False while blocked."""
+        while len(self._output) >= PACKET or (self._output and self._job is None):
+            if not self._usb.writable():
+                self._check_abandoned()
+                return False
+            self._usb.write(self._output[:PACKET])
+            self._output = self._output[PACKET:]
+            self._blocked_ms = None
+        return True
+
+    def _check_abandoned(self) -> None:
+        if self._blocked_ms is None:
+            self._blocked_ms = ticks_ms()
+        patient = 0 <= ticks_diff(ticks_ms(), self._blocked_ms) < _ABANDONED_MS
+        if not patient and self._job is not None and self._usb.wait(0):
+            self._job.close()
+            self._output = b""
+            self._end_line()
+            self._context.status.push(errors.INTERRUPTED)
+
+    def _find(self, header: str) -> "Command | None":
+        command = self._cache.get(header)
+        if command is None:
+            is_query = header[-1] == "?"
+            words = (header[:-1] if is_query else header).split(":")
+            start = words[-1][:3]  # every short form shows its first letters
+            for candidate in self._commands:
+                pattern = candidate[0]
+                if (
+                    start in pattern
+                    and (pattern[-1] == "?") == is_query
+                    and syntax.header_matches(words, pattern.rstrip("?"))
+                ):
+                    if len(self._cache) >= _MOST_CACHED:
+                        self._cache = {}
+                    command = self._cache[header] = candidate
+                    break
+        return command
+
+    def _run_line(self, line: str) -> "Generator[None, None, None]":
+        """Run a line's commands. An error ends the line, since the rest may depend on it."""
+        status = self._context.status
+        path = ""
+        try:
+            for unit in syntax.split(line, ";"):
+                if not unit:
+                    continue
+                header, _, rest = unit.partition(" ")
+                header = header.upper()
+                if path and header[0] not in ":*" and self._find(path + header):
+                    header = path + header
+                elif header[0] == ":":
+                    header = header[1:]
+                command = self._find(header) if header else None
+                if command is None:
+                    raise ScpiError(errors.UNDEFINED_HEADER, header[:40])
+                if header[0] != "*":
+                    path = header[: header.rfind(":") + 1]
+                yield from self._run(command, syntax.split(rest, ",") if rest.strip() else [])
+        except ScpiError as error:
+            status.push(*error.args)
+        except Conflict as error:
+            status.push(errors.CONFLICT, str(error))
+        except ValueError as error:
+            status.push(errors.OUT_OF_RANGE, str(error))
+        except OSError as error:
+            status.push(_STORAGE_ERRORS.get(error.args[0], errors.STORAGE))
+
+    def _run(self, command: "Command", parameters: list[str]) -> "Iterator[None]":
+        _, fewest, most, handler = command
+        if len(parameters) > most:
+            raise ScpiError(errors.EXTRA_PARAMETER)
+        if len(parameters) < fewest or "" in parameters:
+            raise ScpiError(errors.MISSING_PARAMETER)
+        result = handler(self._context, *parameters)
+        if result is None:
+            return
+        whole = isinstance(result, str)
+        separator = b";" if self._replying else b""
+        for part in (result,) if whole else result:
+            if part is not None:
+                self._output += separator + part.encode()
+                self._replying = True
+                separator = b""
+            if not whole:
+                yield None

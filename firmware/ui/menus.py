@@ -1,0 +1,145 @@
+"""The menu tree, and how each setting is shown and edited."""
+
+from instrument import slots, storage
+from instrument.settings import SCHEMA
+from shared_math import VERSION
+from shared_math.geometry import WAVEGUIDES, decimal_text, line_name
+from ui import wizard
+from ui.widgets import Menu, Message, NumberEditor
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ui.panel import Panel
+    from ui.widgets import Row
+
+_GHZ = ("GHz", (3, 6, 9))
+_MM = ("mm", (4, 3, 6))
+
+# Setting: label, unit, and the editor's layout.
+_NUMBERS: "dict[str, tuple[Any, ...]]" = {
+    "frequency_hz": ("Frequency",) + _GHZ,
+    "start_hz": ("Start",) + _GHZ,
+    "stop_hz": ("Stop",) + _GHZ,
+    "centre_hz": ("Centre",) + _GHZ,
+    "span_hz": ("Span",) + _GHZ,
+    "points": ("Points", "", (3, 0, 0)),
+    "samples": ("Samples", "", (4, 0, 0)),
+    "mains_cycles": ("Mains cycles", "", (2, 0, 0)),
+    "extension_nm": ("Port extension",) + _MM,
+    "multiplier": ("Multiplier", "", (2, 0, 0)),
+    "reference_hz": ("Reference", "MHz", (3, 3, 6)),
+    "settle_us": ("Settling", "ms", (4, 1, 3)),
+    "width_nm": ("Width", "mm", (3, 4, 6)),
+    "velocity_ppb": ("TEM velocity", "c", (1, 4, 9)),
+    "l12_nm": ("Probe 1 to 2",) + _MM,
+    "l23_nm": ("Probe 2 to 3",) + _MM,
+    "port_nm": ("Probe 1 to port",) + _MM,
+    "thickness_nm": ("Thickness", "mm", (3, 3, 6)),
+    "gap_nm": ("Air gap", "mm", (3, 3, 6)),
+    "guess_milli": ("Guess of ε′", "", (3, 2, 3)),
+    "log_interval_s": ("Log every", "s", (5, 0, 0)),
+    "backlight_s": ("Light off (0: no)", "s", (4, 0, 0)),
+    "low_battery_mv": ("Low battery", "V", (1, 2, 3)),
+}
+_MENUS = {
+    "Menu": (
+        "frequency_hz", "Calibration", "Sweep", "Averaging", "extension_nm",
+        "Source", "ADC", "Fixture", "Sample", "System",
+    ),
+    "Calibration": ("slot", "Calibrate here", "Calibrate the sweep", "Re-zero"),
+    "Sweep": ("start_hz", "stop_hz", "centre_hz", "span_hz", "points"),
+    "Averaging": ("samples", "mains_hz", "mains_cycles"),
+    "Source": ("source", "multiplier", "reference_hz", "power", "settle_us"),
+    "ADC": ("adc", "gain"),
+    "Fixture": ("line", "l12_nm", "l23_nm", "port_nm", "width_nm", "velocity_ppb"),
+    "Sample": ("thickness_nm", "gap_nm", "guess_milli"),
+    "System": ("log_interval_s", "backlight_s", "low_battery_mv", "About"),
+}  # fmt: skip
+# Setting: label, and a name for each of its choices.
+_CHOICES = {
+    "source": ("Type", ("Set by hand", "ADF4351")),
+    "adc": ("Type", ("On-chip", "ADS131M04")),
+    "mains_hz": ("Over mains", ("Off", "50 Hz", "60 Hz")),
+    "gain": ("ADS131M04 gain", ("1", "2", "4", "8", "16", "32", "64", "128")),
+    "power": ("Power", ("-4 dBm", "-1 dBm", "+2 dBm", "+5 dBm")),
+}
+
+
+def _options(name: str) -> "list[tuple[str, Any]]":
+    """Return the label and the value of each choice."""
+    if name == "slot":
+        return [("None", "")] + [(slot, slot) for slot in slots.names()]
+    if name == "line":
+        return [(guide[0], guide[1]) for guide in WAVEGUIDES] + [("TEM", 0)]
+    return list(zip(_CHOICES[name][1], range(4) if name == "power" else SCHEMA[name][1]))
+
+
+def _choose(panel: "Panel", name: str, title: str) -> None:
+    setting = "width_nm" if name == "line" else name
+
+    def row(label: str, value: "Any") -> "Row":
+        def take() -> None:
+            panel.close()
+            if name == "slot":
+                panel.instrument.select(value)
+            else:
+                panel.instrument.change(**{setting: value})
+
+        return label, "●" if value == panel.instrument.values[setting] else "", take
+
+    rows = [row(label, value) for label, value in _options(name)]
+    chosen = max([index for index, entry in enumerate(rows) if entry[1]] + [0])
+    panel.open(Menu(panel, title, lambda: rows, chosen))
+
+
+def edit(panel: "Panel", name: str) -> None:
+    """Open the editor of a numeric setting."""
+    label, unit, layout = _NUMBERS[name]
+    limits = SCHEMA[name][1:] if name in SCHEMA else (0, SCHEMA["stop_hz"][2])
+    panel.open(NumberEditor(panel, name, label, unit, layout, limits))
+
+
+def _about(panel: "Panel") -> None:
+    instrument = panel.instrument
+    lines = ["Free flash: %d KB" % (storage.room() // 1024)]
+    lines += instrument.acquisition.missing.values()
+    if instrument.faults.latest:
+        lines.append("Last fault: " + instrument.faults.latest)
+    panel.open(Message(panel, "triprobe " + VERSION, "\n".join(lines)))
+
+
+_ACTIONS: "dict[str, Any]" = {
+    "Calibrate here": lambda panel: wizard.begin(panel, False),
+    "Calibrate the sweep": lambda panel: wizard.begin(panel, True),
+    "Re-zero": lambda panel: panel.open(wizard.Zero(panel)),
+    "About": _about,
+}
+
+
+def _row(panel: "Panel", name: str) -> "Row":
+    values = panel.instrument.values
+    if name in _MENUS:
+        return name, "▸", lambda: open_menu(panel, name)
+    if name in _ACTIONS:
+        return name, "▸", lambda: _ACTIONS[name](panel)
+    if name in _NUMBERS:
+        label, unit, layout = _NUMBERS[name]
+        shown = decimal_text(
+            panel.instrument.setting(name) // 10 ** (layout[2] - layout[1]), layout[1]
+        )
+        return label, (shown + " " + unit).strip(), lambda: edit(panel, name)
+    if name == "slot":
+        label, shown = "Slot", values["slot"] or "None"
+    elif name == "line":
+        label, shown = "Line", line_name(values["width_nm"])
+    else:
+        label = _CHOICES[name][0]
+        shown = {value: text for text, value in _options(name)}[values[name]]
+    return label, shown, lambda: _choose(panel, name, label)
+
+
+def open_menu(panel: "Panel", title: str) -> None:
+    """Open one of the menus."""
+    panel.open(Menu(panel, title, lambda: [_row(panel, name) for name in _MENUS[title]]))

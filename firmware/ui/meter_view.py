@@ -1,0 +1,70 @@
+"""The meter: one reading in large figures, and a level bar for each detector."""
+
+from micropython import const
+
+from shared_math import flags, readout
+from shared_math.geometry import frequency_text
+from ui import words
+from ui.canvas import CYAN, GREEN, GRID, RED, RIGHT, SIZE, TOP
+from ui.fonts import LARGE, MEDIUM
+from ui.view import ReadingView
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from instrument.acquisition import Reading
+    from ui.canvas import Canvas
+
+_BAR_LEFT = const(180)
+_BAR_WIDTH = const(56)
+_ROW = const(26)
+_STEPS_HZ = (1_000_000, 10_000_000, 100_000_000, 1_000_000_000)
+
+
+class MeterView(ReadingView):
+    """Up and down tune, left and right choose the step."""
+
+    _step = 2
+
+    def hint(self) -> str:
+        return "▴▾%s ◂▸Step ●Set" % frequency_text(_STEPS_HZ[self._step])
+
+    def press(self, key: str) -> None:
+        if key in ("up", "down"):
+            step_hz = _STEPS_HZ[self._step] * (1 if key == "up" else -1)
+            self.instrument.change(frequency_hz=self.instrument.values["frequency_hz"] + step_hz)
+        elif key in ("left", "right"):
+            self._step = max(0, min(len(_STEPS_HZ) - 1, self._step + (1 if key == "left" else -1)))
+        elif key == "press":
+            self.panel.edit("frequency_hz")
+        else:
+            super().press(key)
+
+    def draw(self, canvas: "Canvas") -> None:
+        reading = self.panel.meter.reading
+        colour = self.colour(reading)
+        re, im = reading.re, reading.im
+        size = readout.magnitude(re, im)
+        texts = [words.BLANK] * 5
+        if not reading.flags & flags.INVALID:
+            texts = [
+                words.magnitude(size), words.phase(re, im), words.return_loss(size),
+                words.vswr(size), words.impedance(re, im),
+            ]  # fmt: skip
+        canvas.text(2, TOP + 14, "|Γ|", CYAN)
+        canvas.text(30, TOP + 1, texts[0], colour, font=LARGE)
+        y = TOP + 43
+        for label, text in zip(("Phase", "Return loss", "VSWR", "Z/Z0"), texts[1:]):
+            canvas.text(2, y + 5, label, CYAN)
+            canvas.text(SIZE - 3, y, text, colour, RIGHT, MEDIUM)
+            y += _ROW
+        self._draw_levels(canvas, reading)
+
+    def _draw_levels(self, canvas: "Canvas", reading: "Reading") -> None:
+        values = self.instrument.values
+        scale = _BAR_WIDTH / (3.3 if values["adc"] == "onchip" else 1.2 / values["gain"])
+        for index, volts in enumerate((reading.v1, reading.v2, reading.v3)):
+            y = TOP + 3 + 12 * index
+            clipped = reading.flags & flags.CLIPPED_1 << index
+            length = min(_BAR_WIDTH, int(abs(volts) * scale))
+            canvas.frame.rect(_BAR_LEFT, y, _BAR_WIDTH + 2, 10, RED if clipped else GRID)
+            canvas.frame.fill_rect(_BAR_LEFT + 1, y + 1, length, 8, RED if clipped else GREEN)

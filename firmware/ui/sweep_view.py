@@ -1,0 +1,146 @@
+"""The sweep, plotted as return loss, VSWR or phase."""
+
+from micropython import const
+
+from instrument import records, storage
+from shared_math import flags, readout
+from ui import trace, words
+from ui.canvas import BOTTOM, CYAN, GREY, GRID, LINE, RIGHT, SIZE, TOP, WHITE, YELLOW
+from ui.view import ReadingView
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from instrument.acquisition import Reading
+    from ui.canvas import Canvas
+
+_LEFT = const(38)
+_WIDTH = const(200)
+_TOP = const(TOP + LINE + 2)
+_HEIGHT = const(BOTTOM - _TOP - 3)
+
+# Setting: name, column, units of the column, the axis's fixed end, and choices for the other.
+_PLOTS = {
+    "loss": ("RL", trace.LOSS, 100, 0, (4, 10, 20, 40, 60, 80)),
+    "vswr": ("SWR", trace.VSWR, 1000, 1, (2, 3, 5, 11, 21)),
+    "phase": ("Ph", trace.PHASE, 100, -180, (180,)),
+}
+_NEXT_PLOT = {"loss": "vswr", "vswr": "phase", "phase": "loss"}
+
+
+class SweptView(ReadingView):
+    """What the plot and the Smith chart share: the marker, its search, and saving."""
+
+    sweeping = True
+
+    def action(self) -> str:
+        return "Save"
+
+    def press(self, key: str) -> None:
+        panel = self.panel
+        shown = panel.trace
+        if key in ("left", "right"):
+            step = max(1, shown.count // 50) if panel.keypad.repeats > 5 else 1
+            shown.marker += step if key == "right" else -step
+            shown.marker = max(0, min(shown.count - 1, shown.marker))
+        elif key == "down":
+            shown.marker = shown.largest(trace.LOSS)
+        elif key == "b":
+            panel.sweep.require_whole()
+            panel.start(self._save())
+        else:
+            super().press(key)
+
+    def _save(self) -> "Iterator[None]":
+        self.panel.notify("Saving...")
+        yield None
+        name = storage.new_name("SWP", ".s1p")
+        yield from records.save_sweep(self.panel.sweep, name)
+        self.panel.notify("Saved " + name)
+
+    def update(self) -> bool:
+        return self.panel.trace.update()
+
+    def revision(self) -> int:
+        return self.panel.sweep.revision
+
+    def warning(self) -> str:
+        return words.warning(self.panel.trace.flags)
+
+    def marked(self) -> "Reading | None":
+        """Return the point under the marker, if there is a valid one."""
+        shown = self.panel.trace
+        if shown.marker >= min(shown.count, self.panel.sweep.filled):
+            return None
+        point = self.panel.sweep.point(shown.marker)
+        return None if point.flags & flags.INVALID else point
+
+    def comparable(self) -> bool:
+        """Return whether there is a stored trace of the same span."""
+        shown = self.panel.trace
+        return shown.stored.count > 0 and shown.stored.ends == shown.ends
+
+    def draw_traces(self, canvas: "Canvas", axes: "tuple[Any, Any]") -> None:
+        """Draw the stored trace, the live one, and the marker."""
+        shown = self.panel.trace
+        if self.comparable():
+            shown.stored.draw(canvas, axes, CYAN, CYAN)
+        shown.draw(canvas, axes, YELLOW if self.revision() == self.instrument.revision else GREY)
+        if self.marked():
+            x, y = shown.pixel(shown.marker, axes)
+            canvas.frame.ellipse(x, y, 3, 3, WHITE, True)
+
+
+class SweepView(SweptView):
+    """Up changes the quantity, and pressing stores the trace or drops the stored one."""
+
+    def hint(self) -> str:
+        return "◂▸Mark ▴Plot ▾Min ●" + ("Drop" if self.comparable() else "Store")
+
+    def press(self, key: str) -> None:
+        shown = self.panel.trace
+        if key == "up":
+            self.instrument.change(plot=_NEXT_PLOT[self.instrument.values["plot"]])
+        elif key == "press" and self.comparable():
+            shown.stored.count = 0
+        elif key == "press":
+            self.panel.sweep.require_whole()
+            shown.stored.copy_from(shown)
+        else:
+            super().press(key)
+
+    def draw(self, canvas: "Canvas") -> None:
+        if self.panel.sweep.problem:
+            canvas.paragraph(TOP + LINE, self.panel.sweep.problem + ". Press Y for the menu.")
+            return
+        shown = self.panel.trace
+        plot = self.instrument.values["plot"]
+        name, column, units, low, highs = _PLOTS[plot]
+        peak = shown.value(shown.largest(column), column) if shown.count else 0
+        if self.comparable():
+            peak = max(peak, shown.stored.value(shown.stored.largest(column), column))
+        high = min([value for value in highs if value * units >= peak] + [highs[-1]])
+
+        frame = canvas.frame
+        for line in range(5):
+            frame.hline(_LEFT, _TOP + line * _HEIGHT // 4, _WIDTH, GRID)
+            frame.vline(_LEFT + line * _WIDTH // 4, _TOP, _HEIGHT + 1, GRID)
+        # Return loss grows downwards, as on a VNA, so that a good match is a dip.
+        ticks = (low, high) if plot == "loss" else (high, low)
+        canvas.text(_LEFT - 1, _TOP - 2, str(ticks[0]), GREY, RIGHT)
+        canvas.text(_LEFT - 1, _TOP + _HEIGHT - 15, str(ticks[1]), GREY, RIGHT)
+        canvas.text(_LEFT - 1, _TOP + _HEIGHT // 2 - 9, name, CYAN, RIGHT)
+        across = trace.axis(trace.POSITION, 0, 10_000, _LEFT, _WIDTH, False)
+        up = trace.axis(column, low * units, high * units, _TOP, _HEIGHT, plot != "loss")
+        self.draw_traces(canvas, (across, up))
+
+        point = self.marked()
+        if point:
+            size = readout.magnitude(point.re, point.im)
+            text = words.phase(point.re, point.im)
+            if plot != "phase":
+                text = words.return_loss(size) if plot == "loss" else words.vswr(size)
+            canvas.text(2, TOP + 1, "●" + words.frequency(point.frequency_hz))
+            canvas.text(SIZE - 2, TOP + 1, text, self.colour(point), RIGHT)

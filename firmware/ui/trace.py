@@ -1,0 +1,186 @@
+"""A sweep as small integers, so that a plot of 401 points is drawn with no floats at all."""
+
+from array import array
+
+import micropython
+from micropython import const
+
+from shared_math import flags, readout
+from shared_math.table import MAX_POINTS
+from ui import words
+from ui.canvas import AMBER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from instrument.sweep import Sweep
+    from ui.canvas import Canvas
+    from viper_types import ptr16, ptr32
+
+# A point's columns. Each holds its quantity times a factor, plus ZERO.
+POSITION = const(0)  # in the span, 0 to 10,000
+RE = const(1)  # × 10,000
+IM = const(2)
+LOSS = const(3)  # hundredths of a dB
+VSWR = const(4)  # thousandths
+PHASE = const(5)  # hundredths of a degree
+_STATE = const(6)  # 0 invalid, 1 sound, 2 doubtful
+_COLUMNS = const(7)
+ZERO = const(32768)
+
+_POINTS_A_TURN = const(8)
+
+
+@micropython.viper
+def _largest(points: "Any", count: int, column: int) -> int:
+    """Return the index of the valid point that is largest in a column."""
+    values = ptr16(points)
+    best = 0
+    most = 0
+    for index in range(count):
+        at = index * _COLUMNS
+        if values[at + _STATE] != 0 and values[at + column] > most:
+            most = values[at + column]
+            best = index
+    return best
+
+
+@micropython.viper
+def _pixel(points: "Any", index: int, axis: "Any") -> int:
+    """Map a point onto an axis: column, lowest and highest value, first pixel, scale, reversed."""
+    spec = ptr32(axis)
+    value = ptr16(points)[index * _COLUMNS + spec[0]]
+    if value < spec[1]:
+        value = spec[1]
+    if value > spec[2]:
+        value = spec[2]
+    offset = spec[2] - value if spec[5] else value - spec[1]
+    return spec[3] + (offset * spec[4] + 0x8000 >> 16)
+
+
+@micropython.viper
+def _join(line: "Any", points: "Any", count: int, axes: "Any", colour: int, doubtful: int) -> int:
+    """Join the valid points with lines."""
+    values = ptr16(points)
+    locate = _pixel
+    across = axes[0]
+    up = axes[1]
+    last_x = 0 - 1
+    last_y = 0
+    for index in range(count):
+        state = values[index * _COLUMNS + _STATE]
+        if state == 0:
+            last_x = 0 - 1
+            continue
+        x = int(locate(points, index, across))
+        y = int(locate(points, index, up))
+        if last_x < 0:
+            line(x, y, x, y, doubtful if state == 2 else colour)
+        elif x != last_x or y != last_y:
+            line(last_x, last_y, x, y, doubtful if state == 2 else colour)
+        last_x = x
+        last_y = y
+    return 0
+
+
+def axis(column: int, low: int, high: int, first: int, size: int, reverse: bool) -> "array[int]":
+    """Describe how a column's values from low to high map onto `size` pixels from `first`."""
+    scale = (size << 16) // (high - low)
+    return array("i", [column, ZERO + low, ZERO + high, first, scale, reverse])
+
+
+def _store(value: float, factor: int) -> int:
+    return ZERO + int(max(-ZERO, min(ZERO - 1, value * factor)))
+
+
+class Trace:
+    """Up to `capacity` points."""
+
+    def __init__(self, capacity: int = MAX_POINTS) -> None:
+        self._points = array("H", bytes(2 * _COLUMNS * capacity))
+        self.count = 0
+        self.ends = (0, 0)  # of the span, in Hz
+
+    def put(self, index: int, position: int, re: float, im: float, bits: int) -> None:
+        """Set one point."""
+        points, at = self._points, index * _COLUMNS
+        size = readout.magnitude(re, im)
+        points[at + POSITION] = ZERO + position
+        points[at + RE] = _store(re, 10_000)
+        points[at + IM] = _store(im, 10_000)
+        points[at + LOSS] = _store(readout.return_loss_db(size), 100)
+        points[at + VSWR] = _store(readout.vswr(size), 1000)
+        points[at + PHASE] = _store(readout.phase_deg(re, im), 100)
+        points[at + _STATE] = 0 if bits & flags.INVALID else 2 if bits & ~words.GENERAL else 1
+        self.count = max(self.count, index + 1)
+
+    def push(self, re: float, im: float, bits: int) -> None:
+        """Append a point, dropping the oldest when full."""
+        points = self._points
+        if self.count * _COLUMNS == len(points):
+            points[:-_COLUMNS] = points[_COLUMNS:]
+            self.count -= 1
+        self.put(self.count, 0, re, im, bits)
+
+    def copy_from(self, other: "Trace") -> None:
+        """Become a copy of another trace of the same capacity."""
+        self._points[:] = other._points
+        self.count, self.ends = other.count, other.ends
+
+    def value(self, index: int, column: int) -> int:
+        """Return one value, in its column's units."""
+        return self._points[index * _COLUMNS + column] - ZERO
+
+    def largest(self, column: int) -> int:
+        """Return the index of the valid point that is largest in a column."""
+        return _largest(self._points, self.count, column)
+
+    def pixel(self, index: int, axes: "tuple[Any, Any]") -> tuple[int, int]:
+        """Return where a point is drawn."""
+        return _pixel(self._points, index, axes[0]), _pixel(self._points, index, axes[1])
+
+    def draw(
+        self, canvas: "Canvas", axes: "tuple[Any, Any]", colour: int, doubtful: int = AMBER
+    ) -> None:
+        """Draw the trace, with its flagged points in another colour."""
+        _join(canvas.frame.line, self._points, self.count, axes, colour, doubtful)
+
+
+class SweepTrace(Trace):
+    """Follows the sweep as it is taken. Holds the marker and the stored trace too."""
+
+    def __init__(self, sweep: "Sweep") -> None:
+        super().__init__()
+        self._sweep = sweep
+        self._run = -1
+        self._taken = 0
+        self._this_pass = self._last_pass = 0
+        self.marker = 0
+        self.stored = Trace()
+
+    @property
+    def flags(self) -> int:
+        """Every flag that the points carry."""
+        return self._this_pass | self._last_pass
+
+    def update(self) -> bool:
+        """Take in a few of the sweep's new points, and return whether anything changed."""
+        sweep = self._sweep
+        points = sweep.span.points
+        restarted = self._run != sweep.run
+        if restarted:
+            self._run = sweep.run
+            self.count = self._taken = self._this_pass = self._last_pass = 0
+            self.ends = sweep.span.start_hz, sweep.span.stop_hz
+            self.marker = min(self.marker, points - 1)
+        first = self._taken
+        self._taken = min(sweep.taken, first + _POINTS_A_TURN)
+        for taken in range(first, self._taken):
+            index = taken % points
+            re, im = sweep.gamma(index)
+            self.put(index, 10_000 * index // (points - 1), re, im, sweep.flags[index])
+            self._this_pass |= sweep.flags[index]
+            if index == points - 1:
+                self._last_pass, self._this_pass = self._this_pass, 0
+        return restarted or self._taken != first

@@ -1,0 +1,136 @@
+"""The screens that lead through a calibration or a re-zero."""
+
+from instrument import guided, slots
+from instrument.sweep import Span, sweep_span
+from shared_math.geometry import decimal_text
+from ui.canvas import BOTTOM, CYAN, GREEN, GREY, GRID, LINE, RIGHT, SIZE, TOP
+from ui.view import View
+from ui.widgets import Menu, Message
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from ui.canvas import Canvas
+    from ui.panel import Panel
+    from ui.widgets import Row
+
+_STEPS = 2 + guided.POSITIONS
+
+
+def _dark_text(panel: "Panel") -> str:
+    if panel.instrument.values["source"] == "manual":
+        return "Switch the source off, then press A."
+    return "Press A. The source goes off for a moment, to read the offsets."
+
+
+class _Prompt(View):
+    """Asks for something, and runs a job on A."""
+
+    def labels(self) -> tuple[str, str, str, str]:
+        return "" if self.panel.working else "Take", "", "", "Quit"
+
+    def hint(self) -> str:
+        return "Measuring: keep it still" if self.panel.working else ""
+
+    def warning(self) -> str:
+        return ""  # a standard is meant to read dark, or |Γ| = 1
+
+    def press(self, key: str) -> None:
+        if key == "y":
+            self.panel.cancel()
+            self.panel.close()
+        elif key in ("a", "press"):
+            self.panel.start(self.take())
+
+    def take(self) -> "Iterator[None]":
+        """Do the work."""
+        raise NotImplementedError
+
+
+class Zero(_Prompt):
+    """The quick re-zero."""
+
+    def take(self) -> "Iterator[None]":
+        yield from guided.zero(self.instrument)
+        self.panel.close_all()
+        self.panel.notify("Offsets zeroed")
+
+    def draw(self, canvas: "Canvas") -> None:
+        canvas.text(4, TOP + 2, "Re-zero", CYAN)
+        canvas.paragraph(TOP + LINE + 6, _dark_text(self.panel))
+
+
+class Calibrate(_Prompt):
+    """Dark, the matched load, and each position of the short in turn."""
+
+    def __init__(self, panel: "Panel", span: Span, slot: str) -> None:
+        super().__init__(panel)
+        self._run = guided.GuidedCalibration(self.instrument, span)
+        self._points = span.points
+        self._slot = slot
+        self._step = 0
+
+    def update(self) -> bool:
+        return self.panel.working
+
+    def take(self) -> "Iterator[None]":
+        run, step = self._run, self._step
+        run.done = 0
+        if step < 2:
+            yield from run.take_match() if step else run.take_dark()
+        else:
+            yield from run.take_short(step - 2)
+        if step + 1 < _STEPS:
+            self._step += 1
+            return
+        try:
+            yield from run.finish(self._slot)
+            built = run.survey.built
+            title = "Calibrated: " + self._slot
+            text = "Probes %.2f and %.2f mm apart.\n" % (built.l12_nm * 1e-6, built.l23_nm * 1e-6)
+            if run.survey.lossy:
+                text += "A pad or loss makes |Γ| read low. "
+            text += "For the full fit, take %s to the host." % run.folder
+        except ValueError as error:
+            title, text = "Refused", "%s Nothing was changed." % error
+        self.panel.close_all()
+        self.panel.open(Message(self.panel, title, text))
+
+    def draw(self, canvas: "Canvas") -> None:
+        step = self._step
+        if step == 0:
+            title, text = "Dark", _dark_text(self.panel)
+        elif step == 1:
+            title, text = "Match", "Fit the matched load, then press A."
+            if self.instrument.values["source"] == "manual":
+                text = "Switch the source on. " + text
+        else:
+            position = decimal_text((step - 2) * self._run.step_um, 3)
+            title = "Short at %s mm" % position
+            text = "Move the short to %s mm from the port, then press A." % position
+            if step == 2:
+                text = "Fit the sliding short, level with the port, then press A."
+        canvas.text(4, TOP + 2, title, CYAN)
+        canvas.text(SIZE - 4, TOP + 2, "%d/%d" % (step + 1, _STEPS), GREY, RIGHT)
+        canvas.paragraph(TOP + LINE + 6, text)
+        if self.panel.working:
+            canvas.frame.rect(4, BOTTOM - 16, SIZE - 8, 12, GRID)
+            length = (SIZE - 10) * (self._run.done + 1) // self._points
+            canvas.frame.fill_rect(5, BOTTOM - 15, length, 10, GREEN)
+
+
+def begin(panel: "Panel", over_sweep: bool) -> None:
+    """Ask for a slot, and start a calibration into it."""
+    frequency_hz = panel.instrument.values["frequency_hz"]
+    span = sweep_span(panel.instrument) if over_sweep else Span(frequency_hz, frequency_hz, 1)
+
+    def row(slot: str, remark: str) -> "Row":
+        return slot, remark, lambda: panel.open(Calibrate(panel, span, slot))
+
+    used = slots.names()
+    rows = [row(slot, "replace") for slot in used]
+    if len(used) < slots.MAX_SLOTS:
+        free = [name for name in ["cal%d" % n for n in range(1, 9)] if name not in used]
+        rows.insert(0, row(free[0], "new"))
+    panel.open(Menu(panel, "Store it in", lambda: rows))

@@ -1,0 +1,83 @@
+"""Numbers and flags as the screen shows them: never a NaN, and in plain words."""
+
+from shared_math import flags, readout
+from shared_math.geometry import decimal_text
+
+BLANK = "---"
+
+# The gravest first. Being uncalibrated or outside the band shows in the header as well.
+_WARNINGS = (
+    (flags.ADC_ERROR, "ADC does not answer"),
+    (flags.UNLOCKED, "Source not locked"),
+    (flags.NO_SIGNAL, "No signal"),
+    (flags.CLIPPED_1, "Detector 1 clipped"),
+    (flags.CLIPPED_2, "Detector 2 clipped"),
+    (flags.CLIPPED_3, "Detector 3 clipped"),
+    (flags.OVERDRIVEN, "Signal too strong"),
+    (flags.OUT_OF_BAND, "Outside calibrated band"),
+    (flags.SINGULAR_SPACING, "Bad probe spacing here"),
+    (flags.OVERMODED, "Above the guide's band"),
+    (flags.NOT_PASSIVE, "Fits no passive load"),
+    (flags.NEAR_UNITY, "|Γ| near 1: less accurate"),
+)
+# Flags that are about the whole setup, and do not single out a reading.
+GENERAL = flags.UNCALIBRATED | flags.CAL_MISMATCH
+
+
+def warning(bits: int) -> str:
+    """Return the gravest warning among the flags, or nothing."""
+    if bits & ~GENERAL:
+        for flag, text in _WARNINGS:
+            if bits & flag:
+                return text
+    return ""
+
+
+def frequency(frequency_hz: int) -> str:
+    """Return a frequency to 1 kHz, with at least three decimals."""
+    khz = (frequency_hz + 500) // 1000
+    if khz < 1_000_000:
+        return "%d.%03d MHz" % divmod(khz, 1000)
+    digits = "%d.%06d" % divmod(khz, 1_000_000)
+    return digits[:-3] + digits[-3:].rstrip("0") + " GHz"
+
+
+def span(start_hz: int, stop_hz: int) -> str:
+    """Return a band in a few characters."""
+    step, unit = (10_000_000, "GHz") if stop_hz >= 1_000_000_000 else (10_000, "MHz")
+    ends = [decimal_text((end + step // 2) // step, 2) for end in (start_hz, stop_hz)]
+    return "%s-%s %s" % (ends[0], ends[1], unit)
+
+
+def magnitude(size: float) -> str:
+    """Return |Γ|."""
+    return "%.3f" % min(size, 9.999)
+
+
+def return_loss(size: float) -> str:
+    """Return the return loss with its unit."""
+    loss_db = readout.return_loss_db(size)
+    return ">99 dB" if loss_db > 99.0 else "%.1f dB" % loss_db
+
+
+def vswr(size: float) -> str:
+    """Return the VSWR."""
+    ratio = readout.vswr(size)
+    if ratio == readout.INFINITY:
+        return "∞"
+    return ">99" if ratio > 99.0 else ("%.3f" if ratio < 10.0 else "%.1f") % ratio
+
+
+def phase(re: float, im: float) -> str:
+    """Return the phase with its sign and unit."""
+    return "%+.1f°" % readout.phase_deg(re, im)
+
+
+def impedance(re: float, im: float) -> str:
+    """Return the normalized impedance."""
+    resistance, reactance = readout.impedance(re, im)
+    size = max(abs(resistance), abs(reactance))
+    if size > 999.0:
+        return "∞"
+    digits = "%.2f" if size < 10.0 else "%.1f" if size < 100.0 else "%.0f"
+    return digits % resistance + ("-j" if reactance < 0.0 else "+j") + digits % abs(reactance)
