@@ -7,6 +7,7 @@ Standards that cannot be right raise ValueError, in words that fit the handheld'
 from math import acos, atan2, cos, pi, sin, sqrt
 
 from shared_math.geometry import Geometry
+from shared_math.polish import distances_nm, polish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -165,38 +166,25 @@ class Survey:
             raise ValueError("The short needs 5 positions or more.")
         _check_swings(scans)
         self.drawn = drawn
-        self.built = Geometry(
+        self.by_extrema = Geometry(
             drawn.width_nm,
             drawn.velocity_ppb,
             _spacing_nm(drawn, scans, 0, drawn.l12_nm),
             _spacing_nm(drawn, scans, 1, drawn.l23_nm),
             _port_nm(drawn, scans),
         )
-        self.misfit = sqrt(_mean([self._mean_square_misfit(scan) for scan in scans]))
+        self.built, self.misfit = polish(self.by_extrema, scans)
         # The paper's line is lossless. Behind a pad it reads every magnitude too low.
-        self.lossy = _mean([max(max(row) for row in scan[2]) for scan in scans]) < _PAD_PEAK
-
-    def _mean_square_misfit(self, scan: "Scan") -> float:
-        frequency_hz, positions, readings = scan
-        guided = self.built.guided_hz(frequency_hz)
-        per_mm = 4.0 * pi / self.built.wavelength_mm(frequency_hz)
-        squares = []
-        for distance_nm, row in zip(_distances_nm(self.built), readings):
-            phase = self.built.round_trip(guided, distance_nm)
-            for place, reading in zip(positions, row):
-                squares.append((reading - 2.0 + 2.0 * cos(phase + per_mm * place)) ** 2)
-        return _mean(squares)
+        peak = _mean([max(max(row) for row in scan[2]) for scan in scans])
+        self.lossy = peak < _PAD_PEAK
+        if self.lossy:
+            self.misfit += 2.0 * (2.0 - sqrt(abs(peak)))
 
     def record(self, frequency_hz: int, gains: "Sequence[float]") -> "tuple[float, ...]":
         """Return one frequency's values for a `table.RECORD`, after the frequency."""
         per_nm = 4e-6 * pi / self.drawn.wavelength_mm(frequency_hz)
         phases = [
             (drawn - built) * per_nm
-            for drawn, built in zip(_distances_nm(self.drawn), _distances_nm(self.built))
+            for drawn, built in zip(distances_nm(self.drawn), distances_nm(self.built))
         ]
         return tuple(gains) + (1.0, 1.0, 1.0) + tuple(phases) + (0.0, self.misfit, 0.0)
-
-
-def _distances_nm(geometry: Geometry) -> tuple[int, int, int]:
-    middle = geometry.port_nm - geometry.l12_nm
-    return geometry.port_nm, middle, middle - geometry.l23_nm

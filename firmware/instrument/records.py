@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _TOUCHSTONE_HEAD = (
     "! triprobe sweep, format 1\n"
-    "! Reflection at the test port, normalized to the line itself; R 50 is nominal.\n"
+    "! Reflection at the test port, normalized to the line itself; reference impedance R 50 is nominal.\n"
     "! Phase convention: exp(+jwt), as a VNA reports it.\n"
     "# Hz S RI R 50\n"
 )
@@ -35,8 +35,8 @@ def save_sweep(sweep: "Sweep", name: str) -> "Iterator[None]":
         for index in range(sweep.span.points):
             point = sweep.point(index)
             remark = " ! flags: " + flags.describe(point.flags) if point.flags else ""
-            line = "%d %.6f %.6f%s\n" % (point.frequency_hz, point.re, point.im, remark)
-            file.write(line.encode())
+            gamma = "nan nan" if point.flags & flags.INVALID else "%.6f %.6f" % (point.re, point.im)
+            file.write(("%d %s%s\n" % (point.frequency_hz, gamma, remark)).encode())
             yield None
         file.commit()
     finally:

@@ -12,7 +12,7 @@ _MOST_DIGITS = const(60)
 
 def split(text: str, separator: str) -> list[str]:
     """Split at each separator that stands outside quotes."""
-    parts = []
+    parts: list[str] = []
     start = at = 0
     while True:
         found = [text.find(mark, at) for mark in (separator, '"', "'")]
@@ -110,6 +110,6 @@ def number(text: str, unit: str = "", places: int = 0) -> int:
         if not unit or not suffix.endswith(unit) or prefix not in _PREFIXES:
             raise ScpiError(errors.INVALID_SUFFIX, "the unit is " + (unit or "none"))
         places += _PREFIXES[prefix]
-    value = int(digits)
+    value: int = int(digits)
     value = value * 10**places if places >= 0 else (2 * value // 10**-places + 1) // 2
     return -value if text[0] == "-" else value

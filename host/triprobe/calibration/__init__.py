@@ -1,0 +1,1 @@
+"""Calibration from recorded standards: the paper's procedure, and the full fit."""

@@ -1,0 +1,107 @@
+"""The standards, arranged by frequency, and a first estimate of the junction from them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from triprobe.arrays import Complexes, Floats, Integers
+from triprobe.calibration.standards import Standards
+from triprobe.errors import CalibrationError
+from triprobe.fixture import Fixture
+
+MOST_FREQUENCIES = 10_001
+MOST_READINGS = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Arrays of frequency by reading. Where a frequency has fewer readings, `weight` is 0."""
+
+    fixture: Fixture
+    frequency_hz: Floats
+    row: Integers  # in the standards
+    weight: Floats
+    gamma: Complexes
+    position_mm: Floats  # 0 for all but the shorts
+    v: Floats  # polarity · (volts − dark), for each detector
+    dark_v: Floats
+    dark_count: int
+    polarity: Floats
+    noise_v: Floats
+    span_v: Floats
+
+    @property
+    def drawn(self) -> Complexes:
+        """Each probe's h on the ideal line."""
+        beta = self.fixture.line.beta(self.frequency_hz)
+        return np.exp(-2j * beta[:, None] * self.fixture.distances_mm)
+
+    def design(self) -> Floats:
+        """Return 1, Re Γ, Im Γ and |Γ|², in which each detector's power is linear."""
+        gamma = self.gamma
+        terms = np.stack([np.ones(gamma.shape), gamma.real, gamma.imag, np.abs(gamma) ** 2], -1)
+        return np.asarray(terms * self.weight[..., None])
+
+    def first_estimate(self) -> tuple[Floats, Complexes]:
+        """Return each gain and h, as if the diodes were square-law and the source matched."""
+        terms = np.linalg.pinv(self.design()) @ (self.v * self.weight[..., None])
+        gain = np.maximum(terms[:, 0], 1e-6 * self.span_v)
+        return gain, (terms[:, 1] - 1j * terms[:, 2]) / (2 * gain)
+
+
+def _repeat_noise(v: Floats, repeats: Floats) -> float:
+    """Return the scatter of repeated readings, once the source's level is taken out."""
+    counts = repeats.sum(axis=1)
+    freedom = 2 * np.maximum(counts - 1, 0).sum()
+    if freedom < 6:
+        return 0.0
+    mean = (v * repeats[..., None]).sum(axis=1, keepdims=True)
+    unit = mean / (np.linalg.norm(mean, axis=-1, keepdims=True) + 1e-30)
+    across = (v - unit * (v * unit).sum(axis=-1, keepdims=True)) * repeats[..., None]
+    return float(np.sqrt((across**2).sum() / freedom))
+
+
+def arrange(standards: Standards) -> Problem:
+    """Return the standards as a problem to fit."""
+    grid, column, counts = np.unique(
+        standards.rows.frequency_hz, return_inverse=True, return_counts=True
+    )
+    if len(grid) > MOST_FREQUENCIES or len(grid) * counts.max() > MOST_READINGS:
+        raise CalibrationError(
+            f"{len(grid):,} frequencies of up to {counts.max():,} readings are over the limits of"
+            f" {MOST_FREQUENCIES:,} frequencies and {MOST_READINGS:,} readings; use fewer"
+        )
+    rank = np.arange(counts.max())
+    present = rank < counts[:, None]
+    starts = (np.cumsum(counts) - counts)[:, None]
+    row = np.argsort(column, kind="stable")[starts + rank * present]
+
+    def spread(values: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(values[row])
+
+    dark = standards.dark.mean(axis=0)
+    above = standards.rows.volts - dark
+    polarity = np.where(above.mean(axis=0) < 0, -1.0, 1.0)
+    v = spread(above * polarity)
+    span = np.abs(above).max(axis=0) + 1e-12
+    noise = standards.dark.std(axis=0, ddof=1) if len(standards.dark) > 1 else np.zeros(3)
+    # A few dark rows, or ones that sit on a single ADC code, understate the noise.
+    repeated = _repeat_noise(v, (present & spread(standards.is_match)).astype(float))
+    if repeated > 1.3 * np.sqrt(np.mean(noise**2)):
+        noise = np.maximum(noise, repeated)
+    return Problem(
+        fixture=standards.fixture,
+        frequency_hz=grid,
+        row=row,
+        weight=present.astype(float),
+        gamma=spread(standards.gamma),
+        position_mm=np.nan_to_num(spread(standards.position_mm)),
+        v=v,
+        dark_v=dark,
+        dark_count=len(standards.dark),
+        polarity=polarity,
+        noise_v=np.maximum(noise, 1e-6 * span.max()),
+        span_v=span,
+    )

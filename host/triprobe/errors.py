@@ -1,0 +1,25 @@
+"""The errors that triprobe raises. Each message names the cause and the remedy, in one line."""
+
+
+class TriprobeError(Exception):
+    """Anything that the user can mend."""
+
+
+class FileError(TriprobeError):
+    """A file cannot be read or written, or what it holds is wrong or ambiguous."""
+
+
+class CalibrationError(TriprobeError):
+    """The standards cannot determine the constants, or they contradict the fixture."""
+
+
+class LinkError(TriprobeError):
+    """The instrument cannot be reached, or its answer did not arrive whole."""
+
+
+class InstrumentError(TriprobeError):
+    """The instrument refused a command. `code` is its SCPI error number."""
+
+    def __init__(self, message: str, code: int = 0) -> None:
+        super().__init__(message)
+        self.code = code

@@ -1,0 +1,1 @@
+"""Reading and writing recordings, results, fixtures, calibrations and Touchstone files."""

@@ -1,0 +1,102 @@
+"""A table's header: which separator it uses, and which column holds what, in which unit."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from triprobe import units
+
+SEPARATORS = (",", ";", "\t", "|", " ")
+
+# Column: the ways to spell it without its unit, and its units.
+_COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
+    "frequency_hz": ("frequency|freq|f", units.FREQUENCY),
+    "time_s": ("time|t", units.TIME),
+    "position_mm": ("position|pos", units.LENGTH),
+    "v1": ("v_?1", units.VOLTAGE),
+    "v2": ("v_?2", units.VOLTAGE),
+    "v3": ("v_?3", units.VOLTAGE),
+    "gamma_re": ("gamma_?re", {}),
+    "gamma_im": ("gamma_?im", {}),
+    "u95": ("u95", {}),
+    "flags": ("flags", {}),
+}
+
+
+@dataclass
+class Header:
+    """`columns` gives each known column's place, and `units` the unit that it names, if any."""
+
+    separator: str
+    cells: list[str]
+    columns: dict[str, int]
+    units: dict[str, str]
+
+    def scale(self, name: str) -> float:
+        """Return the factor from a column's unit to the standard one."""
+        return _COLUMNS[name][1].get(self.units[name], 1.0)
+
+    def take_units(self, cells: Sequence[str]) -> bool:
+        """If a row holds only units, adopt them and return True. Raises ValueError."""
+        words = [units.fold(cell).strip("()[]") for cell in cells]
+        found = {name: words[at] for name, at in self.columns.items() if words[at : at + 1] > [""]}
+        found = {name: word for name, word in found.items() if _COLUMNS[name][1]}
+        if not found or not all(word in _COLUMNS[name][1] for name, word in found.items()):
+            return False
+        for name, word in found.items():
+            self.units[name] = _one_unit(name, f"{name} in {word}", [self.units[name], word])
+        return True
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Return a line's cells."""
+    if separator == " ":
+        return [cell.strip('"') for cell in line.split()]
+    if '"' not in line:
+        return line.split(separator)
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _one_unit(name: str, cell: str, words: list[str]) -> str:
+    known = _COLUMNS[name][1]
+    words = [word for word in words if word]
+    for word in words:
+        if word not in known:
+            raise ValueError(f"{cell!r} has a unit that is not known; use {', '.join(known)}")
+    if len({known[word] for word in words}) > 1:
+        raise ValueError(f"{cell!r} names two different units; keep one")
+    return words[0] if words else ""
+
+
+def _identify(cell: str) -> tuple[str, list[str], bool] | None:
+    """Return a cell's column, the words that follow its name, and whether they are all units."""
+    text = re.sub(r"[\W_]+", "_", units.fold(cell)).strip("_")
+    for name, (spellings, known) in _COLUMNS.items():
+        match = re.fullmatch(f"(?:{spellings})(?:_in(?=_))?(?:_(.*)|({'|'.join(known)}))?", text)
+        if match:
+            words = [word for word in (match[1] or match[2] or "").split("_") if word]
+            if not known:
+                return None if words else (name, [], True)
+            return name, words, all(word in known for word in words)
+    return None
+
+
+def parse_header(line: str, separator: str, required: Sequence[str]) -> Header:
+    """Return what a line holds as a header. Raises ValueError if it is one, but is ambiguous."""
+    cells = split(line, separator)
+    while cells and not cells[-1].strip():
+        cells.pop()
+    header = Header(separator, cells, {}, {})
+    found = [(at, entry) for at, cell in enumerate(cells) if (entry := _identify(cell))]
+    clear = {name for _, (name, _, is_clear) in found if is_clear}
+    whole = len(cells) >= len(required) and set(required) <= {entry[0] for _, entry in found}
+    for at, (name, words, is_clear) in found:
+        # `v1_std` beside `v1` is some other column; `v1 (counts)` alone is a unit that is wrong.
+        if not is_clear and (name in clear or name not in required or not whole):
+            continue
+        if whole and name in header.columns:
+            raise ValueError(f"two columns hold {name}; remove or rename one")
+        header.columns[name] = at
+        header.units[name] = _one_unit(name, cells[at].strip(), words) if whole else ""
+    return header

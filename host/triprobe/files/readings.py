@@ -1,0 +1,132 @@
+"""Recordings, results and logs as CSV."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from triprobe.arrays import Floats, Integers
+from triprobe.errors import TriprobeError
+from triprobe.files.table import Batch, read_table
+from triprobe.files.text import StrPath, at_line
+from triprobe.fixture import Line
+from triprobe.readings import Recording, Result, parse_flags
+from triprobe.units import HIGHEST_HZ, LOWEST_HZ, frequency_text
+
+MOST_STREAMED_BYTES = 200_000_000_000
+MOST_LOADED_BYTES = 2_000_000_000
+
+_VOLTS = ("v1", "v2", "v3")
+_EXTRAS = ("time_s", "position_mm", "flags")
+_FORMATS = {"frequency_hz": "%.0f", "time_s": "%.6f", "u95": "%.3g", "vswr": "%.6g"}
+_FORMATS |= dict.fromkeys(("phase_deg", "return_loss_db"), "%.7g")
+
+
+def check_frequencies(path: StrPath, lines: Integers, hz: Floats, line: Line | None) -> None:
+    """Raise, naming the line of the file, at a frequency that cannot be right."""
+    for index in np.flatnonzero((hz < LOWEST_HZ) | (hz > HIGHEST_HZ))[:1]:
+        cause = f"{frequency_text(hz[index])} is outside 1 MHz to 1100 GHz; check the unit"
+        raise at_line(path, lines[index], cause)
+    if line:
+        for index in np.flatnonzero(hz <= line.cutoff_hz)[:1]:
+            try:
+                line.beta(hz[index])
+            except TriprobeError as error:
+                raise at_line(path, lines[index], error) from None
+
+
+def _common(path: StrPath, batch: Batch, line: Line | None) -> dict[str, Any]:
+    """Return the columns that recordings and results share."""
+    columns: dict[str, Any] = {name: batch.numbers.get(name) for name in _EXTRAS[:2]}
+    columns["frequency_hz"] = np.round(batch.numbers["frequency_hz"])
+    check_frequencies(path, batch.lines, columns["frequency_hz"], line)
+    if batch.flags:
+        parsed = {text: parse_flags(text) for text in set(batch.flags)}
+        columns["flag_bits"], columns["lost"] = np.array([parsed[t] for t in batch.flags]).T
+    return columns
+
+
+def _volts(batch: Batch) -> Floats:
+    return np.column_stack([batch.numbers[name] for name in _VOLTS])
+
+
+def stream_recording(
+    path: StrPath, line: Line | None = None, most_bytes: int = MOST_STREAMED_BYTES
+) -> Iterator[tuple[Recording, Integers]]:
+    """Yield a recording in parts, with each row's line number."""
+    for batch in read_table(path, ("frequency_hz", *_VOLTS), _EXTRAS, most_bytes):
+        yield Recording(volts=_volts(batch), **_common(path, batch, line)), batch.lines
+
+
+def read_recording(path: StrPath) -> Recording:
+    """Read a recording or a log: `frequency_hz,v1,v2,v3`, and `time_s` or `position_mm`."""
+    return Recording.join([part for part, _ in stream_recording(path, None, MOST_LOADED_BYTES)])
+
+
+def read_dark(path: StrPath, most_bytes: int) -> Floats:
+    """Read volts that belong to no frequency."""
+    return np.concatenate([_volts(batch) for batch in read_table(path, _VOLTS, (), most_bytes)])
+
+
+def read_result_csv(path: StrPath, line: Line | None = None, timed: bool = False) -> Result:
+    """Read a result or a log. If `timed`, it must have times that never go back."""
+    required = ("time_s",) * timed + ("frequency_hz", "gamma_re", "gamma_im")
+    parts, latest = [], -np.inf
+    for batch in read_table(path, required, (*_EXTRAS, "u95"), MOST_LOADED_BYTES):
+        gamma = batch.numbers["gamma_re"] + 1j * batch.numbers["gamma_im"]
+        u95 = batch.numbers.get("u95", np.full(len(gamma), np.nan))
+        parts.append(Result(gamma=gamma, u95=u95, **_common(path, batch, line)))
+        if timed:
+            times = batch.numbers["time_s"]
+            for index in np.flatnonzero(np.diff(times, prepend=latest) < 0)[:1]:
+                raise at_line(path, batch.lines[index], "time_s goes back; sort the rows by time")
+            latest = times[-1]
+    return Result.join(parts)
+
+
+def csv_text(columns: Mapping[str, Floats | Sequence[str]], header: bool = True) -> str:
+    """Return columns as CSV. A NaN leaves its cell empty."""
+    formats, cells = [], []
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray):
+            formats.append(_FORMATS.get(name, "%.9g"))
+            cells.append((column + 0.0).tolist())  # adding 0 turns −0 into 0
+        else:
+            formats.append("%s")
+            cells.append(list(column))
+    row = ",".join(formats) + "\n"
+    body = "".join([row % values for values in zip(*cells, strict=True)]).replace("nan", "")
+    return ",".join(columns) + "\n" + body if header else body
+
+
+def _volt_columns(volts: Floats) -> dict[str, Floats]:
+    return dict(zip(_VOLTS, volts.T, strict=True))
+
+
+def result_text(result: Result, header: bool = True, volts: bool = False) -> str:
+    """Return a result as CSV. Its times and positions follow the fixed columns, if it has any."""
+    columns: dict[str, Floats | Sequence[str]] = {
+        "frequency_hz": result.frequency_hz,
+        "gamma_re": result.gamma.real,
+        "gamma_im": result.gamma.imag,
+        "magnitude": result.magnitude,
+        "phase_deg": result.phase_deg,
+        "return_loss_db": result.return_loss_db,
+        "vswr": result.vswr,
+        "u95": result.u95,
+        "flags": result.flags,
+    }
+    for name, column in (("time_s", result.time_s), ("position_mm", result.position_mm)):
+        if column is not None:
+            columns[name] = column
+    if volts and result.volts is not None:
+        columns |= _volt_columns(result.volts)
+    return csv_text(columns, header)
+
+
+def recording_text(recording: Recording) -> str:
+    """Return a recording as CSV."""
+    columns = {"frequency_hz": recording.frequency_hz} | _volt_columns(recording.volts)
+    if recording.position_mm is not None:
+        columns = {"position_mm": recording.position_mm} | columns
+    return csv_text(columns)

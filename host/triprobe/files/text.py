@@ -1,0 +1,155 @@
+"""Text files as people save them, and files that appear whole or not at all."""
+
+import codecs
+import io
+import os
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from triprobe.errors import FileError
+
+StrPath = str | os.PathLike[str]
+
+LONGEST_LINE = 100_000
+_BLOCK = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LOOKALIKES = str.maketrans(
+    {"\ufeff": "", "\u200b": "", "−": "-", "“": '"', "”": '"', "„": '"', "’": "'", "‘": "'"}
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+)
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    """Numbers and names are ASCII in every code page, so a wrong guess spoils only remarks."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("triprobe.windows", _as_windows_text)
+
+
+def at_line(path: StrPath, line: int, cause: object) -> FileError:
+    """Return an error that names the file, the line and the cause."""
+    return FileError(f"{path}, line {line}: {cause}")
+
+
+def _size_text(size: int) -> str:
+    return next(f"{size / n:.3g} {unit}" for n, unit in _SIZES if size >= n)
+
+
+_SIZES = ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "bytes"))
+
+
+def _encoding(path: StrPath, start: bytes) -> str:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    if start.startswith(_WORKBOOKS):
+        raise FileError(f"{path} is a workbook or an archive; save it as CSV or plain text")
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4 and min(even, odd) <= len(start) // 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _blocks(path: StrPath, most_bytes: int) -> Iterator[str]:
+    """Yield the decoded text, with every kind of line end as LF."""
+    try:
+        with open(path, "rb") as file:
+            status = os.fstat(file.fileno())
+            size = status.st_size if stat.S_ISREG(status.st_mode) else 0
+            encoding = _encoding(path, file.peek(400)[:400])
+            errors = "triprobe.windows" if encoding == "utf-8" else "replace"
+            text, seen = io.TextIOWrapper(file, encoding, errors), 0
+            while max(size, seen) <= most_bytes:
+                block = text.read(_BLOCK)
+                if not block:
+                    return
+                if "\0" in block:
+                    raise FileError(f"{path} is not a text file; save it as CSV or plain text")
+                seen += len(block)
+                yield (block if block.isascii() else block.translate(_LOOKALIKES)).rstrip("\x1a")
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}; check the name") from error
+    raise FileError(
+        f"{path} is over the limit of {_size_text(most_bytes)} for its kind of file;"
+        " check that it is the right one, or split it"
+    )
+
+
+def read_text(path: StrPath, most_bytes: int) -> str:
+    """Return a whole file."""
+    return "".join(_blocks(path, most_bytes))
+
+
+def read_lines(path: StrPath, most_bytes: int) -> Iterator[tuple[int, list[str]]]:
+    """Yield the lines in batches, each with its first line's number."""
+    number, rest = 1, ""
+    for block in _blocks(path, most_bytes):
+        lines = (rest + block).split("\n")
+        longest = max(lines, key=len)
+        if len(longest) > LONGEST_LINE:
+            cause = f"it is over the limit of {LONGEST_LINE:,} characters; is this the right file?"
+            raise at_line(path, number + lines.index(longest), cause)
+        rest = lines.pop()
+        yield number, lines
+        number += len(lines)
+    yield number, [rest]
+
+
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[,. '])\d{3}((?P=mark)\d{3})*(?P<tail>[.,]\d+)?")
+
+
+def read_number(text: str) -> tuple[float, str]:
+    """Return a number, and the decimal mark that it shows, if any. Raises ValueError."""
+    text = text.strip().removeprefix("'")
+    grouped = _GROUPED.fullmatch(text)
+    if grouped:
+        mark, tail = grouped["mark"], grouped["tail"] or ""
+        # One point or comma alone is a decimal mark.
+        if tail[:1] != mark and (tail or mark in " '" or text.count(mark) > 1):
+            text = text.replace(mark, "")
+    plain = text.replace(",", ".")
+    if not _PLAIN.fullmatch(plain) or abs(float(plain)) > 1e100:
+        raise ValueError(text)
+    return float(plain), "," if "," in text else "." if "." in text else ""
+
+
+@contextmanager
+def replacing(path: StrPath) -> Iterator[IO[bytes]]:
+    """Write a file that takes the place of `path` only once it is complete."""
+    target = Path(path)
+    direct = target.exists() and not target.is_file()  # such as /dev/stdout
+    if not direct:
+        target = target.resolve()
+    scratch = target if direct else target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        with open(scratch, "wb") as file:
+            yield file
+            if not direct:
+                file.flush()
+                os.fsync(file.fileno())
+        if not direct:
+            scratch.replace(target)
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}; choose another place") from error
+    finally:
+        if not direct and scratch.exists():
+            scratch.unlink()
+
+
+def write_file(path: StrPath, content: str | bytes) -> None:
+    """Replace a file atomically."""
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,154 @@
+"""Readings: raw, as a Recording, and solved, as a Result."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from shared_math import flags as device_flags
+from triprobe.arrays import Complexes, Floats, Integers, Mask
+from triprobe.errors import TriprobeError
+from triprobe.units import frequency_text
+
+if TYPE_CHECKING:
+    import skrf
+
+# The host adds two flags to the firmware's.
+CHECK_FAILED = 1 << 16
+RECONNECTED = 1 << 17
+FLAG_BITS = {name: 1 << index for index, name in enumerate(device_flags.NAMES)} | {
+    "check_failed": CHECK_FAILED,
+    "reconnected": RECONNECTED,
+}
+
+
+def flag_text(bits: int, lost: int = 0) -> str:
+    """Return the text of a `flags` cell."""
+    names = [name for name, bit in FLAG_BITS.items() if bits & bit]
+    return "|".join([*names, f"lost={lost}"] if lost else names)
+
+
+def parse_flags(text: str) -> tuple[int, int]:
+    """Return the bits and the count of lost readings in a `flags` cell."""
+    words = re.findall(r"[a-z_0-9]+(?:=\d{1,15})?", text.lower())
+    lost = sum(int(word[5:]) for word in words if word.startswith("lost="))
+    return sum(FLAG_BITS.get(word, 0) for word in set(words)), lost
+
+
+def _zeros() -> Integers:
+    return np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Rows:
+    """Columns of equal length."""
+
+    frequency_hz: Floats
+    time_s: Floats | None = None
+    position_mm: Floats | None = None
+    flag_bits: Integers = field(default_factory=_zeros)
+    lost: Integers = field(default_factory=_zeros)  # readings missing just before each row
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frequency_hz", np.atleast_1d(self.frequency_hz).astype(float))
+        for name in ("flag_bits", "lost"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(len(self), np.int64))
+        for name, column in self._columns().items():
+            if len(column) != len(self):
+                raise TriprobeError(f"{name} has {len(column)} rows, and frequency_hz {len(self)}")
+
+    def _columns(self) -> dict[str, Any]:
+        columns = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return {name: column for name, column in columns.items() if column is not None}
+
+    def __len__(self) -> int:
+        return len(self.frequency_hz)
+
+    def __getitem__(self, rows: slice | Mask | Integers) -> Self:
+        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Return the parts' rows, one after another."""
+        names = parts[0]._columns()
+        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+    @property
+    def flags(self) -> list[str]:
+        """What is doubtful about each row, as names joined by `|`; empty if nothing is."""
+        pairs = list(zip(self.flag_bits.tolist(), self.lost.tolist(), strict=True))
+        texts = {pair: flag_text(*pair) for pair in set(pairs)}
+        return [texts[pair] for pair in pairs]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording(_Rows):
+    """Detector voltages at the ADC, three to a row."""
+
+    volts: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "volts", np.atleast_2d(self.volts).astype(float))
+        if self.volts.shape[1:] != (3,):
+            raise TriprobeError("volts must have three columns, one for each detector")
+        super().__post_init__()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(_Rows):
+    """Reflection coefficients. `gamma` and `u95` are NaN where there is no value."""
+
+    gamma: Complexes
+    u95: Floats
+    volts: Floats | None = None
+
+    @property
+    def magnitude(self) -> Floats:
+        """|Γ|."""
+        return np.abs(self.gamma)
+
+    @property
+    def phase_deg(self) -> Floats:
+        """The phase as a VNA reports it."""
+        return np.asarray(np.angle(self.gamma, deg=True))
+
+    @property
+    def return_loss_db(self) -> Floats:
+        """−20 log10 |Γ|."""
+        with np.errstate(divide="ignore"):
+            return 0.0 - 20 * np.log10(self.magnitude)
+
+    @property
+    def vswr(self) -> Floats:
+        """(1 + |Γ|)/(1 − |Γ|), infinite from |Γ| = 1 on."""
+        with np.errstate(divide="ignore"):
+            return (1 + self.magnitude) / np.maximum(1 - self.magnitude, 0.0)
+
+    @property
+    def impedance(self) -> Complexes:
+        """The impedance, normalized to the line's."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (1 + self.gamma) / (1 - self.gamma)
+
+    def to_network(self) -> "skrf.Network":
+        """Return a one-port network. Its 50 Ω is nominal: Γ is relative to the line itself."""
+        import skrf
+
+        ordered = by_frequency(self)
+        frequency = skrf.Frequency.from_f(ordered.frequency_hz, unit="Hz")
+        return skrf.Network(frequency=frequency, s=ordered.gamma, z0=50)
+
+
+def by_frequency(result: Result) -> Result:
+    """Return the rows in rising frequency, as a network has them. Raises if one repeats."""
+    ordered = result[np.argsort(result.frequency_hz)]
+    repeats = ordered.frequency_hz[1:][np.diff(ordered.frequency_hz) == 0]
+    if repeats.size:
+        raise TriprobeError(
+            f"{frequency_text(repeats[0])} was read more than once, and a Touchstone file or"
+            " network holds each frequency once; write a .csv instead"
+        )
+    return ordered

@@ -1,0 +1,107 @@
+"""The physics of the instrument: a lossy line, three probes that load it, and their diodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import i0e
+
+from triprobe.arrays import Complexes, Floats
+from triprobe.calibration.model import AdcSettings, Calibration
+from triprobe.fixture import Fixture
+
+Triple = tuple[float, float, float]
+
+_THERMAL_V = 0.027  # nkT/q of a zero-bias Schottky diode
+_AMPLIFIER_GAIN = 200.0
+
+
+@dataclass(frozen=True)
+class Junction:
+    """A fixture as it was built. The defaults are a realistic one; `ideal` has no faults."""
+
+    fixture: Fixture
+    spacing_error: tuple[float, float] = (0.12, -0.08)  # relative
+    port_error: float = 0.05  # in spacings
+    probe_admittance: complex = 0.012 + 0.03j  # normalized
+    loss_db_per_wavelength: float = 0.01
+    pad_db: float = 0.0
+    source_match: complex = 0.08 + 0.05j
+    matched_v: Triple = (0.50, 0.43, 0.46)  # square-law output on a matched line
+    dark_v: Triple = (0.056, 0.048, 0.051)
+    compression: float = 1.0  # 0 gives square law
+    noise_v: float = 1e-4  # of the amplifiers, in one reading
+    # A flange before the port reflects this much, and each diode's mount ripples by as much.
+    ripple: float = 0.0
+    ripple_period_hz: float = 1e9
+
+    @classmethod
+    def ideal(cls, fixture: Fixture) -> "Junction":
+        """Return the paper's junction, with no noise."""
+        return cls(fixture, (0, 0), 0, 0, 0, 0, 0, (0.5, 0.5, 0.5), (0, 0, 0), 0, 0)
+
+    def _voltages(self, frequency_hz: Floats, gamma: ArrayLike) -> tuple[Complexes, Complexes]:
+        """Return the voltage at each probe, and the source's wave, for a unit wave at the port.
+
+        The waves are followed from the port back to the source.
+        """
+        fixture = self.fixture
+        spacing = np.multiply(fixture.spacing_mm, np.add(self.spacing_error, 1))
+        port = fixture.probe1_to_port_mm + self.port_error * fixture.spacing_mm[0]
+        nepers = self.loss_db_per_wavelength / 8.686 / (2 * np.pi)
+        propagation = fixture.line.beta(frequency_hz) * (nepers + 1j)
+        turn = np.exp(2j * np.pi * frequency_hz / self.ripple_period_hz)
+        through = 10 ** (-self.pad_db / 20)
+        forward = (1 + self.ripple * np.conj(turn) * gamma) / through
+        backward = (gamma + self.ripple * turn) * through
+        voltages = []
+        for length in (port - spacing.sum(), spacing[1], spacing[0]):
+            forward = forward * np.exp(propagation * length)
+            backward = backward * np.exp(-propagation * length)
+            voltages.append(forward + backward)
+            drawn = self.probe_admittance * voltages[-1] / 2
+            forward, backward = forward + drawn, backward - drawn
+        mount = 1 + self.ripple * turn[..., None] * np.exp([0j, 2j, 4j])
+        return np.stack(voltages[::-1], -1) * mount, forward - self.source_match * backward
+
+    def _diodes(self, square_law_v: Floats) -> Floats:
+        """An unloaded diode gives nkT/q · ln I0(V/(nkT/q)), which is square-law only while small."""
+        if not self.compression:
+            return square_law_v
+        knee = _THERMAL_V * _AMPLIFIER_GAIN / self.compression
+        x = 2 * np.sqrt(np.abs(square_law_v) / knee)
+        return np.asarray(np.sign(square_law_v) * knee * (x + np.log(i0e(x))))
+
+    def volts(self, frequency_hz: ArrayLike, gamma: ArrayLike, level: ArrayLike = 1.0) -> Floats:
+        """Return the amplifiers' outputs, without noise."""
+        voltages, source = self._voltages(np.asarray(frequency_hz, float), np.asarray(gamma))
+        power = np.abs(voltages / source[..., None]) ** 2 * np.asarray(level)[..., None]
+        return self._diodes(power * self.matched_v) + self.dark_v
+
+    def true_calibration(
+        self, frequency_hz: Floats, adc: AdcSettings | None = None, divider: float = 1.0
+    ) -> Calibration:
+        """Return the model's own constants, as seen through a voltage divider."""
+        matched, source = self._voltages(frequency_hz, 0.0)
+        h = self._voltages(frequency_hz, 1.0)[0] / matched - 1
+        gain = np.abs(matched / source[:, None]) ** 2 * np.abs(self.matched_v) / divider
+        beta = self.fixture.line.beta(frequency_hz)[:, None]
+        phase = np.unwrap(np.angle(h * np.exp(2j * beta * self.fixture.distances_mm)), axis=0)
+        power = np.linspace(0, 5 * gain.max(), 50)
+        v = self._diodes(power * divider) / divider
+        law = np.linalg.lstsq(np.column_stack([v**2, v**3]), power - v)[0]
+        return Calibration(
+            fixture=self.fixture,
+            method="model",
+            date="",
+            adc=adc or AdcSettings(),
+            dark_v=np.divide(self.dark_v, divider),
+            polarity=np.sign(self.matched_v),
+            law=np.tile(law, (3, 1)),
+            noise_v=np.full(3, self.noise_v / divider),
+            span_v=np.full(3, v[-1]),
+            floor_v=0.01 * float(gain.min()),
+            frequency_hz=frequency_hz,
+            constants=np.hstack([gain, np.abs(h), phase]),
+            errors=np.zeros((len(gain), 3)),
+        )
