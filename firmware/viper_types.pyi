@@ -1,7 +1,11 @@
-"""Casts that the viper compiler knows by name. Import them only under TYPE_CHECKING."""
+"""Types that the viper compiler knows by name. Import them only under TYPE_CHECKING."""
+
+from typing import Any, TypeAlias
+
+object: TypeAlias = Any  # viper's one name for every kind of Python object
 
 class _Pointer:
-    def __init__(self, buffer: object) -> None: ...
+    def __init__(self, buffer: Any) -> None: ...
     def __getitem__(self, index: int) -> int: ...
     def __setitem__(self, index: int, value: int) -> None: ...
 

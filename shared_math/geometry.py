@@ -40,6 +40,9 @@ WAVEGUIDES = (
     ("WR-3", 863_600, 220_000, 330_000),
 )
 
+# The instrument's settings that make a Geometry, in its constructor's order.
+GEOMETRY_SETTINGS = ("width_nm", "velocity_ppb", "l12_nm", "l23_nm", "port_nm")
+
 _TURN_BITS = 28  # a fraction of a turn stays a small integer on a 32-bit board
 _HALF_TURN = 1 << _TURN_BITS - 1
 _RADIANS_PER_STEP = pi / _HALF_TURN

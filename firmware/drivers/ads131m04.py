@@ -14,11 +14,10 @@ from drivers import ChipMissing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
 
     from machine import SPI, Pin
 
-    from viper_types import ptr8, ptr32
+    from viper_types import object, ptr8, ptr32
 
 _NULL = const(0x0000)
 _RESET = const(0x0011)
@@ -41,7 +40,7 @@ _MODE_RESET_CLEARED = const(0x0110)
 
 
 @micropython.viper
-def _intact(frame: "Any") -> int:
+def _intact(frame: object) -> int:
     """Return 1 if a frame's CRC is right."""
     data = ptr8(frame)
     crc = 0xFFFF
@@ -53,7 +52,7 @@ def _intact(frame: "Any") -> int:
 
 
 @micropython.viper
-def _accumulate(bus: "Any", frame: "Any", sums: "Any", count: int) -> int:
+def _accumulate(bus: object, frame: object, sums: object, count: int) -> int:
     """Add `count` fresh conversions to sums[0:3], and mark clipping or a fault in sums[3]."""
     out = ptr32(sums)
     data = ptr8(frame)

@@ -13,11 +13,10 @@ from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
 
     from machine import ADC
 
-    from viper_types import ptr32
+    from viper_types import object, ptr32
 
 _REFERENCE_V = 3.3
 _EXCESS_LSB = const(9)
@@ -27,7 +26,7 @@ _HIGH_RAIL = const(4070)
 
 
 @micropython.viper
-def _accumulate(reads: "Any", sums: "Any", count: int, excess: int) -> int:
+def _accumulate(reads: object, sums: object, count: int, excess: int) -> int:
     """Add `count` samples of each input, in half LSBs, to sums[0:3]; mark clipping in sums[3].
 
     The order is 1 2 3 3 2 1, so that a steady drift of the source adds the same to all three.

@@ -14,11 +14,10 @@ from micropython import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
 
     from machine import SPI
 
-    from viper_types import ptr8, ptr32
+    from viper_types import object, ptr8, ptr32
 
 SIZE = const(240)
 _BAND_ROWS = const(4)
@@ -68,7 +67,7 @@ def answers(reset: Pin, select: Pin, data_mode: Pin, clock: Pin, data: Pin) -> b
 
 
 @micropython.viper
-def _changed(pixels: "Any", hashes: "Any", band: int) -> int:
+def _changed(pixels: object, hashes: object, band: int) -> int:
     """Return 1 if a band's hash differs from the last one, which it replaces."""
     words = ptr32(pixels)
     known = ptr32(hashes)
@@ -85,7 +84,7 @@ def _changed(pixels: "Any", hashes: "Any", band: int) -> int:
 
 
 @micropython.viper
-def _expand(pixels: "Any", pairs: "Any", line: "Any", band: int) -> int:
+def _expand(pixels: object, pairs: object, line: object, band: int) -> int:
     """Turn a band's pixel pairs into RGB565."""
     source = ptr8(pixels)
     table = ptr32(pairs)

@@ -7,7 +7,13 @@ from instrument import Conflict, slots, storage
 from instrument.acquisition import UNFINISHED, Reading
 from instrument.settings import SCHEMA, allowed
 from shared_math import flags
-from shared_math.geometry import Geometry, decimal_text, frequency_text, line_name
+from shared_math.geometry import (
+    GEOMETRY_SETTINGS,
+    Geometry,
+    decimal_text,
+    frequency_text,
+    line_name,
+)
 from shared_math.permittivity import solve_permittivity
 from shared_math.solver import IDEAL_CONSTANTS, Detectors, Solver
 
@@ -21,7 +27,6 @@ if TYPE_CHECKING:
     from instrument.settings import Settings
     from shared_math.table import Table
 
-_GEOMETRY = ("width_nm", "velocity_ppb", "l12_nm", "l23_nm", "port_nm")
 _FREQUENCIES = ("frequency_hz", "start_hz", "stop_hz")
 _ZEROS = ("zero1_nv", "zero2_nv", "zero3_nv")
 _SOURCE = ("source", "multiplier", "reference_hz", "power")
@@ -258,7 +263,7 @@ class Instrument:
     def _rebuild(self, new_line: bool = False) -> None:
         """Derive all that follows from the settings and the calibration."""
         values = self.values
-        self.geometry = Geometry(*[values[name] for name in _GEOMETRY])
+        self.geometry = Geometry(*[values[name] for name in GEOMETRY_SETTINGS])
         low_hz, high_hz = self.geometry.band()
         cut_off = min([values[name] for name in _FREQUENCIES]) <= self.geometry.cutoff_hz
         strayed = values["width_nm"] and not low_hz <= values["frequency_hz"] <= high_hz

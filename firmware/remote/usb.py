@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from viper_types import ptr8, ptr32
+    from viper_types import object, ptr8, ptr32
 
 MAX_LINE = const(512)
 PACKET = const(64)
@@ -21,7 +21,7 @@ _CHARACTERS_A_TURN = const(160)
 
 
 @micropython.viper
-def _receive(port: "Any", line: "Any", state: "Any", one: "Any") -> int:
+def _receive(port: object, line: object, state: object, one: object) -> int:
     """Move waiting characters into the line; state is its length and faults. 1 if it ended."""
     waiting = port[0]
     read_into = port[1]

@@ -10,9 +10,8 @@ from ui.fonts import SMALL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
 
-    from viper_types import ptr8, ptr32
+    from viper_types import object, ptr8, ptr32
 
 SIZE = const(240)
 LINE = const(19)  # of the small font
@@ -43,7 +42,7 @@ RIGHT = const(2)
 
 
 @micropython.viper
-def _paint(pixels: "Any", font: "Any", text: "Any", pen: "Any") -> int:
+def _paint(pixels: object, font: object, text: object, pen: object) -> int:
     """Draw UTF-8 text and return its width. `pen` is x, y, colour, half tone, and 1 to draw."""
     screen = ptr8(pixels)
     glyphs = ptr8(font)

@@ -1,6 +1,5 @@
 """What stands on every screen: the header, the warning, and what the keys do."""
 
-from micropython import const
 
 from ui import words
 from ui.canvas import (
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
     from ui.panel import Panel
     from ui.view import View
 
-_KEY_WIDTH = const(SIZE // 4)
+_KEY_WIDTH = SIZE // 4
 
 
 def _calibration(panel: "Panel") -> tuple[str, int]:

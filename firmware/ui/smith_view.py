@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from ui.panel import Panel
 
 _RADIUS = const(68)
-_X = const(_RADIUS + 4)
-_Y = const(TOP + _RADIUS + 4)
-_EDGE = const(_RADIUS + 2)  # readings just outside the circle are drawn there
-_REACH = const(10_000 * _EDGE // _RADIUS)
+_X = _RADIUS + 4
+_Y = TOP + _RADIUS + 4
+_EDGE = _RADIUS + 2  # readings just outside the circle are drawn there
+_REACH = 10_000 * _EDGE // _RADIUS
 _TRAIL = const(64)
 
 _AXES = (

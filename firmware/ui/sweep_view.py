@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 _LEFT = const(38)
 _WIDTH = const(200)
-_TOP = const(TOP + LINE + 2)
-_HEIGHT = const(BOTTOM - _TOP - 3)
+_TOP = TOP + LINE + 2
+_HEIGHT = BOTTOM - _TOP - 3
 
 # Setting: name, column, units of the column, the axis's fixed end, and choices for the other.
 _PLOTS = {

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from instrument.sweep import Sweep
     from ui.canvas import Canvas
-    from viper_types import ptr16, ptr32
+    from viper_types import object, ptr16, ptr32
 
 # A point's columns. Each holds its quantity times a factor, plus ZERO.
 POSITION = const(0)  # in the span, 0 to 10,000
@@ -33,7 +33,7 @@ _POINTS_A_TURN = const(8)
 
 
 @micropython.viper
-def _largest(points: "Any", count: int, column: int) -> int:
+def _largest(points: object, count: int, column: int) -> int:
     """Return the index of the valid point that is largest in a column."""
     values = ptr16(points)
     best = 0
@@ -47,7 +47,7 @@ def _largest(points: "Any", count: int, column: int) -> int:
 
 
 @micropython.viper
-def _pixel(points: "Any", index: int, axis: "Any") -> int:
+def _pixel(points: object, index: int, axis: object) -> int:
     """Map a point onto an axis: column, lowest and highest value, first pixel, scale, reversed."""
     spec = ptr32(axis)
     value = ptr16(points)[index * _COLUMNS + spec[0]]
@@ -60,7 +60,7 @@ def _pixel(points: "Any", index: int, axis: "Any") -> int:
 
 
 @micropython.viper
-def _join(line: "Any", points: "Any", count: int, axes: "Any", colour: int, doubtful: int) -> int:
+def _join(line: object, points: object, count: int, axes: object, colour: int, doubtful: int) -> int:
     """Join the valid points with lines."""
     values = ptr16(points)
     locate = _pixel

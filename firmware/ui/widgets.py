@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     Row = tuple[str, str, Callable[[], object]]  # a label, a value, and what choosing it does
 
 _ROW = const(21)
-_VISIBLE = const((BOTTOM - TOP - LINE) // _ROW)
+_VISIBLE = (BOTTOM - TOP - LINE) // _ROW
 
 
 class Message(View):

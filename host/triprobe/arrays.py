@@ -7,3 +7,4 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Image = NDArray[np.uint8]  # rows, columns, RGB

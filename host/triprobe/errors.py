@@ -23,3 +23,11 @@ class InstrumentError(TriprobeError):
     def __init__(self, message: str, code: int = 0) -> None:
         super().__init__(message)
         self.code = code
+
+
+class AmbiguityError(TriprobeError):
+    """The data fit several answers, which `candidates` lists."""
+
+    def __init__(self, message: str, candidates: list[complex]) -> None:
+        super().__init__(message)
+        self.candidates = candidates

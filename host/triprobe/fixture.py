@@ -125,6 +125,9 @@ class Fixture:
         return self.probe1_to_port_mm - np.cumsum([0.0, *self.spacing_mm])
 
 
+DEFAULT_FIXTURE = Fixture(Line.named("WR-90"), (3.56, 3.56), 37.12)  # a blank instrument's
+
+
 def to_geometry(fixture: Fixture) -> Geometry:
     """Return a fixture in the firmware's integers."""
     lengths = (*fixture.spacing_mm, fixture.probe1_to_port_mm)

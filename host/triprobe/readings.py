@@ -1,7 +1,7 @@
 """Readings: raw, as a Recording, and solved, as a Result."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -35,6 +35,15 @@ def parse_flags(text: str) -> tuple[int, int]:
     words = re.findall(r"[a-z_0-9]+(?:=\d{1,15})?", text.lower())
     lost = sum(int(word[5:]) for word in words if word.startswith("lost="))
     return sum(FLAG_BITS.get(word, 0) for word in set(words)), lost
+
+
+def join_flags(texts: list[str], marks: Mapping[str, Mask]) -> list[str]:
+    """Return `flags` cells with more names added, each to the rows that it marks."""
+    joined = list(texts)
+    for name, marked in marks.items():
+        for row in np.flatnonzero(marked):
+            joined[row] += "|" * bool(joined[row]) + name
+    return joined
 
 
 def _zeros() -> Integers:

@@ -1,0 +1,1 @@
+"""What is made of reflections: permittivity, displacement and plots."""

@@ -1,0 +1,37 @@
+"""A running Smith chart and time trace."""
+
+from matplotlib.figure import Figure
+
+from triprobe.analysis.plots import chart_and_traces
+from triprobe.readings import Result
+from triprobe.units import frequency_text
+
+_KEPT_READINGS = 600
+
+
+class LiveChart:
+    """Shows the latest readings on a figure."""
+
+    def __init__(self, figure: Figure) -> None:
+        chart, self._size_axes, phase = chart_and_traces(figure, "Time (s)", "|Γ|", "Phase (°)")
+        self._size_axes.set_ylim(0, 1.05)
+        self._trail, self._size, self._phase = (
+            axes.plot([], [], linewidth=1)[0] for axes in (chart, self._size_axes, phase)
+        )
+        self._point = chart.plot([], [], "o", color="tab:orange")[0]
+        self._title = figure.suptitle("Waiting for a reading")
+        self.shown: Result | None = None
+
+    def add(self, readings: Result) -> None:
+        """Take in new readings."""
+        shown = Result.join([self.shown, readings] if self.shown else [readings])[-_KEPT_READINGS:]
+        self.shown, last = shown, shown[-1:]
+        assert shown.time_s is not None
+        self._trail.set_data(shown.gamma.real, shown.gamma.imag)
+        self._point.set_data(last.gamma.real, last.gamma.imag)
+        self._size.set_data(shown.time_s, shown.magnitude)
+        self._phase.set_data(shown.time_s, shown.phase_deg)
+        self._size_axes.set_xlim(shown.time_s[0], max(shown.time_s[-1], shown.time_s[0] + 1))
+        value = f"|Γ| = {last.magnitude[0]:.4f} ∠ {last.phase_deg[0]:.1f}°"
+        parts = frequency_text(last.frequency_hz[0]), value * ("nan" not in value), last.flags[0]
+        self._title.set(text="    ".join(parts), color="tab:red" if last.flags[0] else "black")

@@ -1,0 +1,37 @@
+"""The share of one part in a two-part mixture, from its permittivity."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from triprobe.arrays import Complexes, Floats
+from triprobe.errors import TriprobeError
+
+# Each rule as a function g of ε, the mixture's ε and the host's, for which
+# g(mixture) = (1 − fraction) g(host) + fraction g(inclusion).
+RULES: dict[str, Callable[[Complexes, Complexes, Complexes], Complexes]] = {
+    "linear": lambda eps, mixture, host: eps,
+    "crim": lambda eps, mixture, host: np.sqrt(eps),
+    "looyenga": lambda eps, mixture, host: eps ** (1 / 3),
+    "lichtenecker": lambda eps, mixture, host: np.log(eps),
+    "maxwell-garnett": lambda eps, mixture, host: (eps - host) / (eps + 2 * host),
+    "bruggeman": lambda eps, mixture, host: (eps - mixture) / (eps + 2 * mixture),
+}
+
+
+def water(frequency_hz: Floats) -> Complexes:
+    """Return pure water's ε at 20 °C: Debye's law with Kaatze's constants of 1989."""
+    return np.asarray(5.6 + (80.2 - 5.6) / (1 + 2j * np.pi * frequency_hz * 9.36e-12))
+
+
+def mixture_fraction(eps: ArrayLike, host: ArrayLike, inclusion: ArrayLike, rule: str) -> Floats:
+    """Return the inclusion's share by volume. Each ε is complex, as ε′ − jε″."""
+    if rule not in RULES:
+        raise TriprobeError(f"there is no mixing rule {rule!r}; use {', '.join(RULES)}")
+    mixture, first, second = (np.asarray(value, complex) for value in (eps, host, inclusion))
+    if np.any(np.isclose(first, second)):
+        raise TriprobeError("the host and the inclusion have the same ε; a fraction needs a contrast")
+    with np.errstate(all="ignore"):
+        whole, start, end = (RULES[rule](part, mixture, first) for part in (mixture, first, second))
+        return np.asarray(((whole - start) / (end - start)).real)

@@ -1,0 +1,111 @@
+"""Figures. None needs a display."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from skrf.plotting import smith
+
+from shared_math.flags import CAL_MISMATCH, UNCALIBRATED
+from triprobe.analysis.displacement import Displacement
+from triprobe.analysis.permittivity import Permittivity
+from triprobe.arrays import Floats, Mask
+from triprobe.calibration.report import LOAD_SIZES, Report
+from triprobe.files.text import StrPath, write_file
+from triprobe.readings import Result
+
+_GHZ = "Frequency (GHz)"
+
+
+def save(figure: Figure, path: StrPath) -> None:
+    """Write a figure in the format that its name asks for."""
+    data, kind = io.BytesIO(), Path(path).suffix[1:].lower()
+    metadata = {"Software": "triprobe"} if kind == "png" else None
+    figure.savefig(data, format=kind, dpi=110, metadata=metadata)
+    write_file(path, data.getvalue())
+
+
+def chart_and_traces(figure: Figure, across: str, upper: str, lower: str) -> tuple[Axes, Axes, Axes]:
+    """Lay out a Smith chart beside two traces, given their axes' labels."""
+    grid = figure.add_gridspec(2, 2)
+    chart, top = figure.add_subplot(grid[:, 0]), figure.add_subplot(grid[0, 1])
+    bottom = figure.add_subplot(grid[1, 1], sharex=top)
+    smith(ax=chart, draw_labels=True, draw_vswr=False)
+    chart.set_aspect("equal", adjustable="box")
+    chart.set(xlim=(-1.2, 1.2), ylim=(-1.15, 1.15))
+    top.set(ylabel=upper)
+    bottom.set(xlabel=across, ylabel=lower, ylim=(-190, 190), yticks=range(-180, 181, 90))
+    for axes in (top, bottom):
+        axes.grid(alpha=0.3)
+    return chart, top, bottom
+
+
+def _trace(axes: Axes, x: Floats, y: Floats, flagged: Mask, label: str = "") -> None:
+    axes.plot(x, y, ".-" if len(x) < 300 else "-", markersize=4, linewidth=1, label=label)
+    if flagged.any():
+        axes.plot(x[flagged], y[flagged], "x", color="tab:red", markersize=4, label="flagged")
+
+
+def sweep_figure(result: Result, title: str, beside: tuple[str, Result] | None = None) -> Figure:
+    """Plot a sweep, and a named trace to compare it with."""
+    figure = Figure((11, 5.2), layout="constrained")
+    chart, loss, phase = chart_and_traces(figure, _GHZ, "Return loss (dB)", "Phase (°)")
+    for label, trace in [("triprobe", result), *([beside] if beside else [])]:
+        flagged = trace.flag_bits & ~(UNCALIBRATED | CAL_MISMATCH) != 0
+        _trace(chart, trace.gamma.real, trace.gamma.imag, flagged, label)
+        _trace(loss, trace.frequency_hz / 1e9, trace.return_loss_db, flagged, label)
+        _trace(phase, trace.frequency_hz / 1e9, trace.phase_deg, flagged)
+    loss.invert_yaxis()
+    loss.legend()
+    unsound = (result.flag_bits & (UNCALIBRATED | CAL_MISMATCH)).any()
+    figure.suptitle(title + " (not calibrated for this setup)" * bool(unsound), parse_math=False)
+    return figure
+
+
+def _panels(across: str, *labels: str) -> tuple[Figure, list[Axes]]:
+    figure = Figure((8, 1.5 + 2 * len(labels)), layout="constrained")
+    panels = list(figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0])
+    for axes, label in zip(panels, labels, strict=True):
+        axes.set_ylabel(label)
+        axes.grid(alpha=0.3)
+    panels[-1].set_xlabel(across)
+    return figure, panels
+
+
+def calibration_figure(report: Report) -> Figure:
+    """Plot the gains, the residuals and the uncertainty to expect."""
+    calibration = report.calibration
+    ghz = calibration.frequency_hz / 1e9
+    figure, (gains, residuals, u95) = _panels(_GHZ, "Matched reading (V)", "Residual / noise", "u95")
+    gains.plot(ghz, calibration.constants[:, :3], ".-", label=[f"detector {n}" for n in "123"])
+    _trace(residuals, ghz, report.excess_by_frequency, ~report.usable)
+    residuals.axhline(1, color="grey", linestyle="--")
+    residuals.set_ylim(bottom=0)
+    u95.semilogy(ghz, report.u95, ".-", label=[f"|Γ| = {size:g}" for size in LOAD_SIZES])
+    gains.legend()
+    u95.legend()
+    figure.suptitle(f"{calibration.method} calibration: {calibration.fixture}")
+    return figure
+
+
+def permittivity_figure(found: Permittivity) -> Figure:
+    """Plot ε′, ε″ and the loss tangent."""
+    figure, panels = _panels(_GHZ, "ε′", "ε″", "Loss tangent")
+    flagged = np.array([bool(text) for text in found.flags])
+    for axes, values in zip(panels, (found.eps_real, found.eps_imag, found.loss_tangent), strict=True):
+        _trace(axes, found.frequency_hz / 1e9, values, flagged)
+    if flagged.any():
+        panels[0].legend()
+    return figure
+
+
+def displacement_figure(found: Displacement) -> Figure:
+    """Plot the motion, with gaps and steps that were too fast marked."""
+    figure, (axes,) = _panels("Time (s)", "Displacement (mm)")
+    flagged = np.array(["gap" in text or "too_fast" in text for text in found.flags])
+    _trace(axes, found.time_s, found.displacement_mm, flagged)
+    if flagged.any():
+        axes.legend()
+    return figure

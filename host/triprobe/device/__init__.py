@@ -1,0 +1,1 @@
+"""Talking to an instrument: the link, sync, logging and flashing."""

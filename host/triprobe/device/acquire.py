@@ -1,0 +1,56 @@
+"""Taking single readings and sweeps, as frames."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from triprobe.device.frames import Frames, from_hex
+from triprobe.device.link import Link
+from triprobe.errors import InstrumentError, TriprobeError
+
+Progress = Callable[[int, int], None]  # of how many are done, and of how many there are
+
+_FRAMES_A_QUERY = 32
+_POLL_S = 0.02
+
+
+def set_span(link: Link, start_hz: float | None, stop_hz: float | None, points: int | None) -> None:
+    """Change those of the sweep's settings that are given."""
+    if start_hz is not None and stop_hz is not None and not start_hz < stop_hz:
+        raise TriprobeError("the sweep's start must lie below its stop")
+    for name, value in (("FREQ:STAR", start_hz), ("FREQ:STOP", stop_hz), ("SWE:POIN", points)):
+        if value is not None:
+            link.query(f"{name} {value:.0f}")
+
+
+def take_readings(link: Link, count: int) -> Frames:
+    """Take fresh readings at the set frequency."""
+    if count < 1:
+        raise TriprobeError(f"the count is {count}; it must be 1 or more")
+    one = partial(from_hex, count=1)
+    return np.concatenate([link.fetch("READ:FRAM?", one) for _ in range(count)])
+
+
+def _counts(reply: str) -> tuple[int, int, int]:
+    filled, running, points = map(int, reply.replace(";", ",").split(","))
+    return filled, running, points
+
+
+def take_sweep(link: Link, progress: Progress | None = None) -> Frames:
+    """Run one sweep. Points that arrive damaged are fetched again."""
+    link.query("INIT")
+    running = 1
+    while running:
+        time.sleep(_POLL_S)
+        filled, running, points = link.fetch("TRAC:COUN?;:SWE:POIN?", _counts)
+        if progress:
+            progress(filled, points)
+    parts = []
+    for first in range(0, filled if filled == points else 0, _FRAMES_A_QUERY):
+        count = min(_FRAMES_A_QUERY, points - first)
+        parts.append(link.fetch(f"TRAC:FRAM? {first},{count}", partial(from_hex, count=count)))
+    if not parts or len({part["revision"][0] for part in parts}) > 1:
+        raise InstrumentError("the sweep was disturbed on the instrument; leave its keys, and try again")
+    return np.concatenate(parts)

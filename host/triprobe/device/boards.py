@@ -1,0 +1,65 @@
+"""The boards that triprobe runs on, and images of their file systems."""
+
+import posixpath
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from littlefs import LittleFS, UserContext
+
+BLOCK = 4096
+FLASH_BASE = 0x10000000
+
+
+@dataclass(frozen=True)
+class Board:
+    """Facts on a board and its stock MicroPython."""
+
+    name: str
+    chip: str
+    family: int  # UF2's family ID
+    architecture: str  # mpy-cross's
+    filesystem_at: int
+    blocks: int
+
+
+PICO = Board("Pico", "RP2040", 0xE48BFF56, "armv6m", 0x100A0000, 352)
+PICO_2 = Board("Pico 2", "RP2350", 0xE48BFF59, "armv7emsp", 0x10100000, 768)
+BOARDS = (PICO, PICO_2)
+
+
+def _littlefs(image: bytearray) -> LittleFS:
+    return LittleFS(
+        context=UserContext(buffer=image),
+        mount=False,
+        block_size=BLOCK,
+        block_count=len(image) // BLOCK,
+        prog_size=256,
+        disk_version=0x00020000,  # what every MicroPython can mount
+    )
+
+
+def make_filesystem(files: Mapping[str, bytes], board: Board = PICO) -> bytes:
+    """Return a littlefs image that holds the files."""
+    image = bytearray(b"\xff" * BLOCK * board.blocks)
+    filesystem = _littlefs(image)
+    filesystem.format()
+    filesystem.mount()
+    for path, data in files.items():
+        if posixpath.dirname(path) != "/":
+            filesystem.makedirs(posixpath.dirname(path), exist_ok=True)
+        with filesystem.open(path, "wb") as file:
+            file.write(data)
+    filesystem.unmount()
+    return bytes(image)
+
+
+def read_filesystem(image: bytes) -> dict[str, bytes]:
+    """Return every file in a littlefs image, by its path."""
+    filesystem = _littlefs(bytearray(image))
+    filesystem.mount()
+    files = {}
+    for folder, _, names in filesystem.walk("/"):
+        for path in (posixpath.join(folder, name) for name in names):
+            with filesystem.open(path, "rb") as file:
+                files[path] = file.read()
+    return files

@@ -1,0 +1,99 @@
+"""The firmware, compiled for one kind of processor, and its layout on the board.
+
+Each build has a folder of its own, named for its hash. `main.py` names the folder to run, so
+replacing that one file switches from a whole old firmware to a whole new one.
+"""
+
+import hashlib
+import re
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import mpy_cross
+
+import shared_math
+from triprobe.errors import TriprobeError
+
+LOADER_PATH = "/main.py"
+FOLDER_PREFIX = "triprobe-"
+
+_LOADER = """\
+# Starts triprobe. `triprobe flash` replaces this file.
+import sys
+
+sys.path.insert(0, "/{folder}")
+from main import run
+
+run()
+"""
+_LOADER_FOLDER = re.compile(rb'sys\.path\.insert\(0, "/(%b[0-9a-f]+)"\)' % FOLDER_PREFIX.encode())
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Compiled modules, by their path within the firmware's folder."""
+
+    modules: Mapping[str, bytes]
+
+    @property
+    def folder(self) -> str:
+        """The folder's name on the board."""
+        digest = hashlib.sha256(repr(sorted(self.modules.items())).encode())
+        return FOLDER_PREFIX + digest.hexdigest()[:8]
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """Every file by its path on the board, with the loader last."""
+        folder = self.folder
+        files = {f"/{folder}/{name}": data for name, data in self.modules.items()}
+        return files | {LOADER_PATH: _LOADER.format(folder=folder).encode()}
+
+
+def folder_of(loader: bytes) -> str:
+    """Return the folder that a board's `main.py` runs, or nothing if it is not triprobe's."""
+    match = _LOADER_FOLDER.search(loader)
+    return match[1].decode() if match else ""
+
+
+def firmware_folder() -> Path:
+    """Return where the firmware's source is, in a wheel or in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "_firmware" if (package / "_firmware").is_dir() else package.parents[1] / "firmware"
+
+
+def firmware_sources() -> dict[str, str]:
+    """Return the source of every module that runs on the board."""
+    roots = {"": firmware_folder(), "shared_math/": Path(shared_math.__file__).parent}
+    return {
+        prefix + path.relative_to(root).as_posix(): path.read_text("utf-8")
+        for prefix, root in roots.items()
+        for path in sorted(root.rglob("*.py"))
+    }
+
+
+@cache
+def _compile(name: str, source: str, architecture: str) -> bytes:
+    if not architecture:  # no native code: see ptr8 and ptr32 in the virtual instrument's boot.py
+        source = source.replace("@micropython.viper", "")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "module.py")
+        path.write_text(source, "utf-8")
+        options = [f"-march={architecture}"] if architecture else []
+        done = subprocess.run(
+            [mpy_cross.mpy_cross, *options, "-s", name, path], capture_output=True, text=True
+        )
+        if done.returncode:
+            raise TriprobeError(f"mpy-cross cannot compile {name}: {' '.join(done.stderr.split())}")
+        return path.with_suffix(".mpy").read_bytes()
+
+
+def build_bundle(architecture: str, sources: Mapping[str, str] | None = None) -> Bundle:
+    """Compile the firmware for one of mpy-cross's architectures, or for none."""
+    return Bundle({
+        name.removesuffix(".py") + ".mpy": _compile(name, source, architecture)
+        for name, source in (sources or firmware_sources()).items()
+    })  # fmt: skip

@@ -1,0 +1,121 @@
+"""The cross-check: the instrument's single-precision answers against numpy's."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from shared_math.flags import NO_SIGNAL, SINGULAR_SPACING
+from triprobe.arrays import Complexes, Floats
+from triprobe.device.acquire import take_readings
+from triprobe.device.link import Link
+from triprobe.device.state import State, recording_of
+from triprobe.readings import Recording
+from triprobe.reference.tuning import expected_volts
+
+INNER = 0.9  # of |Γ|
+INNER_TOLERANCE = 1e-4
+OUTER_TOLERANCE = 2e-3
+
+_ROUNDING = 1e-6  # of the largest detector voltage: some sixteen roundings in single precision
+_RADII = (0.003, 0.1, 0.3, 0.5, 0.7, 0.89, 0.97, 1.0)
+_VECTORS = np.append(0, np.outer(_RADII, np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)))
+_VECTORS_A_LINE = 18
+_ANSWER = np.dtype([("gamma", "<c8"), ("flags", "<u2")])
+
+
+@dataclass(frozen=True)
+class Check:
+    """The worst |Γ − numpy's Γ|, for |Γ| up to 0.9 and beyond. `str` gives it as text."""
+
+    readings: int
+    vectors: int
+    worst_inner: float
+    worst_outer: float
+    failures: int
+
+    @property
+    def passed(self) -> bool:
+        """Whether anything was compared, and all of it was within tolerance."""
+        return not self.failures and self.readings + self.vectors > 0
+
+    def __str__(self) -> str:
+        verdict = "passed" if self.passed else f"FAILED at {self.failures} points"
+        return (
+            f"cross-check {verdict}: over {self.readings} readings and {self.vectors} fixed vectors,"
+            f" the worst difference from numpy is {self.worst_inner:.2g} for |Γ| ≤ {INNER} and"
+            f" {self.worst_outer:.2g} beyond"
+        )
+
+
+def differences(
+    state: State, recording: Recording, gamma: Complexes, tolerance: float | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """Return each row's difference, what it may be, and |Γ|. NaN marks a row with no answer."""
+    solved = state.solve(recording)
+    answered = np.isfinite(solved.gamma) & (solved.flag_bits & (NO_SIGNAL | SINGULAR_SPACING) == 0)
+    difference = np.nan_to_num(np.abs(gamma - solved.gamma), nan=np.inf)
+    difference[~answered] = np.nan
+    if tolerance is not None:
+        return difference, np.full(len(gamma), tolerance), solved.magnitude
+    allowed = np.where(solved.magnitude <= INNER, INNER_TOLERANCE, OUTER_TOLERANCE)
+    # Where the problem itself magnifies rounding, as much is allowed as rounding would cause.
+    if (over := difference > allowed).any():
+        rows = recording[over]
+        nudge = _ROUNDING * np.abs(rows.volts).max(axis=1, keepdims=True)
+        for direction in (*np.eye(3), *-np.eye(3)):
+            moved = state.solve(replace(rows, volts=rows.volts + nudge * direction)).gamma
+            allowed[over] = np.fmax(allowed[over], np.abs(moved - solved.gamma[over]))
+    return difference, allowed, solved.magnitude
+
+
+def _answers(reply: str, count: int) -> Complexes:
+    return np.frombuffer(bytes.fromhex(reply[1:-1]), _ANSWER, count)["gamma"].astype(complex)
+
+
+def solve_on_device(link: Link, volts: Floats) -> Complexes:
+    """Return the instrument's Γ for volts of the host's choosing, at the set frequency."""
+    answers = []
+    for start in range(0, len(volts), _VECTORS_A_LINE):
+        part = volts[start : start + _VECTORS_A_LINE]
+        command = f'DIAG:SOLV? "{part.astype("<f4").tobytes().hex()}"'
+        answers.append(link.fetch(command, partial(_answers, count=len(part))))
+    return np.concatenate(answers)
+
+
+def _vectors(state: State) -> tuple[Recording, Complexes]:
+    """Solve the whole chart at the set frequency, at the sweep's ends and between them."""
+    settings, link = state.settings, state.link
+    start, stop, present = settings["start_hz"], settings["stop_hz"], settings["frequency_hz"]
+    frequencies = {present}
+    if settings["source"] == "manual" or settings["multiplier"] * 4.4e9 >= stop:
+        frequencies |= {start, start + (stop - start) * 379 // 1009, stop}
+    parts, answers = [], []
+    try:
+        for hz in sorted(f for f in frequencies if f > state.calibration.fixture.line.cutoff_hz):
+            grid = np.full(len(_VECTORS), float(hz))
+            volts = expected_volts(state.calibration, grid, _VECTORS).astype(np.float32)
+            link.query(f"SENS:FREQ {hz}")
+            parts.append(Recording(frequency_hz=grid, volts=volts.astype(float)))
+            answers.append(solve_on_device(link, parts[-1].volts))
+    finally:
+        link.query(f"SENS:FREQ {present}")
+    return Recording.join(parts), np.concatenate(answers)
+
+
+def cross_check(state: State, count: int, tolerance: float | None) -> Check:
+    """Compare `count` live readings, and vectors that cover the chart."""
+    frames = take_readings(state.link, count)
+    vectors, answers = _vectors(state)
+    recording = Recording.join([recording_of(frames), vectors])
+    difference, allowed, size = differences(
+        state, recording, np.concatenate([frames["gamma"], answers]), tolerance
+    )
+    compared = ~np.isnan(difference)
+    return Check(
+        readings=int(compared[:count].sum()),
+        vectors=int(compared[count:].sum()),
+        worst_inner=float(difference[compared & (size <= INNER)].max(initial=0)),
+        worst_outer=float(difference[compared & (size > INNER)].max(initial=0)),
+        failures=int((difference > allowed).sum()),
+    )

@@ -1,0 +1,55 @@
+"""A link to one particular instrument, which can be found again after it has been away."""
+
+import contextlib
+import time
+
+from triprobe.device.link import Link
+from triprobe.device.ports import micropython_ports, the_one_port
+from triprobe.device.state import read_state
+from triprobe.errors import InstrumentError, LinkError
+
+_SERIAL_TIMEOUT_S = 5.0
+_URL_TIMEOUT_S = 20.0  # the other end may be an emulator
+_LONGEST_TIMEOUT_S = 300.0
+
+
+def _greet(name: str, timeout_s: float | None) -> tuple[Link, str]:
+    link = Link(name, timeout_s or (_URL_TIMEOUT_S if "://" in name else _SERIAL_TIMEOUT_S))
+    try:
+        link.resynchronize()
+        start_s = time.monotonic()
+        identity = link.query("*IDN?")
+        if not identity.startswith("triprobe,") or identity.count(",") != 3:
+            raise InstrumentError(f"it says that it is {identity[:60]!r}")
+        read_state(link)
+        # An emulated board is many times slower than a real one, and gets as much more time.
+        patience_s = 100 * (time.monotonic() - start_s)
+        link.timeout_s = min(max(_SERIAL_TIMEOUT_S, patience_s), _LONGEST_TIMEOUT_S)
+    except InstrumentError as error:
+        link.close()
+        raise LinkError(f"cannot talk to {name}: {error}; run `triprobe flash`") from None
+    except BaseException:
+        link.close()
+        raise
+    return link, identity
+
+
+class Connection:
+    """`timeout_s` is how long the instrument may take over its first answer."""
+
+    def __init__(self, port: str | None, timeout_s: float | None = None) -> None:
+        self._port = port
+        self.link, self.identity = _greet(port or the_one_port(), timeout_s)
+        self.serial = self.identity.split(",")[2]
+
+    def reopen(self) -> bool:
+        """Look once for the same instrument, which may be on another port by now."""
+        self.link.close()
+        for name in [self._port] if self._port else micropython_ports():
+            with contextlib.suppress(LinkError):
+                link, identity = _greet(name, self.link.timeout_s)
+                if identity.split(",")[2] == self.serial:
+                    self.link = link
+                    return True
+                link.close()
+        return False

@@ -1,0 +1,121 @@
+"""An instrument, as a program uses it."""
+
+from collections.abc import Generator
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from triprobe.arrays import Image
+from triprobe.calibration.model import Calibration
+from triprobe.device import sync, transfer
+from triprobe.device.acquire import Progress, set_span, take_readings, take_sweep
+from triprobe.device.check import Check, cross_check
+from triprobe.device.connection import Connection
+from triprobe.device.state import read_state
+from triprobe.device.stream import stream
+from triprobe.errors import TriprobeError
+from triprobe.readings import Result
+
+if TYPE_CHECKING:
+    from triprobe.virtual import VirtualInstrument
+
+KEYS = ("up", "down", "left", "right", "press", "a", "b", "x", "y")
+
+
+class Instrument:
+    """Made by `connect`. Settings that a call changes stay changed on the instrument."""
+
+    def __init__(self, connection: Connection, virtual: "VirtualInstrument | None" = None) -> None:
+        self._connection = connection
+        self._virtual = virtual
+
+    @property
+    def identity(self) -> str:
+        """The answer to `*IDN?`."""
+        return self._connection.identity
+
+    def query(self, command: str) -> str:
+        """Run a line of SCPI and return its reply, if it has one. A queued error is raised."""
+        return self._connection.link.query(command, extra_s=60)
+
+    def measure(self, frequency_hz: float | None = None, *, count: int = 1) -> Result:
+        """Take fresh readings."""
+        link = self._connection.link
+        if frequency_hz is not None:
+            link.query(f"SENS:FREQ {frequency_hz:.0f}")
+        frames = take_readings(link, count)
+        return read_state(link).result(frames)
+
+    def sweep(
+        self,
+        start_hz: float | None = None,
+        stop_hz: float | None = None,
+        points: int | None = None,
+        *,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Take one sweep. `progress` is called with the points done and their total."""
+        link = self._connection.link
+        set_span(link, start_hz, stop_hz, points)
+        frames = take_sweep(link, progress)
+        return read_state(link).result(frames)
+
+    def stream(self, interval_s: float = 0.1, *, sweeps: bool = False) -> Generator[Result, None, None]:
+        """Yield timed, cross-checked readings in batches, until the generator is closed.
+
+        It reconnects by itself. While nothing arrives it yields empty batches.
+        """
+        return stream(self._connection, interval_s, sweeps)
+
+    def check(self, *, count: int = 10, tolerance: float | None = None) -> Check:
+        """Compare the instrument's answers with numpy's, on live readings and on fixed vectors."""
+        return cross_check(read_state(self._connection.link), count, tolerance)
+
+    def slots(self) -> list[str]:
+        """Return the names of the stored calibrations."""
+        return sync.slots(self._connection.link)
+
+    def push(self, calibration: Calibration, slot: str) -> Path | None:
+        """Store and select a calibration. Return where a copy of the one that it replaced is."""
+        return sync.push(self._connection.link, self._connection.serial, calibration, slot)
+
+    def pull(self, slot: str) -> Calibration:
+        """Return a stored calibration."""
+        return sync.pull(self._connection.link, slot)
+
+    def screenshot(self) -> Image:
+        """Return the display as 240×240 RGB."""
+        return transfer.screenshot(self._connection.link)
+
+    def press(self, *keys: str) -> None:
+        """Press keys: up, down, left, right, press, a, b, x or y."""
+        for key in keys:
+            if key.lower() not in KEYS:
+                raise TriprobeError(f"there is no key {key!r}; use {', '.join(KEYS)}")
+        for key in keys:
+            self._connection.link.query(f"SYST:KEY {key}")
+
+    def close(self) -> None:
+        """Close the port."""
+        self._connection.link.close()
+        if self._virtual:
+            self._virtual.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def connect(port: str | None = None) -> Instrument:
+    """Open a serial device, a pyserial URL, `sim`, or with no name the one attached instrument."""
+    if port != "sim":
+        return Instrument(Connection(port))
+    from triprobe.virtual import VirtualInstrument
+
+    virtual = VirtualInstrument()
+    try:
+        return Instrument(Connection(virtual.url), virtual)
+    except BaseException:
+        virtual.close()
+        raise

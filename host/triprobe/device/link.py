@@ -1,0 +1,117 @@
+"""SCPI over a serial port, with every reply matched to its command."""
+
+import contextlib
+import re
+import secrets
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from triprobe.device.ports import open_port
+from triprobe.errors import InstrumentError, LinkError, TriprobeError
+
+MAX_LINE = 512
+
+_MOST_REPLY_BYTES = 4_000_000
+_ERROR = re.compile(rb'(-?\d+),"((?:[^"]|"")*)";"')
+_T = TypeVar("_T")
+_FLASH = "run `triprobe flash`"
+
+
+def quote(text: str) -> str:
+    """Return text as SCPI string data, which cannot end the command or start another."""
+    if not (text.isascii() and text.isprintable()):
+        raise TriprobeError(f"{text!r} cannot be sent to the instrument; use printable ASCII")
+    return '"' + text.replace('"', '""') + '"'
+
+
+def unquote(text: str) -> str:
+    """Return the contents of SCPI string data."""
+    return text[1:-1].replace('""', '"')
+
+
+class Link:
+    """Each exchange ends with the echo of a new token, so nothing stale passes as a reply."""
+
+    def __init__(self, name: str, timeout_s: float) -> None:
+        self.name = name
+        self.timeout_s = timeout_s  # of silence
+        self._port = open_port(name)
+        self._in_step = False
+
+    def close(self) -> None:
+        """Close the port."""
+        with contextlib.suppress(OSError):
+            self._port.close()
+
+    def _lost(self, error: OSError) -> LinkError:
+        return LinkError(f"lost the link to {self.name} ({error}); check the cable")
+
+    def send(self, text: str) -> None:
+        """Write, and leave whatever comes back to the caller."""
+        self._in_step = False
+        try:
+            self._port.write(text.encode())
+        except OSError as error:
+            raise self._lost(error) from None
+
+    def receive(self, wait_s: float) -> bytes:
+        """Return what has come, waiting so long for the first byte."""
+        start_s = time.monotonic()
+        try:
+            while not (data := self._port.read(1 << 16)):
+                waited_s = time.monotonic() - start_s
+                if waited_s >= wait_s:
+                    break
+                time.sleep(min(0.01, 0.0002 + waited_s / 8))
+        except OSError as error:
+            raise self._lost(error) from None
+        return data
+
+    def exchange(self, before: str, after: str = "", extra_s: float = 0.0) -> tuple[bytes, bytes]:
+        """Send text with an echo in the middle; return what comes before and after its answer."""
+        token = f'"{secrets.token_hex(4)}"'
+        self.send(f"{before}SYST:ECHO? {token}{after}\n")
+        pattern = re.compile(b"(?<!ECHO\\? )" + token.encode() + b"(.*)\n")
+        data, limit_s = b"", self.timeout_s + extra_s
+        end_s = time.monotonic() + 10 * limit_s  # for a port that talks, but never answers
+        while not (found := pattern.search(data)):
+            if b"ECHO? " + token.encode() in data:  # as a REPL does
+                raise LinkError(f"{self.name} is not running triprobe's firmware; {_FLASH}")
+            more = self.receive(limit_s)
+            data += more
+            if not more or len(data) > _MOST_REPLY_BYTES or time.monotonic() > end_s:
+                raise LinkError(
+                    f"no answer from {self.name} in {limit_s:.0f} s; check the port and the cable,"
+                    f" or if its firmware is missing or broken, {_FLASH}"
+                )
+        self._in_step = True
+        return data[: found.start()], found[1]
+
+    def resynchronize(self) -> None:
+        """End a stream, an abandoned reply or half a line, and clear the error queue."""
+        # The NUL spoils a half-sent command, which could otherwise run with part of its value.
+        self.exchange("\0\n*CLS;")
+
+    def query(self, command: str, extra_s: float = 0.0) -> str:
+        """Run one line and return its reply, if any. Raises what the instrument queues."""
+        if not (command.isascii() and command.isprintable()) or len(command) > MAX_LINE:
+            raise TriprobeError(f"a command is one line of up to {MAX_LINE} ASCII characters")
+        if not self._in_step:
+            self.resynchronize()
+        reply, _, status = self.exchange(f"{command}\nSYST:ERR?;*CLS;", "", extra_s)[0].rpartition(b"\n")
+        error = _ERROR.fullmatch(status + b'"')
+        if not error:
+            raise LinkError(f"a reply from {self.name} was damaged; check the cable")
+        if int(error[1]):
+            kind, _, detail = error[2].decode("ascii", "replace").replace('""', '"').partition(";")
+            cause = f"{detail} ({kind.lower()})" if detail else kind.lower()
+            raise InstrumentError(f"the instrument refused {command[:40]}: {cause}", int(error[1]))
+        return reply.decode("ascii", "replace")
+
+    def fetch(self, command: str, parse: Callable[[str], _T]) -> _T:
+        """Query until `parse` takes the reply without a ValueError, three times at most."""
+        for _ in range(3):
+            with contextlib.suppress(ValueError):
+                return parse(self.query(command))
+        raise LinkError(f"the replies from {self.name} keep arriving damaged; check the cable")

@@ -1,0 +1,136 @@
+"""What an instrument is set to, and its readings in the light of that."""
+
+import contextlib
+import json
+import math
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from shared_math import PROTOCOL, flags
+from shared_math.geometry import GEOMETRY_SETTINGS, Geometry
+from triprobe.calibration.model import AdcSettings, Calibration
+from triprobe.calibration.packing import unpack
+from triprobe.device.frames import Frames
+from triprobe.device.link import Link, unquote
+from triprobe.device.transfer import download
+from triprobe.errors import LinkError, TriprobeError
+from triprobe.files.text import write_file
+from triprobe.fixture import Fixture, from_geometry
+from triprobe.places import cache_folder
+from triprobe.readings import Recording, Result
+from triprobe.reference.solver import ideal_calibration, solve
+
+
+def remember(packed: bytes) -> None:
+    """Cache a slot's contents by their checksum, so that they need not be fetched again."""
+    with contextlib.suppress(OSError, TriprobeError):
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        write_file(cache_folder() / f"{zlib.crc32(packed[:-4]):08x}.cal", packed)
+
+
+@dataclass(frozen=True)
+class State:
+    """The answer to `SYSTem:STATe?`."""
+
+    link: Link
+    boot: int
+    revision: int
+    settings: dict[str, Any]
+    checksum: int
+    floor: float
+    mismatch: str
+    missing: list[str]
+    faults: int
+
+    @property
+    def fixture(self) -> Fixture:
+        """The fixture that is set."""
+        return from_geometry(Geometry(*(self.settings[name] for name in GEOMETRY_SETTINGS)))
+
+    @property
+    def adc(self) -> AdcSettings:
+        """The converter that is set."""
+        return AdcSettings(self.settings["adc"], self.settings["gain"], self.settings["samples"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know before trusting a reading."""
+        texts = list(self.missing)
+        if not self.checksum:
+            texts.append("the instrument is uncalibrated; run `triprobe calibrate`")
+        if self.mismatch:
+            texts.append(f"the calibration was made with {self.mismatch}, which is not what is set")
+        if self.faults:
+            texts.append("the instrument has reported a fault; `triprobe faults` shows it")
+        return texts
+
+    def _stored(self) -> Calibration:
+        with contextlib.suppress(OSError, TriprobeError):
+            return unpack((cache_folder() / f"{self.checksum:08x}.cal").read_bytes())
+        packed = download(self.link, "CAL:DATA?", self.settings["slot"])
+        remember(packed)
+        return unpack(packed)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """What the instrument solves with, after any re-zero."""
+        settings = self.settings
+        used = self._stored() if self.checksum else ideal_calibration(self.fixture, self.floor)
+        if settings["zero_for"] == self.checksum:
+            used = replace(used, dark_v=np.array([settings[f"zero{n}_nv"] for n in "123"]) * 1e-9)
+        if not settings["mains_hz"] and used.adc.samples > settings["samples"]:
+            noisier = math.sqrt(used.adc.samples / settings["samples"])
+            used = replace(used, noise_v=used.noise_v * noisier)
+        return used
+
+    def solve(self, recording: Recording) -> Result:
+        """Solve volts in numpy, as the instrument should. Below cutoff there is no answer."""
+        cutoff_hz = self.calibration.fixture.line.cutoff_hz
+        hz = np.where(recording.frequency_hz > cutoff_hz, recording.frequency_hz, 1.5 * cutoff_hz)
+        extension_mm = self.settings["extension_nm"] * 1e-6
+        result = solve(replace(recording, frequency_hz=hz), self.calibration, extension_mm=extension_mm)
+        return replace(result, gamma=np.where(hz == recording.frequency_hz, result.gamma, np.nan))
+
+    def result(self, frames: Frames) -> Result:
+        """Return the instrument's own answers, with the u95 that numpy works out for them."""
+        recording = recording_of(frames)
+        valid = frames["flags"] & flags.INVALID == 0
+        known = valid & (frames["revision"] == self.revision)
+        return Result(
+            frequency_hz=recording.frequency_hz,
+            flag_bits=recording.flag_bits,
+            gamma=np.where(valid, frames["gamma"].astype(complex), complex(np.nan, np.nan)),
+            u95=np.where(known, self.solve(recording).u95, np.nan),
+            volts=recording.volts,
+        )
+
+
+def recording_of(frames: Frames) -> Recording:
+    """Return the frames' raw volts."""
+    return Recording(
+        frequency_hz=frames["frequency_hz"],
+        volts=frames["volts"],
+        flag_bits=frames["flags"].astype(np.int64),
+    )
+
+
+def read_state(link: Link) -> State:
+    """Ask an instrument for its state."""
+
+    def parse(reply: str) -> State:
+        values = json.loads(unquote(reply))
+        if values.get("protocol") != PROTOCOL:
+            raise LinkError(
+                f"the firmware on {link.name} speaks protocol {values.get('protocol')}, and this"
+                f" host {PROTOCOL}; run `triprobe flash`, or upgrade this package"
+            )
+        names = State.__annotations__.keys() - {"link"}
+        if not names <= values.keys():
+            raise ValueError("a key is damaged")
+        return State(link, **{name: values[name] for name in names})
+
+    return link.fetch("SYST:STAT?", parse)

@@ -1,0 +1,140 @@
+"""An endless stream of readings, in which every loss is counted."""
+
+import contextlib
+import re
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from triprobe.device.check import differences
+from triprobe.device.connection import Connection
+from triprobe.device.frames import Decoder, Frames
+from triprobe.device.state import read_state, recording_of
+from triprobe.errors import InstrumentError, LinkError
+from triprobe.fixture import require_between
+from triprobe.readings import CHECK_FAILED, RECONNECTED, Result
+
+_BATCH_S = 0.05
+_RETRY_S = 0.25
+_SEQUENCES = 1 << 32
+_NOTHING = Result(
+    frequency_hz=np.zeros(0), gamma=np.zeros(0, complex), u95=np.zeros(0), time_s=np.zeros(0),
+    volts=np.zeros((0, 3)),
+)  # fmt: skip
+
+
+class _Stream:
+    """The instrument numbers and times each run from zero. This joins the runs into one."""
+
+    def __init__(self, connection: Connection, interval_s: float, sweeps: bool) -> None:
+        self._connection = connection
+        self._interval_s = interval_s
+        self._command = f"STR:STAR {interval_s:.6f},{'SWE' if sweeps else 'READ'}"
+        self._first_s: float | None = None
+        self._latest_s = 0.0
+        self._lost = self._bits = 0  # to mark on the next row
+        self._read_state()
+
+    def _read_state(self) -> None:
+        self._state = read_state(self._connection.link)
+        self._state.calibration  # noqa: B018  (no command can be sent once the stream runs)
+
+    def start(self) -> None:
+        link = self._connection.link
+        with contextlib.suppress(InstrumentError):  # so that a reset comes back as it was
+            link.query("SYST:SAVE")
+        link.query(self._command)  # only to learn of a refusal: its own error query stops it
+        link.send(self._command + "\n")
+        self._heard_s = now_s = time.monotonic()
+        self._first_s = self._first_s or now_s
+        self._offset_s = max(now_s - self._first_s, self._latest_s)
+        self._decoder, self._next = Decoder(), 0
+
+    def _rows(self, frames: Frames) -> Result:
+        if not len(frames):
+            return _NOTHING
+        sequence = frames["sequence"].astype(np.int64)
+        lost = (np.diff(sequence, prepend=self._next - 1) - 1) % _SEQUENCES
+        self._next = int(sequence[-1]) + 1
+        result = self._state.result(frames)
+        difference, allowed, _ = differences(self._state, recording_of(frames), frames["gamma"])
+        failed = (difference > allowed) & (frames["revision"] == self._state.revision)
+        bits = result.flag_bits | CHECK_FAILED * failed
+        lost[0] += self._lost
+        bits[0] |= self._bits
+        self._lost = self._bits = 0
+        time_s = self._offset_s + frames["seconds"] + frames["micros"] * 1e-6
+        self._latest_s = float(time_s[-1])
+        return replace(result, time_s=time_s, lost=lost, flag_bits=bits)
+
+    def stop(self) -> tuple[Frames, int]:
+        """Return the frames that were still on their way, and how many the run took in all."""
+        data, counts = self._connection.link.exchange("\0\n*CLS;", ";:STR:COUN?")
+        taken = re.fullmatch(rb";(\d+),\d+", counts)
+        if not taken:
+            raise LinkError("the count of readings arrived damaged")
+        return self._decoder.feed(data), int(taken[1])
+
+    def batch(self) -> Iterator[Result]:
+        """Yield what arrives in a moment. Raises LinkError if the instrument has gone."""
+        link = self._connection.link
+        time.sleep(_BATCH_S / 10)
+        frames = self._decoder.feed(link.receive(_BATCH_S))
+        if len(frames):
+            self._heard_s = time.monotonic()
+        elif time.monotonic() > self._heard_s + link.timeout_s + 1.1 * self._interval_s:
+            raise LinkError("the stream has stopped")
+        if (frames["revision"] == self._state.revision).all():
+            yield self._rows(frames)
+            return
+        # A setting was changed on the keys, so the cross-check needs the new state.
+        changed = int(np.argmax(frames["revision"] != self._state.revision))
+        yield self._rows(frames[:changed])
+        rest, taken = self.stop()
+        self._read_state()
+        yield self._rows(np.concatenate([frames[changed:], rest]))
+        self._count_missing(taken)
+        self.start()
+
+    def _count_missing(self, taken: int) -> None:
+        self._lost += (taken - self._next) % _SEQUENCES
+        self._next = taken
+
+    def resume(self) -> bool:
+        """Try once to find the instrument and go on."""
+        boot = self._state.boot
+        if not self._connection.reopen():
+            return False
+        self._bits = RECONNECTED
+        self._read_state()
+        if self._state.boot == boot:
+            self._count_missing(self.stop()[1])
+        elif self._interval_s:  # a reset took the count with it: count those that fell due
+            self._lost += int((time.monotonic() - self._heard_s) / self._interval_s)
+        self._next = 0
+        self.start()
+        return True
+
+
+def stream(connection: Connection, interval_s: float, sweeps: bool) -> Generator[Result, None, None]:
+    """Yield batches of readings; empty ones while nothing arrives."""
+    require_between("the interval in s", interval_s, 0, 86_400)
+    run = _Stream(connection, interval_s, sweeps)
+    run.start()
+    connected = True
+    try:
+        while True:
+            try:
+                if connected:
+                    yield from run.batch()
+                    continue
+                connected = run.resume()
+            except (LinkError, InstrumentError):
+                connected = False
+            yield _NOTHING
+            time.sleep(0 if connected else _RETRY_S)
+    finally:
+        with contextlib.suppress(LinkError):
+            connection.link.send("\0\n*CLS\n")

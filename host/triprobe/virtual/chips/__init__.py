@@ -1,0 +1,1 @@
+"""Models of the parts, written from their datasheets and not from the firmware's drivers."""

@@ -1,0 +1,106 @@
+"""The ADS131M04 with an 8.192 MHz clock, after datasheet SBAS890D."""
+
+import binascii
+import random
+from collections.abc import Callable, Sequence
+
+_ID, _STATUS, _MODE, _CLOCK, _GAIN = range(5)
+_DEFAULTS = {_ID: 0x2400, _MODE: 0x0510, _CLOCK: 0x0F0E, _GAIN: 0x0000}
+_FULL_SCALE = 1 << 23
+_FRAME_BYTES = 18
+
+# Typical figures at 4 kSPS.
+_NOISE_V = (5.35e-6, 4.68e-6, 4.52e-6, 2.70e-6, 1.82e-6, 1.21e-6, 1.20e-6, 1.20e-6)  # by gain
+OFFSET_V = (150e-6, -175e-6, 60e-6, 0.0)
+GAIN_ERROR = (1.001, 0.999, 1.0005, 1.0)
+_INL = 6e-6
+
+
+class Ads131m04:
+    """`inputs` gives the volts at channels 0 to 2. With no `noise` it has no errors either."""
+
+    def __init__(self, inputs: Callable[[], Sequence[float]], noise: random.Random | None) -> None:
+        self._inputs = inputs
+        self._noise = noise
+        self.corrupt_frames = 0  # so many of the next frames have a bit flipped on the wire
+        self._received = self._sending = b""
+        self._selected = False
+        self._read_up_to = 0  # the number of the last conversion that was read
+        self._fifo: list[Sequence[float]] = []
+        self._last: Sequence[float] = (0.0, 0.0, 0.0)
+        self.reset()
+
+    def reset(self) -> None:
+        """Return to the defaults, as after a dip of the supply."""
+        self._registers = dict(_DEFAULTS)
+        self._response: int | None = 0xFF24
+
+    def _rate_hz(self) -> float:
+        return 4_096_000 / (128 << (self._registers[_CLOCK] >> 2 & 7))
+
+    def ready_at_s(self) -> float:
+        """Return when DRDY falls, or fell."""
+        return (self._read_up_to + 1) / self._rate_hz()
+
+    def _code(self, channel: int, volts: float) -> int:
+        power = self._registers[_GAIN] >> 4 * channel & 7
+        if self._noise:
+            volts = volts * GAIN_ERROR[channel] + OFFSET_V[channel] / (1 << power)
+            volts += self._noise.gauss(0.0, _NOISE_V[power])
+        share = volts * (1 << power) / 1.2
+        if self._noise and abs(share) < 1:
+            share += 2.6 * _INL * share * (1 - share * share)
+        return max(-_FULL_SCALE, min(_FULL_SCALE - 1, round(share * _FULL_SCALE)))
+
+    def _conversion(self, time_s: float) -> Sequence[float]:
+        """After a pause, the two-deep FIFO still holds what was converted when the pause began."""
+        newest = int(time_s * self._rate_hz() + 1e-6)
+        if newest - self._read_up_to > 2:
+            self._fifo = [self._last, self._last]
+        if newest > self._read_up_to:
+            self._last = self._inputs()
+        self._read_up_to = newest
+        return self._fifo.pop() if self._fifo else self._last
+
+    def select(self, selected: bool, time_s: float) -> None:
+        """Follow the CS pin: a frame lasts while it is low."""
+        if selected and not self._selected:
+            status = self._registers[_MODE] & 0x0F00 | 0x000F
+            frame = (status if self._response is None else self._response).to_bytes(2, "big") + b"\0"
+            for channel, volts in enumerate((*self._conversion(time_s), 0.0)):
+                frame += self._code(channel, volts).to_bytes(3, "big", signed=True)
+            frame += binascii.crc_hqx(frame, 0xFFFF).to_bytes(2, "big") + b"\0"
+            if self.corrupt_frames:
+                self.corrupt_frames -= 1
+                frame = frame[:3] + bytes([frame[3] ^ 0x10]) + frame[4:]
+            self._sending, self._received = frame, b""
+        elif self._selected and not selected:
+            self._execute(self._received)
+        self._selected = selected
+
+    def exchange(self, data: bytes, mode: int) -> bytes | None:
+        """Return what goes out on DOUT, or None while it is not selected."""
+        if not self._selected:
+            return None
+        if mode != 1:  # both ends would sample a line while it changes
+            return b"\x55" * len(data)
+        start = len(self._received)
+        self._received += data
+        return self._sending[start : start + len(data)].ljust(len(data), b"\0")
+
+    def _execute(self, frame: bytes) -> None:
+        command = int.from_bytes(frame[:2], "big")
+        address, count = command >> 7 & 0x3F, (command & 0x7F) + 1
+        self._response = None
+        if command == 0x0011 and len(frame) >= _FRAME_BYTES:
+            self.reset()
+        elif command == 0x0011:  # a reset needs its whole frame
+            self._response = command
+        elif command >> 13 == 0b101:
+            self._response = self._registers.get(address, 0)
+        elif command >> 13 == 0b011:
+            for index in range(count):
+                word = frame[3 + 3 * index : 5 + 3 * index]
+                if address + index not in (_ID, _STATUS):
+                    self._registers[address + index] = int.from_bytes(word, "big")
+            self._response = command & 0x5FFF

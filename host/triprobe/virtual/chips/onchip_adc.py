@@ -1,0 +1,33 @@
+"""The RP2040's converter, with erratum E11.
+
+The widths of the wide codes, the offset and the top code follow the measurements published in
+kitanokitsune/rp2040adc_correction.
+"""
+
+import numpy as np
+
+from triprobe.arrays import Floats, Integers
+
+REFERENCE_V = 3.3
+NOISE_LSB = 1.0
+
+_WIDE_CODES = {511: 10.4, 1535: 9.3, 2559: 9.1, 3583: 10.1}
+_LOWEST, _HIGHEST = 15, 4080
+
+
+def _upper_edges_v() -> Floats:
+    widths = np.ones(_HIGHEST - _LOWEST + 1)
+    for code, width in _WIDE_CODES.items():
+        widths[code - _LOWEST] = width
+    widths[2047 - _LOWEST : 2049 - _LOWEST] = 0.2  # nearly missing, at the major carry
+    return np.asarray(np.cumsum(widths)[:-1] * REFERENCE_V / widths.sum())
+
+
+_EDGES_V = _upper_edges_v()
+
+
+def convert(volts: Floats, noise: np.random.Generator | None) -> Integers:
+    """Return a 12-bit code for each voltage."""
+    if noise:
+        volts = volts + noise.normal(0.0, NOISE_LSB * REFERENCE_V / 4096, volts.shape)
+    return np.asarray(_EDGES_V.searchsorted(volts) + _LOWEST)

@@ -1,0 +1,56 @@
+"""What the two engines have in common, and the choice between them."""
+
+from typing import Protocol
+
+from triprobe.device.boards import PICO
+from triprobe.device.stock import stock_image
+from triprobe.errors import TriprobeError
+from triprobe.virtual.bench import Bench
+
+ENGINES = ("unix", "rp2040")
+
+
+class Engine(Protocol):
+    """A Pico: MicroPython, its flash and its USB port, wired to a bench."""
+
+    resets: int  # rises whenever the USB device would vanish and come back
+
+    def run(self, received: bytearray, accepting: bool, wake: list[int]) -> bytes:
+        """Run for some milliseconds at most, and return what was sent to the host.
+
+        It takes what it has room for out of `received`. Unless `accepting`, the host is not
+        reading. It does not sleep while one of the `wake` descriptors is readable.
+        """
+
+    def filesystem(self) -> bytes:
+        """Return the flash's file system as it is now."""
+
+    def power_cycle(self) -> None:
+        """Cut the power and restore it."""
+
+    def close(self) -> None:
+        """Switch off for good."""
+
+
+def architecture_of(engine: str) -> str:
+    """Return what to compile the firmware for."""
+    if engine not in ENGINES:
+        raise TriprobeError(f"there is no engine {engine!r}; use {' or '.join(ENGINES)}")
+    if engine == "rp2040":
+        return PICO.architecture
+    try:
+        from triprobe.virtual.unix_engine import ARCHITECTURE
+    except ImportError:
+        raise TriprobeError("the unix engine needs Linux or macOS; use --engine rp2040") from None
+    return ARCHITECTURE
+
+
+def make_engine(name: str, bench: Bench, filesystem: bytes, speed: float = 1.0) -> Engine:
+    """Return an engine with this on its flash."""
+    if name == "rp2040":
+        from triprobe.virtual.rp2040_engine import Rp2040Engine
+
+        return Rp2040Engine(bench, stock_image(), filesystem)
+    from triprobe.virtual.unix_engine import UnixEngine
+
+    return UnixEngine(bench, filesystem, speed)

@@ -1,0 +1,77 @@
+"""How a virtual instrument is built, and what its flash holds when it is new."""
+
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from shared_math.geometry import GEOMETRY_SETTINGS, WAVEGUIDES
+from triprobe.calibration.model import AdcSettings
+from triprobe.calibration.packing import pack
+from triprobe.errors import TriprobeError
+from triprobe.fixture import DEFAULT_FIXTURE, Fixture, Line, to_geometry
+from triprobe.virtual.bench import DIVIDER, Bench
+from triprobe.virtual.chips.ads131m04 import GAIN_ERROR, OFFSET_V
+from triprobe.virtual.loads import Load
+
+SLOT = "virtual"
+
+
+def fixture_for(load: Load) -> Fixture:
+    """Return the default fixture, or if the load's data lie elsewhere, one built for them."""
+    if not load.band_hz:
+        return DEFAULT_FIXTURE
+    low, high = load.band_hz
+    lines = [Line(width_nm / 1e6) for _, width_nm, _, _ in WAVEGUIDES]
+    lines.sort(key=lambda line: abs(math.log(1.55 * line.cutoff_hz / math.sqrt(low * high))))
+    for line in (DEFAULT_FIXTURE.line, *lines, Line()):
+        if not line.width_mm or 1.1 * line.cutoff_hz <= low <= high <= 2 * line.cutoff_hz:
+            break
+    if line == DEFAULT_FIXTURE.line:
+        return DEFAULT_FIXTURE
+    spacing = float(f"{line.spacing_mm(high):.3g}")
+    return Fixture(line, (spacing, spacing), round(min(10 * spacing, 9999), 3))
+
+
+def band_of(fixture: Fixture, load: Load) -> tuple[int, int]:
+    """Return the band to calibrate: the fixture's own, widened to hold the load's data."""
+    low, high = to_geometry(fixture).band()
+    if load.band_hz:
+        fixture.line.beta(load.band_hz)
+        low, high = min(low, round(load.band_hz[0])), max(high, round(load.band_hz[1]))
+    return low, high
+
+
+def multiplier_for(high_hz: float) -> int:
+    """Return the multiplier after the synthesizer, with room above the band."""
+    if high_hz > 96 * 4.4e9:
+        raise TriprobeError("the virtual source ends at 422 GHz; choose a lower band")
+    return min(96, math.ceil(1.3 * high_hz / 4.4e9))
+
+
+def stored_data(bench: Bench) -> dict[str, bytes]:
+    """Return settings for the bench's parts, and a calibration with the model's own constants."""
+    fixture = bench.junction.fixture
+    low, high = band_of(fixture, bench.load)
+    start, stop = map(round, bench.load.band_hz or (low, high))
+    settings = dict(zip(GEOMETRY_SETTINGS, to_geometry(fixture).as_list(), strict=True)) | {
+        "frequency_hz": 10**10 if start <= 10**10 <= stop else (start + stop) // 2,
+        "start_hz": start,
+        "stop_hz": stop,
+        "source": "adf4351",
+        "multiplier": bench.multiplier,
+        "adc": "ads131m04",
+        "slot": SLOT,
+        "backlight_s": 0,
+    }
+    grid = np.linspace(low, high, 401).round()
+    calibration = bench.junction.true_calibration(grid, AdcSettings("ads131m04", 1, 16), DIVIDER)
+    if bench.noisy:
+        constants = calibration.constants * [*GAIN_ERROR[:3], *[1] * 6]
+        dark_v = calibration.dark_v * GAIN_ERROR[:3] + OFFSET_V[:3]
+        calibration = replace(calibration, constants=constants, dark_v=dark_v)
+    return {
+        "/data/settings.json": json.dumps({"format_version": 1, "settings": settings}).encode(),
+        f"/data/cal/{SLOT}.cal": pack(calibration),
+    }

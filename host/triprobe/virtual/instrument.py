@@ -1,0 +1,81 @@
+"""A virtual instrument, which is reached like a real one."""
+
+from typing import Self
+
+from triprobe.arrays import Image
+from triprobe.device.boards import make_filesystem
+from triprobe.device.bundle import FOLDER_PREFIX, build_bundle
+from triprobe.files.text import StrPath
+from triprobe.fixture import Fixture
+from triprobe.virtual import factory
+from triprobe.virtual.bench import Bench
+from triprobe.virtual.engine import architecture_of, make_engine
+from triprobe.virtual.junction import Junction
+from triprobe.virtual.loads import LoadLike, make_load
+from triprobe.virtual.port import UsbPort
+from triprobe.virtual.rig import Rig
+from triprobe.virtual.state import State
+
+
+class VirtualInstrument:
+    """Pass `url` to `triprobe.connect`. It starts calibrated, unless `blank`."""
+
+    def __init__(
+        self,
+        load: LoadLike = "antenna",
+        *,
+        fixture: Fixture | None = None,
+        engine: str = "unix",
+        blank: bool = False,
+        pad_db: float = 0.0,
+        state: StrPath | None = None,
+        listen: int = 0,
+    ) -> None:
+        attached = make_load(load)
+        fixture = fixture or factory.fixture_for(attached)
+        self.multiplier = factory.multiplier_for(factory.band_of(fixture, attached)[1])
+        self.fixture = fixture
+        bench = Bench(Junction(fixture, pad_db=pad_db), attached, self.multiplier, seed=1)
+        kept = State(state) if state else None
+        files = kept.files() if kept else None
+        if files is None:
+            files = {} if blank else factory.stored_data(bench)
+        # The stored data are kept, and the firmware is always this release's, for this engine.
+        files = {path: files[path] for path in files if not path.startswith("/" + FOLDER_PREFIX)}
+        filesystem = make_filesystem(files | build_bundle(architecture_of(engine)).files)
+        port = UsbPort(listen)
+        try:
+            self._rig = Rig(make_engine(engine, bench, filesystem), bench, port, kept)
+        except BaseException:
+            port.close()
+            raise
+        self.url = port.url
+        self._rig.start()
+
+    def attach(self, load: LoadLike) -> None:
+        """Change the load: a description, a file, a number, a Result, or Γ(frequency_hz, time_s)."""
+        self._rig.bench.load = make_load(load)
+
+    def set_generator(self, frequency_hz: float | None) -> None:
+        """Tune the hand-set source, or with None switch it off. It also follows SENS:FREQ."""
+        self._rig.bench.generator_on = frequency_hz is not None
+        if frequency_hz is not None:
+            self._rig.bench.generator_hz = frequency_hz
+
+    def press(self, *keys: str) -> None:
+        """Press keys: up, down, left, right, press, a, b, x or y."""
+        self._rig.press(*keys)
+
+    def screen(self) -> Image:
+        """Return the display as 240×240 RGB, decoded from the bytes on its bus."""
+        return self._rig.screen()
+
+    def close(self) -> None:
+        """Switch it off."""
+        self._rig.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,97 @@
+"""What can be put on the virtual test port."""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from triprobe.analysis.roots import Sample
+from triprobe.errors import TriprobeError
+from triprobe.files.results import read_result
+from triprobe.files.text import StrPath
+from triprobe.fixture import LIGHT_MM_S, Line, require_between
+from triprobe.readings import Result, by_frequency
+from triprobe.units import parse_length_mm
+
+DESCRIPTIONS = (
+    "match, open, short, short@5mm, 0.5@30 (magnitude and degrees), 0.3-0.2j, antenna,"
+    " slab:4.3-0.09j:6mm, moving, or a .s1p file"
+)
+
+Reflection = Callable[[float, float], complex]  # of the frequency in Hz and the time in s
+LoadLike = StrPath | complex | Result | Reflection
+
+
+@dataclass(frozen=True)
+class Load:
+    """Γ at the test port, and the band of the data that it came from, if any."""
+
+    gamma: Callable[[Line, float, float], complex]
+    band_hz: tuple[float, float] | None = None
+
+
+def _fixed(gamma: complex) -> Load:
+    if not abs(gamma) <= 2:
+        raise TriprobeError(f"a load's magnitude is at most 2, not {abs(gamma):g}")
+    return Load(lambda line, hz, time_s: gamma)
+
+
+def _measured(result: Result) -> Load:
+    """Beyond its ends the data's edge holds."""
+    known = by_frequency(result[np.isfinite(result.gamma)])
+    if not len(known):
+        raise TriprobeError("the load's file holds no reflection; choose another")
+    grid = known.frequency_hz
+    return Load(
+        lambda line, hz, time_s: complex(np.interp(hz, grid, known.gamma)), (grid[0], grid[-1])
+    )
+
+
+def _antenna(line: Line, hz: float, time_s: float) -> complex:
+    """A series resonance in the middle of a guide's band, behind a little line."""
+    centre_hz = 1.55 * line.cutoff_hz or 1e9
+    impedance = 0.85 + 7j * (hz / centre_hz - centre_hz / hz)
+    return (impedance - 1) / (impedance + 1) * cmath.exp(-4j * hz / centre_hz)
+
+
+def _moving(line: Line, hz: float, time_s: float) -> complex:
+    """A target that swings ±20 mm every ten seconds, before an antenna that reflects too."""
+    away_mm = 20 * math.sin(2 * math.pi * time_s / 10)
+    return 0.2 + 0.3 * cmath.exp(-4j * math.pi * away_mm * hz / LIGHT_MM_S)
+
+
+def _described(text: str) -> Load:
+    if text in ("antenna", "moving"):
+        return Load(_antenna if text == "antenna" else _moving)
+    if text in ("match", "open", "short"):
+        return _fixed({"match": 0, "open": 1, "short": -1}[text])
+    if text.startswith("short@"):
+        offset_mm = parse_length_mm(text[6:])
+        return Load(lambda line, hz, _: -cmath.exp(-2j * float(line.beta(hz)) * offset_mm))
+    if text.startswith("slab:"):
+        _, value, thickness = text.split(":")
+        eps, thickness_mm = complex(value), parse_length_mm(thickness)
+        require_between("a slab's thickness in mm", thickness_mm, 0.001, 1000)
+        require_between("a slab's permittivity", abs(eps), 0.1, 1e4)
+        return Load(lambda line, hz, _: complex(Sample(line, thickness_mm).reflection(hz, eps)))
+    size, at, angle = text.partition("@")
+    return _fixed(cmath.rect(float(size), math.radians(float(angle))) if at else complex(text))
+
+
+def make_load(load: LoadLike) -> Load:
+    """Return a load from a description, a file, a number, a result or a function."""
+    if isinstance(load, Result):
+        return _measured(load)
+    if callable(load):
+        return Load(lambda line, hz, time_s: load(hz, time_s))
+    if isinstance(load, int | float | complex):
+        return _fixed(load)
+    if Path(load).suffix.lower() in (".s1p", ".csv", ".ts") or Path(load).is_file():
+        return _measured(read_result(load))
+    try:
+        return _described(str(load).lower().replace(" ", ""))
+    except ValueError:
+        raise TriprobeError(f"{str(load)!r} is no load; use {DESCRIPTIONS}") from None

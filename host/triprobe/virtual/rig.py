@@ -1,0 +1,136 @@
+"""The thread that runs a virtual instrument."""
+
+import contextlib
+import queue
+import re
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from triprobe.arrays import Image
+from triprobe.errors import TriprobeError
+from triprobe.units import parse_frequency_hz
+from triprobe.virtual.bench import Bench
+from triprobe.virtual.engine import Engine
+from triprobe.virtual.pins import KEYS, PIN
+from triprobe.virtual.port import UsbPort
+from triprobe.virtual.state import State
+
+_T = TypeVar("_T")
+_PATIENCE_S = 600
+_SET_FREQUENCY = re.compile(
+    rb"(?:^|;)\s*:?(?:SENSE?:)?FREQ(?:UENCY)?(?::CW)?[ \t]+([^;\r\n]+)(?=[;\r\n])", re.I | re.M
+)
+
+
+class Rig:
+    """An engine, a bench and a cable. This is the part that tests reach into."""
+
+    def __init__(self, engine: Engine, bench: Bench, port: UsbPort, state: State | None) -> None:
+        self.engine, self.bench, self.port = engine, bench, port
+        self._state = state
+        self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._answered = threading.Event()
+        self._closing = False
+        self._failure: Exception | None = None
+        self._line = b""
+        self._thread = threading.Thread(target=self._run, daemon=True, name="triprobe-sim")
+
+    def start(self, wait: bool = True) -> None:
+        """Switch on, and open the port once the board answers."""
+        if wait:
+            self.port.received += b"*IDN?\n"
+        self._thread.start()
+        if wait:
+            self.until(self._answered.is_set)
+        self.call(self.port.listen)
+
+    def _run(self) -> None:
+        engine, port = self.engine, self.port
+        resets, saved_s = engine.resets, 0.0
+        try:
+            while not self._closing:
+                while not self._calls.empty():
+                    self._calls.get()()
+                if resets != engine.resets:
+                    resets = engine.resets
+                    port.drop()
+                    port.received.clear()
+                self._follow_frequency(port.receive())
+                sent = engine.run(port.received, port.accepting, port.descriptors())
+                # Before the reply, so that what the board has confirmed is on disk.
+                if self._state and (sent.endswith(b"\n") or time.monotonic() > saved_s + 0.5):
+                    self._state.save(engine.filesystem())
+                    saved_s = time.monotonic()
+                port.send(sent)
+                if b"\n" in sent:
+                    self._answered.set()
+        except Exception as error:
+            self._failure = error
+        finally:
+            engine.close()
+            port.close()
+
+    def _follow_frequency(self, data: bytes) -> None:
+        """Be the operator who turns the hand-set generator to each frequency that is sent."""
+        if data:
+            text = self._line + data
+            self._line = text[max(text.rfind(b"\n"), text.rfind(b"\r")) + 1 :][-600:]
+            for value in _SET_FREQUENCY.findall(text):
+                with contextlib.suppress(TriprobeError):
+                    hz = parse_frequency_hz(value.decode("latin-1"))
+                    if hz > self.bench.junction.fixture.line.cutoff_hz:
+                        self.bench.generator_hz = hz
+
+    def until(self, condition: Callable[[], object]) -> None:
+        """Wait for something that the running board will bring about."""
+        end_s = time.monotonic() + _PATIENCE_S
+        while not condition():
+            if not self._thread.is_alive() or time.monotonic() > end_s:
+                cause = self._failure or "it was closed, or does not answer"
+                raise TriprobeError(f"the virtual instrument has stopped: {cause}") from self._failure
+            time.sleep(0.001)
+
+    def call(self, action: Callable[[], _T]) -> _T:
+        """Do something between two of the engine's steps."""
+        future: Future[_T] = Future()
+
+        def attempt() -> None:
+            try:
+                future.set_result(action())
+            except Exception as error:
+                future.set_exception(error)
+
+        self._calls.put(attempt)
+        self.until(future.done)
+        return future.result()
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass on the board's own clock."""
+        end_s = self.bench.time_s + seconds
+        self.until(lambda: self.bench.time_s >= end_s)
+
+    def press(self, *keys: str) -> None:
+        """Press and release keys in turn."""
+        for key in keys:
+            if key not in KEYS:
+                raise TriprobeError(f"there is no key {key!r}; use {', '.join(KEYS)}")
+        for key in keys:
+            self.bench.keys.press(KEYS[key])
+        self.until(lambda: self.bench.keys.busy_pin is None)
+
+    def screen(self) -> Image:
+        """Return what the glass shows. With the backlight off it is dim."""
+        display = self.bench.display
+        assert display
+        image = self.call(display.image)
+        return image if self.bench.outputs.get(PIN["LCD_BACKLIGHT"]) else image // 8
+
+    def close(self) -> None:
+        """Switch off."""
+        self._closing = True
+        self._thread.join()
+        if self._state:
+            self._state.save(self.engine.filesystem())

@@ -1,0 +1,115 @@
+"""`machine`, with every pin led to the bench."""
+
+import struct
+
+import wire
+
+_FLOATING = 2
+_quiet_pins = 0  # keys that nobody is pressing, so that a poll of them need not ask the bench
+_codes: list[list[int]] = [[], [], [], []]
+_used = _block = 0  # conversions since the time was last read, and how many to fetch at once
+
+
+def forget_inputs() -> None:
+    """Drop what was read ahead."""
+    global _codes, _used, _block
+    if _used:
+        _codes, _block, _used = [[], [], [], []], (_used + 2) // 3, 0
+
+
+class Pin:
+    IN, OUT = 0, 1
+    PULL_UP, PULL_DOWN = 1, 2
+
+    def __init__(self, number: int, mode: int = -1, pull: int = 0, value: int = -1) -> None:
+        self.number = number
+        self._level = 0
+        self._mode = Pin.IN
+        self.init(mode, pull, value)
+
+    def init(self, mode: int = -1, pull: int = 0, value: int = -1) -> None:
+        self._pull = pull
+        if mode >= 0:
+            self._mode = mode
+        if value >= 0:
+            self.value(value)
+
+    def value(self, level: object = None) -> "int | None":
+        global _quiet_pins
+        if level is not None:
+            self._level = 1 if level else 0
+            if self._mode == Pin.OUT:
+                wire.tell("P", self.number, self._level)
+            return None
+        if self._mode == Pin.OUT:
+            return self._level
+        sensed = _FLOATING
+        if not _quiet_pins >> self.number & 1:
+            sensed = wire.ask("G", self.number)[0]
+        return int(self._pull == Pin.PULL_UP) if sensed == _FLOATING else sensed
+
+
+class ADC:
+    def __init__(self, pin: Pin) -> None:
+        self._channel = pin.number - 26
+
+    def read_u16(self) -> int:
+        global _codes, _used
+        if not _codes[self._channel]:
+            count = min(256, max(2, _block, _used // 3))
+            codes = struct.unpack("<%dH" % (4 * count), wire.ask("A", count))
+            _codes = [list(codes[n * count : (n + 1) * count]) for n in range(4)]
+        _used += 1
+        code = _codes[self._channel].pop()
+        return code << 4 | code >> 8
+
+
+class SPI:
+    def __init__(self, bus: int, baudrate: int = 0, **pins: "Pin | None") -> None:
+        self._bus = bus
+        self._mode = 0
+
+    def init(self, baudrate: int, polarity: int, phase: int) -> None:
+        self._mode = 2 * polarity + phase
+
+    def write(self, data: bytes) -> None:
+        wire.tell("S", self._bus, self._mode, data)
+
+    def write_readinto(self, data: bytes, reply: bytearray) -> None:
+        reply[:] = wire.ask("X", self._bus, self._mode, data)
+
+
+class WDT:
+    def __init__(self, timeout: int) -> None:
+        self._timeout_ms = timeout
+        self.feed()
+
+    def feed(self) -> None:
+        """A turn of the main loop begins, so this is also when to learn which keys are idle."""
+        global _quiet_pins
+        _quiet_pins = struct.unpack("<I", wire.ask("F", self._timeout_ms))[0]
+
+
+class _Registers:
+    """The watchdog's registers, which are all that the firmware touches."""
+
+    def __getitem__(self, address: int) -> int:
+        return struct.unpack("<I", wire.ask("R", address & 0xFFFF))[0]
+
+    def __setitem__(self, address: int, value: int) -> None:
+        wire.ask("W", address & 0xFFFF, 0, struct.pack("<I", value))
+
+
+mem32 = _Registers()
+
+
+def freq(*wanted_hz: int) -> int:
+    return 125_000_000
+
+
+def unique_id() -> bytes:
+    return b"virtual\0"
+
+
+def reset() -> None:
+    wire.ask("Z")

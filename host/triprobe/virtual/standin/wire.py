@@ -1,0 +1,70 @@
+"""The pipe to the bench, and the board's clock. This folder runs on MicroPython's unix port.
+
+A message is a kind, two small arguments, the time and a payload. Those that need no answer wait
+in a buffer until one does.
+"""
+
+import struct
+import sys
+
+import utime
+
+_MOST_LEAD_US = 5000
+_LONG_BYTES = 512
+
+_out = open(int(sys.argv[1]), "wb")
+_in = open(int(sys.argv[2]), "rb")
+_speed = float(sys.argv[3])
+_start_us = _now_us = int(sys.argv[4])
+_real_start_us = utime.ticks_us()
+_pending: list[bytes] = []
+
+
+def _real_us() -> int:
+    return _start_us + int(utime.ticks_diff(utime.ticks_us(), _real_start_us) * _speed)
+
+
+def now_us() -> int:
+    """Return the board's time: real time, but for what waits have skipped ahead."""
+    global _now_us
+    _now_us = max(_now_us, _real_us())
+    return _now_us
+
+
+def skip(micros: int) -> None:
+    """Let time pass. Short waits add up, since the host cannot sleep so briefly."""
+    global _now_us
+    _now_us = now_us() + micros
+    lead_us = _now_us - _real_us()
+    if lead_us > _MOST_LEAD_US * _speed:
+        utime.sleep_us(int(lead_us / _speed))
+
+
+def tell(kind: str, first: int = 0, second: int = 0, payload: bytes = b"") -> None:
+    """Queue a message."""
+    _pending.append(struct.pack("<BHHQI", ord(kind), first, second, _now_us, len(payload)))
+    if payload:
+        _pending.append(bytes(payload))
+    if len(payload) > _LONG_BYTES:
+        _flush()
+
+
+def _flush() -> None:
+    _out.write(b"".join(_pending))
+    _pending.clear()
+
+
+def ask(kind: str, first: int = 0, second: int = 0, payload: bytes = b"") -> bytes:
+    """Send a message and return its answer. A Ctrl-C from the host arrives with one."""
+    tell(kind, first, second, payload)
+    _flush()
+    head = _in.read(9)
+    if len(head) < 9:
+        raise SystemExit  # the bench has gone
+    interrupted, waited_us, size = struct.unpack("<BII", head)
+    answer = _in.read(size) if size else b""
+    if waited_us:
+        skip(waited_us)
+    if interrupted:
+        raise KeyboardInterrupt
+    return answer

@@ -1,0 +1,207 @@
+"""MicroPython's unix port as a Pico. The modules in `standin` lead its pins and flash here."""
+
+import contextlib
+import fcntl
+import importlib.util
+import os
+import platform
+import select
+import signal
+import struct
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from triprobe.device.boards import BLOCK
+from triprobe.errors import TriprobeError
+from triprobe.virtual.bench import Bench
+from triprobe.virtual.pins import KEYS
+
+ARCHITECTURE = "x64" if platform.machine() == "x86_64" else ""
+
+_MICROPYTHON = ("-P", "-m", "micropython_unix", "-X", "heapsize=1M", "-i")
+_HEAD = struct.Struct("<cHHQI")
+_KEY_MASK = sum(1 << pin for pin in KEYS.values())
+_ADC_SAMPLE_US = 15  # of all three detectors
+_WATCHDOG_STOP = 0xB000
+_SLICE_S = 0.002
+_SIGNAL_AFTER_S = 0.5  # a program that never touches a pin gets its Ctrl-C as a signal
+
+
+class UnixEngine:
+    """The board's clock runs `speed` times as fast as the host's."""
+
+    def __init__(self, bench: Bench, filesystem: bytes, speed: float) -> None:
+        if not importlib.util.find_spec("micropython_unix"):
+            raise TriprobeError('the unix engine is not installed; run pip install ".[sim]"')
+        self.resets = 0
+        # If a list, it gets the address and the new contents of every write to the flash.
+        self.journal: list[tuple[int, bytes]] | None = None
+        self._bench, self._speed = bench, speed
+        self._flash = bytearray(filesystem)
+        self._registers: dict[int, bytes] = {}
+        self._start(run_main=True)
+
+    def _start(self, run_main: bool) -> None:
+        self._requests, theirs_out = os.pipe()
+        theirs_in, self._answers = os.pipe()
+        boot = Path(__file__).with_name("standin") / "boot.py"
+        arguments = (
+            theirs_out, theirs_in, self._speed, round(self._bench.time_s * 1e6),
+            len(self._flash) // BLOCK, "main" if run_main else "repl",
+        )  # fmt: skip
+        self._process = subprocess.Popen(
+            [sys.executable, *_MICROPYTHON, boot, *map(str, arguments)],
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+            pass_fds=(theirs_out, theirs_in), start_new_session=True,
+        )  # fmt: skip
+        os.close(theirs_out)
+        os.close(theirs_in)
+        assert self._process.stdin and self._process.stdout
+        self._stdin, self._stdout = self._process.stdin.fileno(), self._process.stdout.fileno()
+        os.set_blocking(self._stdin, False)
+        if hasattr(fcntl, "F_SETPIPE_SZ"):  # so that a host that stops reading is soon felt
+            fcntl.fcntl(self._stdout, fcntl.F_SETPIPE_SZ, 16384)
+        self._unparsed = self._tail = b""
+        self._booting, self._in_main = True, False
+        self._interrupt_s: float | None = None  # when a Ctrl-C that is not yet delivered came
+        self._stopping = False
+        self._watchdog_s: float | None = None
+
+    def close(self) -> None:
+        """Switch off."""
+        self._process.kill()
+        with self._process:
+            os.close(self._requests)
+            os.close(self._answers)
+
+    def _reset(self) -> None:
+        self.close()
+        self.resets += 1
+        self._start(run_main=True)
+
+    def power_cycle(self) -> None:
+        """Cut the power and restore it."""
+        self._registers = {}
+        self._reset()
+
+    def filesystem(self) -> bytes:
+        """Return the flash's file system."""
+        return bytes(self._flash)
+
+    def _soft_reset(self) -> bytes:
+        """Ctrl-D ends the unix port. A board starts again, and skips main.py in the raw REPL."""
+        raw = self._tail.endswith(b"OK\r\n")
+        self.close()
+        self._start(run_main=not raw)
+        if raw:
+            os.write(self._stdin, b"\x01")
+        return b"MPY: soft reboot\r\n"
+
+    def _feed(self, received: bytearray) -> None:
+        """A pipe has no Ctrl-C, so it travels apart, and what follows waits for the REPL."""
+        if self._interrupt_s and time.monotonic() > self._interrupt_s + _SIGNAL_AFTER_S:
+            self._interrupt_s = None
+            self._process.send_signal(signal.SIGINT)
+        if not received or self._booting or self._stopping:
+            return
+        if self._in_main and 3 in received:
+            del received[: received.index(3) + 1]
+            self._interrupt_s, self._stopping = time.monotonic(), True
+            return
+        with contextlib.suppress(BlockingIOError, BrokenPipeError):
+            del received[: os.write(self._stdin, received[:4096])]
+
+    def run(self, received: bytearray, accepting: bool, wake: list[int]) -> bytes:
+        """Serve the stand-in modules for a moment, and return what went to the host."""
+        self._feed(received)
+        watched = [self._requests, *wake] + [self._stdout] * accepting
+        end_s = time.monotonic() + _SLICE_S
+        while True:
+            ready = select.select(watched, [], [], 0.02)[0]
+            resets = self.resets
+            alive = self._requests not in ready or self._serve()
+            if resets != self.resets:
+                return b""
+            if self._stdout in ready or not alive:
+                output = os.read(self._stdout, 65536)
+                self._tail = (self._tail + output)[-8:]
+                return output or self._soft_reset()
+            if self._watchdog_s and time.monotonic() > self._watchdog_s and not ready:
+                self._reset()
+            if ready != [self._requests] or time.monotonic() > end_s:
+                return b""
+
+    def _serve(self) -> bool:
+        """Act on the messages that have come. False once the process has ended."""
+        chunk = os.read(self._requests, 1 << 18)
+        data, at = self._unparsed + chunk, 0
+        while len(data) - at >= _HEAD.size:
+            kind, first, second, time_us, size = _HEAD.unpack_from(data, at)
+            end = at + _HEAD.size + size
+            if end > len(data):
+                break
+            if kind == b"Z":
+                self._reset()
+                return True
+            self._bench.time_s = began_s = max(self._bench.time_s, time_us * 1e-6)
+            answer = self._act(kind, first, second, data[end - size : end])
+            if answer is not None:
+                # Not while the flash is in use: littlefs would be left half-way.
+                interrupt = self._interrupt_s is not None and kind in b"FGAX"
+                if interrupt:
+                    self._interrupt_s = None
+                waited_us = round((self._bench.time_s - began_s) * 1e6)
+                with contextlib.suppress(BrokenPipeError):
+                    os.write(self._answers, struct.pack("<BII", interrupt, waited_us, len(answer)) + answer)
+            at = end
+        self._unparsed = data[at:]
+        return bool(chunk)
+
+    def _act(self, kind: bytes, first: int, second: int, payload: bytes) -> bytes | None:
+        bench = self._bench
+        match kind:
+            case b"P":
+                bench.set_pin(first, bool(second))
+                return None
+            case b"S" | b"X":
+                reply = bench.exchange(first, payload, second)
+                return reply if kind == b"X" else None
+            case b"G":  # a pin that is about to change is being waited for: skip the wait
+                bench.time_s = bench.changes_at_s(first)
+                level = bench.sense(first)
+                return bytes([2 if level is None else level])
+            case b"A":
+                codes = bench.adc_codes(first)
+                bench.time_s += first * _ADC_SAMPLE_US * 1e-6
+                return codes.astype("<u2").tobytes()
+            case b"F":
+                self._watchdog_s = time.monotonic() + first / 1000
+                busy = bench.keys.busy_pin
+                return struct.pack("<I", _KEY_MASK & ~(0 if busy is None else 1 << busy))
+            case b"R":
+                return self._registers.get(first, bytes(4))
+            case b"W":
+                self._registers[first] = payload
+                if first == _WATCHDOG_STOP:
+                    self._watchdog_s = None
+            case b"M":
+                self._in_main = bool(first)
+                self._booting = self._stopping = False
+                self._interrupt_s = None
+            case _:
+                return self._use_flash(kind, first * BLOCK + second, payload)
+        return b""
+
+    def _use_flash(self, kind: bytes, address: int, payload: bytes) -> bytes:
+        if kind == b"r":
+            return bytes(self._flash[address : address + int.from_bytes(payload, "little")])
+        new = b"\xff" * BLOCK
+        if kind == b"w":  # programming can only clear bits
+            old = int.from_bytes(self._flash[address : address + len(payload)])
+            new = (old & int.from_bytes(payload)).to_bytes(len(payload))
+        self._flash[address : address + len(new)] = new
+        if self.journal is not None:
+            self.journal.append((address, new))
+        return b""
