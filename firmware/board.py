@@ -6,12 +6,14 @@ import machine
 from machine import ADC, SPI, Pin
 
 from drivers.adf4351 import Adf4351
-from drivers.ads131m04 import Ads131m04
 from drivers.keypad import Keypad
-from drivers.onchip_adc import OnChipAdc
 from drivers.st7789 import St7789, answers
 from drivers.supply import Supply
 from drivers.watchdog import Watchdog
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from instrument.acquisition import Adc
 
 DETECTOR_1 = 26
 DETECTOR_2 = 27
@@ -55,7 +57,7 @@ _IS_PICO_2 = "RP2350" in os.uname().machine
 def prepare() -> None:
     """Put the clocks and the shared bus into a known state."""
     # MicroPython clocks SPI from 48 MHz unless told otherwise, which would limit it to 24 MHz.
-    machine.freq(machine.freq(), machine.freq())  # type: ignore[call-overload]
+    machine.freq(machine.freq(), machine.freq())
     Pin(REGULATOR_MODE, Pin.OUT, value=1)  # PWM mode has less ripple on the ADC's reference
     Pin(ADC_CS, Pin.OUT, value=1)
     Pin(SYNTH_LE, Pin.OUT, value=0)
@@ -65,10 +67,14 @@ def _bus() -> SPI:
     return SPI(0, sck=Pin(BUS_SCK), mosi=Pin(BUS_MOSI), miso=Pin(BUS_MISO))
 
 
-def open_adc(name: str, gain: int) -> "OnChipAdc | Ads131m04":
-    """Return the named converter. Raises ChipMissing."""
+def open_adc(name: str, gain: int) -> "Adc":
+    """Return the named converter. Only its driver is loaded. Raises ChipMissing."""
     if name == "ads131m04":
+        from drivers.ads131m04 import Ads131m04
+
         return Ads131m04(_bus(), Pin(ADC_CS, Pin.OUT), Pin(ADC_DRDY, Pin.IN, Pin.PULL_UP), gain)
+    from drivers.onchip_adc import OnChipAdc
+
     inputs = [ADC(Pin(pin)) for pin in (DETECTOR_1, DETECTOR_2, DETECTOR_3)]
     return OnChipAdc(inputs, has_wide_codes=not _IS_PICO_2)
 

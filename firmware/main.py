@@ -4,6 +4,9 @@ import gc
 
 import micropython
 
+import buffers  # noqa: F401
+
+# isort: split
 import board
 from instrument import storage
 from instrument.acquisition import Acquisition
@@ -49,8 +52,8 @@ class App:
         # The first reading goes on screen before the rest is loaded.
         self._tasks: tuple[Task, ...] = (meter, panel)
         self.step()
+        gc.collect()
 
-        from remote import measure_commands, setting_commands, storage_commands, system_commands
         from remote.context import Context
         from remote.session import Session
         from remote.stream import Stream
@@ -58,9 +61,7 @@ class App:
 
         self.usb = usb = Usb()
         stream = Stream(instrument, meter, usb)
-        groups = (measure_commands, system_commands, setting_commands, storage_commands)
-        commands = tuple([command for group in groups for command in group.COMMANDS])
-        session = Session(usb, Context(instrument, meter, sweep, stream, panel), commands)
+        session = Session(usb, Context(instrument, meter, sweep, stream, panel))
         panel.finish_loading(lambda: session.active)
         # In order of their claim on the ADC.
         self._tasks = (session, panel, logger, stream, sweep, meter, settings)

@@ -57,15 +57,15 @@ class Solver:
         self.extension_nm = extension_nm
         self.re = 0.0
         self.im = 0.0
-        self._flags = 0
-        self._laws: tuple[float, ...] = ()
-        self._map: tuple[float, ...] = ()
+        self.tuned_flags = 0
+        self.laws: tuple[float, ...] = ()
+        self.map: tuple[float, ...] = ()
 
     def tune(self, frequency_hz: int, constants: "Sequence[float]" = IDEAL_CONSTANTS) -> None:
         """Prepare for readings at one frequency. Raises ValueError below cutoff."""
         geometry = self.geometry
         guided = geometry.guided_hz(frequency_hz)
-        self._flags = flags.OVERMODED if 0 < 2 * geometry.cutoff_hz < frequency_hz else 0
+        self.tuned_flags = flags.OVERMODED if 0 < 2 * geometry.cutoff_hz < frequency_hz else 0
         self._tune_laws(constants)
 
         # Work in a frame that is turned so that h_2 is real; `turn` undoes that at the end.
@@ -77,21 +77,21 @@ class Solver:
 
         cross = ar * bi - ai * br
         if abs(cross) < 1e-9:  # two probes read alike, and nothing can be solved
-            self._flags |= flags.SINGULAR_SPACING
-            self._map = (0.0,) * 13
+            self.tuned_flags |= flags.SINGULAR_SPACING
+            self.map = (0.0,) * 13
             return
         aa, bb = ar * ar + ai * ai, br * br + bi * bi
         nr, ni = (bb * ai - aa * bi) / (2.0 * cross), (aa * br - bb * ar) / (2.0 * cross)
         mr, mi = r2 - nr, -ni
         nn = nr * nr + ni * ni
         if min(aa, bb, (ar - br) ** 2 + (ai - bi) ** 2) < flags.SINGULAR_CHORD**2 * nn:
-            self._flags |= flags.SINGULAR_SPACING
+            self.tuned_flags |= flags.SINGULAR_SPACING
 
         # With D, E = S ± sqrt(S² − |u|²), the bilinear map has a real denominator:
         # Γ = (u n̄ − m̄ E) / (|n|² D − 2 Re(n̄ m u) + |m|² E).
         tr, ti = cos(turn) / nn, sin(turn) / nn
         ur, ui = nr * tr + ni * ti, nr * ti - ni * tr
-        self._map = (
+        self.map = (
             (bi * nr - br * ni) / cross,
             (ar * ni - ai * nr) / cross,
             (br * nr + bi * ni) / cross,
@@ -118,7 +118,7 @@ class Solver:
             limit = flags.OVERDRIVE * detectors.span[index]
             floor = detectors.floor * scale
             laws += (detectors.dark[index], signed, scale * c1, signed * c2, floor, -limit, limit)
-        self._laws = laws
+        self.laws = laws
 
     def solve(self, v1: float, v2: float, v3: float) -> int:
         """Solve one reading and return its flags.
@@ -129,9 +129,9 @@ class Solver:
             dark1, a1, b1, c1, floor1, low1, high1,
             dark2, a2, b2, c2, floor2, low2, high2,
             dark3, a3, b3, c3, floor3, low3, high3,
-        ) = self._laws  # fmt: skip
-        x1, x3, y1, y3, dx, dy, de, rx, ry, re, ix, iy, ie = self._map
-        result = self._flags
+        ) = self.laws  # fmt: skip
+        x1, x3, y1, y3, dx, dy, de, rx, ry, re, ix, iy, ie = self.map
+        result = self.tuned_flags
 
         v1 -= dark1
         v2 -= dark2

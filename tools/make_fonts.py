@@ -5,9 +5,7 @@ then its glyphs. A glyph is its advance, first row, row count and bytes a row, a
 two bits a pixel (none, half, full), lowest bits first.
 """
 
-import base64
 import struct
-import textwrap
 from pathlib import Path
 
 import matplotlib
@@ -44,7 +42,7 @@ def glyph(character: str, size: int, squeeze: float, height: int, baseline: int)
         return bytes((advance, 0, 0, 0))
     rows = np.pad(levels[inked[0] : inked[-1] + 1], ((0, 0), (0, -advance % 4)))
     packed = (rows.reshape(len(rows), -1, 4) << (0, 2, 4, 6)).sum(axis=2).astype(np.uint8)
-    return bytes((advance, inked[0], len(rows), packed.shape[1])) + packed.tobytes()
+    return bytes((advance, inked[0], len(rows), packed.shape[1])) + bytes(packed)
 
 
 def font(size: int, squeeze: float, height: int, baseline: int, characters: str) -> bytes:
@@ -60,16 +58,25 @@ def font(size: int, squeeze: float, height: int, baseline: int, characters: str)
     return struct.pack("<192H", *(offsets.get(i, offsets[ord("?")]) for i in range(192))) + body
 
 
+def literal(data: bytes) -> str:
+    """Return lines of bytes literals. Base64 would stay on the heap beside its decoding."""
+    lines = [""]
+    for byte, following in zip(data, data[1:] + b"\0", strict=True):
+        text = repr(bytes([byte]))[2:-1].replace('"', '\\"')
+        if byte < 8 and following not in b"01234567":
+            text = f"\\{byte}"
+        if len(lines[-1] + text) > 93:
+            lines.append("")
+        lines[-1] += text
+    return "".join(f'    b"{line}"\n' for line in lines)
+
+
 def main() -> None:
     """Write the module."""
-    text = (
-        '"""Bitmaps of DejaVu Sans Bold (see FONT-LICENSE). Made by tools/make_fonts.py."""\n\n'
-        "from binascii import a2b_base64\n"
-    )
+    text = '"""Bitmaps of DejaVu Sans Bold (see FONT-LICENSE). Made by tools/make_fonts.py."""\n'
     for name, size, squeeze, height, baseline, characters in FONTS:
-        encoded = base64.b64encode(font(size, squeeze, height, baseline, characters)).decode()
-        lines = "".join(f'    b"{line}"\n' for line in textwrap.wrap(encoded, 92))
-        text += f"\n{name} = a2b_base64(\n{lines})\n"
+        lines = literal(font(size, squeeze, height, baseline, characters))
+        text += f"\n{name} = (\n{lines})  # fmt: skip\n"
     TARGET.write_text(text)
 
 

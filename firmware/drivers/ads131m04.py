@@ -14,7 +14,6 @@ from drivers import ChipMissing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-
     from machine import SPI, Pin
 
     from viper_types import object, ptr8, ptr32

@@ -13,7 +13,6 @@ from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-
     from machine import ADC
 
     from viper_types import object, ptr32

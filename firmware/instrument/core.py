@@ -6,6 +6,7 @@ from drivers.adf4351 import frequency_range
 from instrument import Conflict, slots, storage
 from instrument.acquisition import UNFINISHED, Reading
 from instrument.settings import SCHEMA, allowed
+from modules import load
 from shared_math import flags
 from shared_math.geometry import (
     GEOMETRY_SETTINGS,
@@ -14,8 +15,12 @@ from shared_math.geometry import (
     frequency_text,
     line_name,
 )
-from shared_math.permittivity import solve_permittivity
-from shared_math.solver import IDEAL_CONSTANTS, Detectors, Solver
+from shared_math.solver import IDEAL_CONSTANTS, Detectors
+
+try:
+    from instrument.fast_armv6m import FastSolver as Solver
+except ImportError:  # it is built for the RP2040 alone
+    from shared_math.solver import Solver  # type: ignore[assignment]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -127,7 +132,7 @@ class Instrument:
         if reading.flags & flags.INVALID or reading.frequency_hz <= self.geometry.cutoff_hz:
             return None
         values = self.values
-        return solve_permittivity(
+        return load("shared_math.permittivity").solve_permittivity(  # type: ignore[no-any-return]
             self.geometry, reading.frequency_hz, (reading.re, reading.im),
             values["thickness_nm"], values["gap_nm"], values["guess_milli"] * 1e-3,
         )  # fmt: skip
@@ -287,7 +292,7 @@ class Instrument:
         """Name what differs between now and when the calibration was made."""
         adc, values = table.header["adc"], self.values
         if adc["name"] and adc["name"] != values["adc"]:
-            return "ADC " + adc["name"][:12]
+            return "ADC %s" % adc["name"][:12]
         if adc["name"] == "ads131m04" and adc["gain"] != values["gain"]:
             return "gain %d" % adc["gain"]
         then, now = table.geometry, self.geometry

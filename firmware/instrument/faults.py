@@ -36,7 +36,7 @@ class Faults:
     def report_exception(self, error: Exception) -> None:
         """Show and keep an exception, with its traceback."""
         trace = io.StringIO()
-        sys.print_exception(error, trace)  # type: ignore[arg-type]
+        sys.print_exception(error, trace)
         self.report("%s: %s" % (type(error).__name__, error), trace.getvalue())
 
     def text(self) -> str:

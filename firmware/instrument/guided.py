@@ -1,4 +1,4 @@
-"""Calibration on the handheld alone, by the paper's method, and the quick re-zero.
+"""Calibration on the handheld alone, by the paper's method.
 
 Each standard's raw volts go into a folder that the host's full fit can read later.
 """
@@ -14,7 +14,8 @@ from micropython import const
 
 from instrument import Conflict, slots, storage
 from instrument.acquisition import Reading
-from shared_math import flags, table
+from instrument.dark import column_means, read_dark, require_sound
+from shared_math import table
 from shared_math.geometry import decimal_text
 from shared_math.paper import Survey
 
@@ -27,56 +28,12 @@ if TYPE_CHECKING:
     from shared_math.geometry import Geometry
 
 POSITIONS = const(12)
-_DARK_READINGS = const(16)
 _MATCH_READINGS = const(4)
 _SURVEYED = const(7)  # frequencies at which the probes are located
 _ROW_BYTES = const(56)
 _LEAST_SIGNAL = const(30)  # times the noise
 _LEAST_NOISE_V = 1e-6
 _HEAD = "frequency_hz,v1,v2,v3\n"
-
-
-def _require_sound(reading: Reading) -> None:
-    for index in range(3):
-        if reading.flags & flags.CLIPPED_1 << index:
-            raise Conflict("Detector %d clipped. Check its level and offset." % (index + 1))
-    if reading.flags & flags.ADC_ERROR:
-        raise Conflict("The ADC does not answer.")
-    if reading.flags & flags.UNLOCKED:
-        raise Conflict("The source is not locked.")
-
-
-def _read_dark(instrument: "Instrument", rows: "list[list[float]]") -> "Iterator[None]":
-    """Fill `rows` with readings, the synthesizer muted. A hand-set source is the user's to stop."""
-    reading = Reading()
-    was_on = instrument.output
-    try:
-        if instrument.values["source"] != "manual":
-            instrument.set_output(False)
-        while len(rows) < _DARK_READINGS:
-            yield from instrument.read(instrument.values["frequency_hz"], reading)
-            _require_sound(reading)
-            rows.append([reading.v1, reading.v2, reading.v3])
-            yield None
-    finally:
-        instrument.set_output(was_on)
-
-
-def _column_means(rows: "list[list[float]]") -> list[float]:
-    return [sum([row[index] for row in rows]) / len(rows) for index in range(3)]
-
-
-def zero(instrument: "Instrument") -> "Iterator[None]":
-    """Measure the dark offsets again, and use them from now on."""
-    rows: list[list[float]] = []
-    yield from _read_dark(instrument, rows)
-    dark = _column_means(rows)
-    if instrument.calibration:
-        header = instrument.calibration.header
-        for index in range(3):
-            if abs(dark[index] - header["dark"][index]) > 0.05 * header["span"][index]:
-                raise Conflict("The offsets moved too far. Is the source off?")
-    instrument.set_zero(dark)
 
 
 def _fixture_text(geometry: "Geometry") -> str:
@@ -105,7 +62,7 @@ class GuidedCalibration:
         self.step_um: int = (step_um + unit // 2) // unit * unit
         self.folder = storage.new_name("STD", "")
         self.done = 0  # frequencies of the present standard
-        self._gains = array("f", bytes(12 * span.points))
+        self._gains = array("f", range(3 * span.points))
         last = span.points - 1
         self._surveyed = sorted({last * n // (_SURVEYED - 1) for n in range(_SURVEYED)})
         self._relative = [[array("f", bytes(4 * POSITIONS)) for _ in "123"] for _ in self._surveyed]
@@ -121,9 +78,9 @@ class GuidedCalibration:
     def take_dark(self) -> "Iterator[None]":
         """Record the detectors with the source off."""
         rows: list[list[float]] = []
-        yield from _read_dark(self._instrument, rows)
-        self._dark = dark = _column_means(rows)
-        squares = _column_means([[(row[i] - dark[i]) ** 2 for i in range(3)] for row in rows])
+        yield from read_dark(self._instrument, rows)
+        self._dark = dark = column_means(rows)
+        squares = column_means([[(row[i] - dark[i]) ** 2 for i in range(3)] for row in rows])
         self._noise = [max(_LEAST_NOISE_V, sqrt(square)) for square in squares]
         if not storage.exists(self._path("")[:-1]):
             os.mkdir(self._path("")[:-1])
@@ -146,14 +103,14 @@ class GuidedCalibration:
                 rows = []
                 for _ in range(repeats):
                     yield from self._instrument.read(self._span.frequency(index), reading)
-                    _require_sound(reading)
+                    require_sound(reading)
                     if reading.revision != self._revision:
                         raise Conflict("A setting was changed. Start again.")
                     volts = (reading.v1, reading.v2, reading.v3)
                     row = "%d,%.7f,%.7f,%.7f\n" % ((reading.frequency_hz,) + volts)
                     file.write(((position + "," if position else "") + row).encode())
                     rows.append([volts[i] - self._dark[i] for i in range(3)])
-                yield index, _column_means(rows)
+                yield index, column_means(rows)
             file.commit()
         finally:
             file.abandon()

@@ -5,12 +5,13 @@ from time import ticks_diff, ticks_ms
 from micropython import const
 
 from instrument.acquisition import Reading
+from modules import load
 from shared_math import flags
-from shared_math.displacement import Tracker
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from instrument.core import Instrument
+    from shared_math.displacement import Tracker
 
 _PERIOD_MS = const(40)
 
@@ -28,11 +29,13 @@ class Meter:
         self._tracked_revision = -1
         self._last_ms = ticks_ms()
 
-    def tracker(self) -> Tracker:
+    def tracker(self) -> "Tracker":
         """Return the displacement tracker, which starts afresh when the settings change."""
         instrument = self._instrument
         if self._tracker is None or self._tracked_revision != instrument.revision:
-            self._tracker = Tracker(instrument.values["frequency_hz"])
+            self._tracker = load("shared_math.displacement").Tracker(
+                instrument.values["frequency_hz"]
+            )
             self._tracked_revision = instrument.revision
         return self._tracker
 

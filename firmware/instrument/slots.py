@@ -43,7 +43,8 @@ class OpenTable:
 
     def _read(self, offset: int, count: int) -> bytes:
         self._file.seek(offset)
-        return self._file.read(count)
+        data: bytes = self._file.read(count)
+        return data
 
 
 class NewSlot(storage.NewFile):

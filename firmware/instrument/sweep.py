@@ -2,6 +2,7 @@
 
 from array import array
 
+from buffers import SWEEP_VALUES
 from instrument import Conflict
 from instrument.acquisition import Reading
 from shared_math.table import MAX_POINTS
@@ -41,7 +42,7 @@ class Sweep:
 
     def __init__(self, instrument: "Instrument") -> None:
         self._instrument = instrument
-        self._values = array("f", bytes(20 * MAX_POINTS))
+        self._values = SWEEP_VALUES  # three volts and Γ for each point
         self.flags = array("H", bytes(2 * MAX_POINTS))
         self._reading = Reading()
         self.span = Span(1, 2, 2)

@@ -69,7 +69,7 @@ def _volts(context: "Context") -> str:
 
 def _frame(context: "Context", reading: "Reading", index: int = 0) -> str:
     context.framer.pack(reading, index, 0, 0, index)
-    return hexlify(context.framer.frame).decode()
+    return hexlify(bytes(context.framer.frame)).decode()
 
 
 def _read_frame(context: "Context") -> "Iterator[str | None]":
@@ -163,6 +163,7 @@ COMMANDS: "tuple[Command, ...]" = (
     ("TRACe:COUNt?", 0, 0, lambda c: "%d,%d" % (c.sweep.filled, c.sweep.triggered)),
     ("TRACe:FRAMe?", 2, 2, _trace_frames),
     ("STReam:STARt", 0, 2, _start_stream),
+    ("STReam:STOP", 0, 0, lambda c: c.stream.abort()),
     ("STReam:COUNt?", 0, 0, lambda c: "%d,%d" % (c.stream.taken, c.stream.dropped)),
     ("CALCulate:PERMittivity?", 0, 0, _permittivity),
     ("CALCulate:DISPlacement?", 0, 0, _displacement),

@@ -5,7 +5,7 @@ from time import ticks_diff, ticks_ms
 from micropython import const
 
 from instrument import Conflict, storage
-from remote import errors, syntax
+from remote import commands, errors, syntax
 from remote.errors import ScpiError
 from remote.usb import MAX_LINE, OVERRUN, PACKET
 
@@ -24,17 +24,16 @@ if TYPE_CHECKING:
 
 _ABANDONED_MS = const(500)  # a reply that nobody takes for this long gives way to a new command
 _RECENT_MS = const(1000)
-_MOST_CACHED = const(32)
+_MOST_CACHED = const(12)
 _STORAGE_ERRORS = {storage.NO_FILE: errors.NO_SUCH_FILE, storage.NO_SPACE: errors.MEDIA_FULL}
 
 
 class Session:
     """One task of the main loop."""
 
-    def __init__(self, usb: "Usb", context: "Context", commands: "tuple[Command, ...]") -> None:
+    def __init__(self, usb: "Usb", context: "Context") -> None:
         self._usb = usb
         self._context = context
-        self._commands = commands
         self._cache: dict[str, Command] = {}
         self._job: Generator[None, None, None] | None = None
         self._output = b""
@@ -112,20 +111,11 @@ class Session:
     def _find(self, header: str) -> "Command | None":
         command = self._cache.get(header)
         if command is None:
-            is_query = header[-1] == "?"
-            words = (header[:-1] if is_query else header).split(":")
-            start = words[-1][:3]  # every short form shows its first letters
-            for candidate in self._commands:
-                pattern = candidate[0]
-                if (
-                    start in pattern
-                    and (pattern[-1] == "?") == is_query
-                    and syntax.header_matches(words, pattern.rstrip("?"))
-                ):
-                    if len(self._cache) >= _MOST_CACHED:
-                        self._cache = {}
-                    command = self._cache[header] = candidate
-                    break
+            command = commands.find(header)
+            if command:
+                if len(self._cache) >= _MOST_CACHED:
+                    self._cache = {}
+                self._cache[header] = command
         return command
 
     def _run_line(self, line: str) -> "Generator[None, None, None]":

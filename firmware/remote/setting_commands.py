@@ -7,6 +7,9 @@ from shared_math.geometry import WAVEGUIDES, decimal_text, line_name
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import Any
+
     from remote.context import Context
     from remote.session import Command
 
@@ -67,28 +70,40 @@ def _parse(context: "Context", name: str, text: str, unit: str, places: int) -> 
     return value
 
 
-def _number_commands(pattern: str, name: str, unit: str, places: int) -> "tuple[Command, ...]":
-    def change(context: "Context", text: str) -> None:
-        context.instrument.change(**{name: _parse(context, name, text, unit, places)})
-
-    def query(context: "Context", text: str = "") -> str:
-        value = _limit(context, name, text) if text else context.instrument.values[name]
-        return decimal_text(value, places)
-
-    return (pattern, 1, 1, change), (pattern + "?", 0, 1, query)
+def _set_number(context: "Context", entry: "tuple[Any, ...]", text: str) -> None:
+    _, name, unit, places = entry
+    context.instrument.change(**{name: _parse(context, name, text, unit, places)})
 
 
-def _choice_commands(pattern: str, name: str, words: "tuple[str, ...]") -> "tuple[Command, ...]":
-    choices = SCHEMA[name][1]
+def _number(context: "Context", entry: "tuple[Any, ...]", text: str = "") -> str:
+    value = _limit(context, entry[1], text) if text else context.instrument.values[entry[1]]
+    return decimal_text(value, entry[3])
 
-    def change(context: "Context", text: str) -> None:
-        context.instrument.change(**{name: choices[syntax.choice(text, words)]})
 
-    def query(context: "Context") -> str:
-        word: str = words[choices.index(context.instrument.values[name])]
-        return syntax.short_form(word)
+def _set_choice(context: "Context", entry: "tuple[Any, ...]", text: str) -> None:
+    _, name, words = entry
+    context.instrument.change(**{name: SCHEMA[name][1][syntax.choice(text, words)]})
 
-    return (pattern, 1, 1, change), (pattern + "?", 0, 0, query)
+
+def _choice(context: "Context", entry: "tuple[Any, ...]") -> str:
+    _, name, words = entry
+    return syntax.short_form(words[SCHEMA[name][1].index(context.instrument.values[name])])
+
+
+def _bind(handler: "Callable[..., Any]", entry: "tuple[Any, ...]") -> "Callable[..., Any]":
+    return lambda context, *texts: handler(context, entry, *texts)
+
+
+def generated(start: str) -> "Iterator[Command]":
+    """Yield the tables' commands that hold `start`. Kept ready-made they would take 6 KB."""
+    for entries, change, query, limits in (
+        (_NUMBERS, _set_number, _number, 1),
+        (_CHOICES, _set_choice, _choice, 0),
+    ):
+        for entry in entries:
+            if start in entry[0]:
+                yield entry[0], 1, 1, _bind(change, entry)
+                yield entry[0] + "?", 0, limits, _bind(query, entry)
 
 
 def _set_centre(context: "Context", text: str) -> None:
@@ -120,24 +135,15 @@ def _set_line(context: "Context", text: str) -> None:
     raise ScpiError(errors.ILLEGAL_VALUE, "use TEM, or a name from WR-3 to WR-650")
 
 
-def _build() -> "tuple[Command, ...]":
-    commands: list[Command] = [
-        ("[SENSe]:FREQuency:CENTer", 1, 1, _set_centre),
-        ("[SENSe]:FREQuency:CENTer?", 0, 0, lambda c: str(c.instrument.setting("centre_hz"))),
-        ("[SENSe]:FREQuency:SPAN", 1, 1, _set_span),
-        ("[SENSe]:FREQuency:SPAN?", 0, 0, lambda c: str(c.instrument.setting("span_hz"))),
-        ("FIXTure:SPACing", 2, 2, _set_spacing),
-        ("FIXTure:SPACing?", 0, 0, _spacing),
-        ("FIXTure:LINE", 1, 1, _set_line),
-        ("FIXTure:LINE?", 0, 0, lambda c: quote(line_name(c.instrument.values["width_nm"]))),
-        ("OUTPut[:STATe]", 1, 1, lambda c, text: c.instrument.set_output(syntax.boolean(text))),
-        ("OUTPut[:STATe]?", 0, 0, lambda c: str(int(c.instrument.output))),
-    ]
-    for pattern, name, unit, places in _NUMBERS:
-        commands += _number_commands(pattern, name, unit, places)
-    for pattern, name, words in _CHOICES:
-        commands += _choice_commands(pattern, name, words)
-    return tuple(commands)
-
-
-COMMANDS = _build()
+COMMANDS: "tuple[Command, ...]" = (
+    ("[SENSe]:FREQuency:CENTer", 1, 1, _set_centre),
+    ("[SENSe]:FREQuency:CENTer?", 0, 0, lambda c: str(c.instrument.setting("centre_hz"))),
+    ("[SENSe]:FREQuency:SPAN", 1, 1, _set_span),
+    ("[SENSe]:FREQuency:SPAN?", 0, 0, lambda c: str(c.instrument.setting("span_hz"))),
+    ("FIXTure:SPACing", 2, 2, _set_spacing),
+    ("FIXTure:SPACing?", 0, 0, _spacing),
+    ("FIXTure:LINE", 1, 1, _set_line),
+    ("FIXTure:LINE?", 0, 0, lambda c: quote(line_name(c.instrument.values["width_nm"]))),
+    ("OUTPut[:STATe]", 1, 1, lambda c, text: c.instrument.set_output(syntax.boolean(text))),
+    ("OUTPut[:STATe]?", 0, 0, lambda c: str(int(c.instrument.output))),
+)

@@ -3,7 +3,7 @@
 import os
 from binascii import a2b_base64, b2a_base64, crc32
 
-from instrument import Conflict, guided, slots, storage
+from instrument import Conflict, dark, slots, storage
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
 
@@ -119,7 +119,7 @@ COMMANDS: "tuple[Command, ...]" = (
     ("CALibration:TRANsfer:BEGin", 2, 2, _begin),
     ("CALibration:TRANsfer:DATA", 2, 2, _data),
     ("CALibration:TRANsfer:END", 0, 0, _end),
-    ("CALibration:ZERO", 0, 0, lambda c: guided.zero(c.instrument)),
+    ("CALibration:ZERO", 0, 0, lambda c: dark.zero(c.instrument)),
     ("MMEMory:CATalog?", 0, 0, _catalog),
     ("MMEMory:DATA?", 2, 2, lambda c, name, at: _chunk(_file_path(name), at)),
     ("MMEMory:DELete", 1, 1, _delete_file),

@@ -112,4 +112,4 @@ def number(text: str, unit: str = "", places: int = 0) -> int:
         places += _PREFIXES[prefix]
     value: int = int(digits)
     value = value * 10**places if places >= 0 else (2 * value // 10**-places + 1) // 2
-    return -value if text[0] == "-" else value
+    return int(-value if text[0] == "-" else value)

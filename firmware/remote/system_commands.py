@@ -114,7 +114,7 @@ def _screen(context: "Context") -> "Iterator[str]":
     checksum = crc32(data)
     for start in range(0, len(data), _SCREEN_CHUNK):
         context.panel.freeze()
-        chunk = b2a_base64(data[start : start + _SCREEN_CHUNK])[:-1].decode()
+        chunk = b2a_base64(bytes(data[start : start + _SCREEN_CHUNK]))[:-1].decode()
         yield chunk if start else '"' + chunk
     yield '",%d' % checksum
 

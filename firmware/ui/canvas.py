@@ -6,11 +6,11 @@ import micropython
 from framebuf import GS4_HMSB, FrameBuffer
 from micropython import const
 
+from buffers import PIXELS
 from ui.fonts import SMALL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-
     from viper_types import object, ptr8, ptr32
 
 SIZE = const(240)
@@ -88,7 +88,7 @@ class Canvas:
     """Draw shapes on `frame`, and text through `text`."""
 
     def __init__(self) -> None:
-        self.pixels = bytearray(SIZE * SIZE // 2)
+        self.pixels = PIXELS
         self.frame = FrameBuffer(self.pixels, SIZE, SIZE, GS4_HMSB)
         self._pen = array("i", [0, 0, 0, 0, 0])
 

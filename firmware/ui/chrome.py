@@ -1,6 +1,5 @@
 """What stands on every screen: the header, the warning, and what the keys do."""
 
-
 from ui import words
 from ui.canvas import (
     AMBER,

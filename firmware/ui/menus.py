@@ -2,9 +2,9 @@
 
 from instrument import slots, storage
 from instrument.settings import SCHEMA
+from modules import load
 from shared_math import VERSION
 from shared_math.geometry import WAVEGUIDES, decimal_text, line_name
-from ui import wizard
 from ui.widgets import Menu, Message, NumberEditor
 
 TYPE_CHECKING = False
@@ -110,20 +110,26 @@ def _about(panel: "Panel") -> None:
     panel.open(Message(panel, "triprobe " + VERSION, "\n".join(lines)))
 
 
-_ACTIONS: "dict[str, Any]" = {
-    "Calibrate here": lambda panel: wizard.begin(panel, False),
-    "Calibrate the sweep": lambda panel: wizard.begin(panel, True),
-    "Re-zero": lambda panel: panel.open(wizard.Zero(panel)),
-    "About": _about,
+_WIZARDS = {
+    "Calibrate here": "calibrate_here",
+    "Calibrate the sweep": "calibrate_sweep",
+    "Re-zero": "zero",
 }
+
+
+def _guide(panel: "Panel", name: str) -> None:
+    panel.excuse_wait()
+    getattr(load("ui.wizard"), _WIZARDS[name])(panel)
 
 
 def _row(panel: "Panel", name: str) -> "Row":
     values = panel.instrument.values
     if name in _MENUS:
         return name, "▸", lambda: open_menu(panel, name)
-    if name in _ACTIONS:
-        return name, "▸", lambda: _ACTIONS[name](panel)
+    if name in _WIZARDS:
+        return name, "▸", lambda: _guide(panel, name)
+    if name == "About":
+        return name, "▸", lambda: _about(panel)
     if name in _NUMBERS:
         label, unit, layout = _NUMBERS[name]
         shown = decimal_text(

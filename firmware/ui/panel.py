@@ -1,12 +1,12 @@
 """The front panel: routes keys to the open screen, runs its jobs, and paces the drawing."""
 
-import sys
 from time import ticks_add, ticks_diff, ticks_ms
 
 from micropython import const
 
 from instrument import Conflict, storage
 from instrument.settings import SCHEMA
+from modules import load, unload
 from ui import chrome
 from ui.canvas import BLACK, PALETTE, Canvas
 
@@ -34,19 +34,14 @@ _STILL_FRAME_MS = const(500)  # the header can change without new data
 _NOTICE_MS = const(2500)
 _FREEZE_MS = const(500)
 
+_MATERIALS = "ui.material_views"  # like the wizard, in memory only while it is in use
 _VIEWS = {
     "meter": ("ui.meter_view", "MeterView"),
     "smith": ("ui.smith_view", "SmithView"),
     "sweep": ("ui.sweep_view", "SweepView"),
-    "permittivity": ("ui.material_views", "PermittivityView"),
-    "displacement": ("ui.material_views", "DisplacementView"),
+    "permittivity": (_MATERIALS, "PermittivityView"),
+    "displacement": (_MATERIALS, "DisplacementView"),
 }
-
-
-def _module(name: str) -> "Any":
-    """Import late, so that the first reading does not wait for screens that are not shown."""
-    __import__(name)
-    return sys.modules[name]
 
 
 class Panel:
@@ -83,18 +78,17 @@ class Panel:
         self._open_view()
 
     def finish_loading(self, remote_active: "Callable[[], bool]") -> None:
-        """Load the other screens now, so that no key has to wait for an import."""
+        """Load the common screens now, so that their keys need not wait for an import."""
         self._remote_active = remote_active
-        for module, _ in _VIEWS.values():
-            _module(module)
-        _module("ui.menus")
+        load("ui.smith_view")
+        load("ui.menus")
         self.trace.update()
 
     @property
     def trace(self) -> "SweepTrace":
         """The sweep as it is plotted."""
         if self._trace is None:
-            self._trace = _module("ui.trace").SweepTrace(self.sweep)
+            self._trace = load("ui.trace").SweepTrace(self.sweep)
         assert self._trace is not None
         return self._trace
 
@@ -116,7 +110,9 @@ class Panel:
     def _open_view(self) -> None:
         self._view_name = self.instrument.values["view"]
         module, name = _VIEWS[self._view_name]
-        self.show(getattr(_module(module), name)(self))
+        self.show(getattr(load(module), name)(self))
+        if module != _MATERIALS:
+            unload(_MATERIALS, "shared_math.permittivity", "shared_math.displacement")
 
     def show(self, view: "ReadingView") -> None:
         """Replace the measuring screen."""
@@ -127,7 +123,10 @@ class Panel:
     def next_view(self) -> None:
         """Go on to the next measuring screen."""
         names = SCHEMA["view"][1]
-        self.instrument.change(view=names[(names.index(self._view_name) + 1) % len(names)])
+        name = names[(names.index(self._view_name) + 1) % len(names)]
+        if _VIEWS[name][0] == _MATERIALS:
+            self.excuse_wait()
+        self.instrument.change(view=name)
         self._open_view()
 
     def open(self, view: "View") -> None:
@@ -138,24 +137,33 @@ class Panel:
     def close(self) -> None:
         """Go back one screen."""
         self._overlays.pop()
+        if not self._overlays:
+            self.close_all()
 
     def close_all(self) -> None:
         """Go back to the measuring screen."""
         self._overlays = []
+        unload("ui.wizard", "instrument.guided", "shared_math.paper")
 
     def open_menu(self, title: str = "Menu") -> None:
         """Open a menu."""
-        _module("ui.menus").open_menu(self, title)
+        load("ui.menus").open_menu(self, title)
 
     def edit(self, name: str) -> None:
         """Open a setting's editor."""
-        _module("ui.menus").edit(self, name)
+        load("ui.menus").edit(self, name)
 
     def notify(self, text: str) -> None:
         """Show a line for a moment."""
         self.notice = text
         self._notice_ms = ticks_add(ticks_ms(), _NOTICE_MS)
         self._urgent = True
+
+    def excuse_wait(self) -> None:
+        """Answer a key at once, before work that takes a noticeable time."""
+        self.notice = "One moment"
+        self._draw(ticks_ms())
+        self.notice, self._urgent = "", True
 
     def toggle_log(self) -> None:
         """Start or stop logging to flash."""
@@ -215,7 +223,7 @@ class Panel:
             self._urgent = True
         if text:
             self.notice = ""
-            self.open(_module("ui.widgets").Message(self, "Not done", text))
+            self.open(load("ui.widgets").Message(self, "Not done", text))
 
     def abort(self) -> None:
         """Return to a screen that is known to work, after an exception."""

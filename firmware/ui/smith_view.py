@@ -47,10 +47,10 @@ def _draw_chart(canvas: "Canvas") -> None:
     frame = canvas.frame
     frame.hline(_X - _RADIUS, _Y, 2 * _RADIUS, GRID)
     for radius in (_RADIUS * 2 // 3, _RADIUS // 2, _RADIUS // 3):  # resistance 0.5, 1 and 2
-        frame.ellipse(_X + _RADIUS - radius, _Y, radius, radius, GRID)
+        frame.ellipse(_X + _RADIUS - radius, _Y, radius, radius, GRID, False)
     for arc in _ARCS:
         frame.poly(_X, _Y, arc, GRID)
-    frame.ellipse(_X, _Y, _RADIUS, _RADIUS, GREY)
+    frame.ellipse(_X, _Y, _RADIUS, _RADIUS, GREY, False)
 
 
 def _draw_figures(canvas: "Canvas", reading: "Reading", colour: int) -> None:
@@ -69,7 +69,7 @@ class SmithView(MeterView):
 
     def __init__(self, panel: "Panel") -> None:
         super().__init__(panel)
-        self._trail = trace.Trace(_TRAIL)
+        self._trail = trace.Trace(array("H", range(trace.COLUMNS * _TRAIL)))
         self._last = (9.0, 9.0)
 
     def hint(self) -> str:

@@ -5,8 +5,8 @@ from array import array
 import micropython
 from micropython import const
 
+from buffers import STORED_TRACE, TRACE
 from shared_math import flags, readout
-from shared_math.table import MAX_POINTS
 from ui import words
 from ui.canvas import AMBER
 
@@ -26,7 +26,7 @@ LOSS = const(3)  # hundredths of a dB
 VSWR = const(4)  # thousandths
 PHASE = const(5)  # hundredths of a degree
 _STATE = const(6)  # 0 invalid, 1 sound, 2 doubtful
-_COLUMNS = const(7)
+COLUMNS = const(7)
 ZERO = const(32768)
 
 _POINTS_A_TURN = const(8)
@@ -39,7 +39,7 @@ def _largest(points: object, count: int, column: int) -> int:
     best = 0
     most = 0
     for index in range(count):
-        at = index * _COLUMNS
+        at = index * COLUMNS
         if values[at + _STATE] != 0 and values[at + column] > most:
             most = values[at + column]
             best = index
@@ -50,7 +50,7 @@ def _largest(points: object, count: int, column: int) -> int:
 def _pixel(points: object, index: int, axis: object) -> int:
     """Map a point onto an axis: column, lowest and highest value, first pixel, scale, reversed."""
     spec = ptr32(axis)
-    value = ptr16(points)[index * _COLUMNS + spec[0]]
+    value = ptr16(points)[index * COLUMNS + spec[0]]
     if value < spec[1]:
         value = spec[1]
     if value > spec[2]:
@@ -60,7 +60,9 @@ def _pixel(points: object, index: int, axis: object) -> int:
 
 
 @micropython.viper
-def _join(line: object, points: object, count: int, axes: object, colour: int, doubtful: int) -> int:
+def _join(
+    line: object, points: object, count: int, axes: object, colour: int, doubtful: int
+) -> int:
     """Join the valid points with lines."""
     values = ptr16(points)
     locate = _pixel
@@ -69,7 +71,7 @@ def _join(line: object, points: object, count: int, axes: object, colour: int, d
     last_x = 0 - 1
     last_y = 0
     for index in range(count):
-        state = values[index * _COLUMNS + _STATE]
+        state = values[index * COLUMNS + _STATE]
         if state == 0:
             last_x = 0 - 1
             continue
@@ -95,16 +97,16 @@ def _store(value: float, factor: int) -> int:
 
 
 class Trace:
-    """Up to `capacity` points."""
+    """As many points as its buffer holds."""
 
-    def __init__(self, capacity: int = MAX_POINTS) -> None:
-        self._points = array("H", bytes(2 * _COLUMNS * capacity))
+    def __init__(self, points: "array[int]") -> None:
+        self._points = points
         self.count = 0
         self.ends = (0, 0)  # of the span, in Hz
 
     def put(self, index: int, position: int, re: float, im: float, bits: int) -> None:
         """Set one point."""
-        points, at = self._points, index * _COLUMNS
+        points, at = self._points, index * COLUMNS
         size = readout.magnitude(re, im)
         points[at + POSITION] = ZERO + position
         points[at + RE] = _store(re, 10_000)
@@ -118,8 +120,8 @@ class Trace:
     def push(self, re: float, im: float, bits: int) -> None:
         """Append a point, dropping the oldest when full."""
         points = self._points
-        if self.count * _COLUMNS == len(points):
-            points[:-_COLUMNS] = points[_COLUMNS:]
+        if self.count * COLUMNS == len(points):
+            points[:-COLUMNS] = points[COLUMNS:]
             self.count -= 1
         self.put(self.count, 0, re, im, bits)
 
@@ -130,7 +132,7 @@ class Trace:
 
     def value(self, index: int, column: int) -> int:
         """Return one value, in its column's units."""
-        return self._points[index * _COLUMNS + column] - ZERO
+        return self._points[index * COLUMNS + column] - ZERO
 
     def largest(self, column: int) -> int:
         """Return the index of the valid point that is largest in a column."""
@@ -151,13 +153,13 @@ class SweepTrace(Trace):
     """Follows the sweep as it is taken. Holds the marker and the stored trace too."""
 
     def __init__(self, sweep: "Sweep") -> None:
-        super().__init__()
+        super().__init__(TRACE)
         self._sweep = sweep
         self._run = -1
         self._taken = 0
         self._this_pass = self._last_pass = 0
         self.marker = 0
-        self.stored = Trace()
+        self.stored = Trace(STORED_TRACE)
 
     @property
     def flags(self) -> int:

@@ -1,6 +1,6 @@
 """The screens that lead through a calibration or a re-zero."""
 
-from instrument import guided, slots
+from instrument import dark, guided, slots
 from instrument.sweep import Span, sweep_span
 from shared_math.geometry import decimal_text
 from ui.canvas import BOTTOM, CYAN, GREEN, GREY, GRID, LINE, RIGHT, SIZE, TOP
@@ -52,7 +52,7 @@ class Zero(_Prompt):
     """The quick re-zero."""
 
     def take(self) -> "Iterator[None]":
-        yield from guided.zero(self.instrument)
+        yield from dark.zero(self.instrument)
         self.panel.close_all()
         self.panel.notify("Offsets zeroed")
 
@@ -120,10 +120,24 @@ class Calibrate(_Prompt):
             canvas.frame.fill_rect(5, BOTTOM - 15, length, 10, GREEN)
 
 
-def begin(panel: "Panel", over_sweep: bool) -> None:
-    """Ask for a slot, and start a calibration into it."""
+def zero(panel: "Panel") -> None:
+    """Lead through a re-zero."""
+    panel.open(Zero(panel))
+
+
+def calibrate_here(panel: "Panel") -> None:
+    """Lead through a calibration at the set frequency."""
     frequency_hz = panel.instrument.values["frequency_hz"]
-    span = sweep_span(panel.instrument) if over_sweep else Span(frequency_hz, frequency_hz, 1)
+    _begin(panel, Span(frequency_hz, frequency_hz, 1))
+
+
+def calibrate_sweep(panel: "Panel") -> None:
+    """Lead through a calibration over the sweep."""
+    _begin(panel, sweep_span(panel.instrument))
+
+
+def _begin(panel: "Panel", span: Span) -> None:
+    """Ask for a slot, and start a calibration into it."""
 
     def row(slot: str, remark: str) -> "Row":
         return slot, remark, lambda: panel.open(Calibrate(panel, span, slot))

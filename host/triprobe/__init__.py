@@ -1,0 +1,32 @@
+"""triprobe: a three-probe vector reflectometer. The names here are the whole public interface."""
+
+from shared_math import VERSION as __version__
+from triprobe.analysis.displacement import Displacement, displacement
+from triprobe.analysis.mixing import mixture_fraction
+from triprobe.analysis.permittivity import Permittivity, permittivity
+from triprobe.calibration.methods import calibrate
+from triprobe.calibration.model import Calibration
+from triprobe.device.instrument import Instrument, connect
+from triprobe.errors import (
+    AmbiguityError,
+    CalibrationError,
+    FileError,
+    InstrumentError,
+    LinkError,
+    TriprobeError,
+)
+from triprobe.files.calibrations import read_calibration, write_calibration
+from triprobe.files.fixtures import read_fixture
+from triprobe.files.readings import read_recording
+from triprobe.files.results import read_result, write_result
+from triprobe.fixture import Fixture, Line
+from triprobe.readings import Recording, Result
+from triprobe.reference import solve
+
+__all__ = [
+    "AmbiguityError", "Calibration", "CalibrationError", "Displacement", "FileError", "Fixture",
+    "Instrument", "InstrumentError", "Line", "LinkError", "Permittivity", "Recording", "Result",
+    "TriprobeError", "__version__", "calibrate", "connect", "displacement", "mixture_fraction",
+    "permittivity", "read_calibration", "read_fixture", "read_recording", "read_result", "solve",
+    "write_calibration", "write_result",
+]  # fmt: skip

@@ -122,7 +122,7 @@ class Fixture:
     @property
     def distances_mm(self) -> Floats:
         """Each probe's distance from the test port."""
-        return self.probe1_to_port_mm - np.cumsum([0.0, *self.spacing_mm])
+        return np.asarray(self.probe1_to_port_mm - np.cumsum([0.0, *self.spacing_mm]))
 
 
 DEFAULT_FIXTURE = Fixture(Line.named("WR-90"), (3.56, 3.56), 37.12)  # a blank instrument's

@@ -128,7 +128,7 @@ class Result(_Rows):
     def return_loss_db(self) -> Floats:
         """−20 log10 |Γ|."""
         with np.errstate(divide="ignore"):
-            return 0.0 - 20 * np.log10(self.magnitude)
+            return np.asarray(0.0 - 20 * np.log10(self.magnitude))
 
     @property
     def vswr(self) -> Floats:

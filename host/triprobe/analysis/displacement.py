@@ -44,7 +44,11 @@ def _centre(gamma: Complexes) -> complex | None:
     # A target that fades with distance traces a spiral. Unlike noise, that turns smoothly.
     spiral = np.ptp(path) > 4 * np.pi and np.quantile(np.abs(np.diff(path)), 0.95) < FAST_STEP / 2
     is_round = radii.std() < _MOST_SCATTER * radii.mean() or spiral
-    return complex(centre + gamma.mean()) if is_round and arc >= LEAST_ARC and len(sectors) >= 6 else None
+    return (
+        complex(centre + gamma.mean())
+        if is_round and arc >= LEAST_ARC and len(sectors) >= 6
+        else None
+    )
 
 
 def _note(marked: Mask, time_s: Floats, what: str, wavelength_mm: float) -> list[str]:

@@ -31,7 +31,9 @@ def mixture_fraction(eps: ArrayLike, host: ArrayLike, inclusion: ArrayLike, rule
         raise TriprobeError(f"there is no mixing rule {rule!r}; use {', '.join(RULES)}")
     mixture, first, second = (np.asarray(value, complex) for value in (eps, host, inclusion))
     if np.any(np.isclose(first, second)):
-        raise TriprobeError("the host and the inclusion have the same ε; a fraction needs a contrast")
+        raise TriprobeError(
+            "the host and the inclusion have the same ε; a fraction needs a contrast"
+        )
     with np.errstate(all="ignore"):
         whole, start, end = (RULES[rule](part, mixture, first) for part in (mixture, first, second))
         return np.asarray(((whole - start) / (end - start)).real)

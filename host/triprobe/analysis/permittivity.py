@@ -39,7 +39,7 @@ class Permittivity:
 
 
 def _spread(count: int, most: int) -> list[int]:
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()  # type: ignore[no-any-return]
+    return sorted({round(place) for place in np.linspace(0, count - 1, most)})
 
 
 def _seeds(sample: Sample, hz: Floats, gamma: Complexes, most_eps: float) -> Complexes:
@@ -92,7 +92,9 @@ def _choose(eps: Complexes, misfit: Floats, count: int, guess: float | None) -> 
         return int(rivals[np.argmin(distance[rivals])])
     if len(rivals) > 1:
         listed = np.sort(eps[rivals])
-        text = ", ".join(f"{e.real:.3g}{e.imag:+.2g}j" for e in listed[:8]) + ", …" * (len(listed) > 8)
+        text = ", ".join(f"{e.real:.3g}{e.imag:+.2g}j" for e in listed[:8]) + ", …" * (
+            len(listed) > 8
+        )
         raise AmbiguityError(
             f"the data are ambiguous; the candidates for ε are {text}; choose one with --guess",
             listed.tolist(),
@@ -149,11 +151,15 @@ def permittivity(
     judged = np.argsort(hz)[_spread(len(hz), _JUDGED_FREQUENCIES)]
     eps = np.full(len(result), complex(np.nan, np.nan))
     with np.errstate(all="ignore"):
-        found, misfit = _candidates(sample, hz[judged], gamma[judged], max(MOST_EPS, 2 * (guess or 0)))
+        found, misfit = _candidates(
+            sample, hz[judged], gamma[judged], max(MOST_EPS, 2 * (guess or 0))
+        )
         if not len(found):
             if abs(sample.x(hz.max(), 4.0)) < 0.5:
                 raise TriprobeError(_thin_note(sample, hz))
-            raise TriprobeError("no passive material fits; check the thickness, the gap and the plane of Γ")
+            raise TriprobeError(
+                "no passive material fits; check the thickness, the gap and the plane of Γ"
+            )
         chosen = _choose(found, misfit, len(np.unique(hz)), guess)
         eps[valid] = _follow(sample, hz, gamma, found[chosen])
         error = np.fmax(GAMMA_ERROR, result.u95) / np.abs(sample.slope(result.frequency_hz, eps))

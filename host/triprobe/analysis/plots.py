@@ -27,7 +27,9 @@ def save(figure: Figure, path: StrPath) -> None:
     write_file(path, data.getvalue())
 
 
-def chart_and_traces(figure: Figure, across: str, upper: str, lower: str) -> tuple[Axes, Axes, Axes]:
+def chart_and_traces(
+    figure: Figure, across: str, upper: str, lower: str
+) -> tuple[Axes, Axes, Axes]:
     """Lay out a Smith chart beside two traces, given their axes' labels."""
     grid = figure.add_gridspec(2, 2)
     chart, top = figure.add_subplot(grid[:, 0]), figure.add_subplot(grid[0, 1])
@@ -78,7 +80,9 @@ def calibration_figure(report: Report) -> Figure:
     """Plot the gains, the residuals and the uncertainty to expect."""
     calibration = report.calibration
     ghz = calibration.frequency_hz / 1e9
-    figure, (gains, residuals, u95) = _panels(_GHZ, "Matched reading (V)", "Residual / noise", "u95")
+    figure, (gains, residuals, u95) = _panels(
+        _GHZ, "Matched reading (V)", "Residual / noise", "u95"
+    )
     gains.plot(ghz, calibration.constants[:, :3], ".-", label=[f"detector {n}" for n in "123"])
     _trace(residuals, ghz, report.excess_by_frequency, ~report.usable)
     residuals.axhline(1, color="grey", linestyle="--")
@@ -94,7 +98,9 @@ def permittivity_figure(found: Permittivity) -> Figure:
     """Plot ε′, ε″ and the loss tangent."""
     figure, panels = _panels(_GHZ, "ε′", "ε″", "Loss tangent")
     flagged = np.array([bool(text) for text in found.flags])
-    for axes, values in zip(panels, (found.eps_real, found.eps_imag, found.loss_tangent), strict=True):
+    for axes, values in zip(
+        panels, (found.eps_real, found.eps_imag, found.loss_tangent), strict=True
+    ):
         _trace(axes, found.frequency_hz / 1e9, values, flagged)
     if flagged.any():
         panels[0].legend()

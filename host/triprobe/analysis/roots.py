@@ -20,9 +20,9 @@ class Sample:
     gap_mm: float = 0.0
 
     def _free_x(self, frequency_hz: ArrayLike) -> Floats:
-        return 2 * np.pi * np.asarray(frequency_hz, float) * self.thickness_mm / LIGHT_MM_S
+        return np.asarray(np.multiply(frequency_hz, 2 * np.pi * self.thickness_mm / LIGHT_MM_S))
 
-    def x(self, frequency_hz: ArrayLike, eps: ArrayLike) -> Complexes:
+    def x(self, frequency_hz: ArrayLike, eps: Complexes | complex) -> Complexes:
         """Return the electrical thickness, for a wave that decays."""
         square = self._free_x(frequency_hz) ** 2 * eps - self._free_x(self.line.cutoff_hz) ** 2
         root = np.sqrt(square + 1e-20j)
@@ -32,7 +32,7 @@ class Sample:
         """Return the permittivity that has an electrical thickness."""
         return (x**2 + self._free_x(self.line.cutoff_hz) ** 2) / self._free_x(frequency_hz) ** 2
 
-    def reflection(self, frequency_hz: ArrayLike, eps: ArrayLike) -> Complexes:
+    def reflection(self, frequency_hz: ArrayLike, eps: Complexes | complex) -> Complexes:
         """Return Γ at the face."""
         beta, x = self.line.beta(frequency_hz), self.x(frequency_hz, eps)
         face = (beta * self.thickness_mm - x) / (beta * self.thickness_mm + x)
@@ -43,7 +43,8 @@ class Sample:
     def slope(self, frequency_hz: ArrayLike, eps: Complexes) -> Complexes:
         """Return dΓ/dε."""
         step = 1e-6 * (1 + np.abs(eps))
-        return (self.reflection(frequency_hz, eps + step) - self.reflection(frequency_hz, eps)) / step
+        change = self.reflection(frequency_hz, eps + step) - self.reflection(frequency_hz, eps)
+        return np.asarray(change / step)
 
     def half_space_x(self, frequency_hz: Floats, gamma: Complexes) -> Complexes:
         """Return x for a sample so lossy that no echo comes back."""

@@ -50,7 +50,7 @@ class BandedSystem:
         x = self._inverse @ x
         for group in range(groups - 2, -1, -1):
             x[group] -= self._gain[group] @ x[group + 1]
-        return x.reshape(padded.shape)[: self._count]
+        return np.asarray(x.reshape(padded.shape)[: self._count])
 
     def inverse_band(self) -> tuple[Floats, Floats]:
         """Return the inverse's entries at the places of `own` and of `links`."""

@@ -39,9 +39,11 @@ def _check_coverage(standards: Standards, problem: Problem) -> None:
         if len(distinct) < 4:
             raise CalibrationError(
                 f"too few positions: at {frequency_text(hz)} there are {len(distinct) - 1} distinct"
-                " standards beside the match, and 3 are the least; record more positions of the short"
+                " standards beside the match, and 3 are the least; move the short to more"
             )
-        if np.linalg.svd(distinct, compute_uv=False)[-1] < _LEAST_SPREAD * np.sqrt(len(distinct) / 4):
+        if np.linalg.svd(distinct, compute_uv=False)[-1] < _LEAST_SPREAD * np.sqrt(
+            len(distinct) / 4
+        ):
             half_mm = problem.fixture.line.wavelength_mm(hz) / 2
             raise CalibrationError(
                 f"the short's positions are clustered in phase at {frequency_text(hz)}; spread them"
@@ -66,7 +68,9 @@ def _check_signals(standards: Standards, problem: Problem) -> None:
             "the readings do not change with the short's position: either the matched load was"
             " left on, or the short did not move; attach the sliding short and record it again"
         )
-    for index in np.flatnonzero(silent | (swing < 0.005 * swing.max()) | (depth < 0.1 * depth.max())):
+    for index in np.flatnonzero(
+        silent | (swing < 0.005 * swing.max()) | (depth < 0.1 * depth.max())
+    ):
         raise CalibrationError(
             f"detector {index + 1} is dead: v{index + 1} does not follow the short; check its"
             " diode, amplifier and wiring"

@@ -1,4 +1,4 @@
-"""Why a fit leaves more than noise: a clipped detector, or one standard that is not what it says."""
+"""Why a fit leaves more than noise: a clipped detector, or a standard that is not what it says."""
 
 from dataclasses import replace
 
@@ -113,7 +113,7 @@ def _check_one_standard(standards: Standards, fit: Fit) -> None:
     elif errors[row] > _WRONG_POSITION:
         raise CalibrationError(
             f"the readings at position {position:.10g} mm ({some.place(row)}) contradict the"
-            f" others{_fitting_position(some, without, rows)}; correct that position or remove its rows"
+            f" others{_fitting_position(some, without, rows)}; correct it or remove its rows"
         )
 
 

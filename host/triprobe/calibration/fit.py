@@ -64,7 +64,7 @@ class Fit:
         return before
 
     def _share_noise(self) -> None:
-        """Learn from the residuals how the detectors' noise compares; dark.csv has far fewer rows."""
+        """Learn from the residuals how the detectors' noise compares; dark.csv has fewer rows."""
         problem = self.problem
         for _ in range(3):
             now = self.evaluate()
@@ -130,7 +130,7 @@ class Fit:
             self._advance()
 
     def errors(self) -> Floats:
-        """Return the constants' uncertainty, as the error in P/(level · gain) that it amounts to."""
+        """Return the constants' uncertainty, as the error in P/(level · gain) that it causes."""
         self._linearize()
         self._solve()
         problem, count = self.problem, len(self.problem.frequency_hz)

@@ -114,7 +114,9 @@ class Evaluation:
 
         jacobian = np.zeros((*model.shape[:2], 4, LOCAL + SHARED))
         top = jacobian[:, :, :3]
-        for start, part in zip((0, 3, 6), (model, per_log_wave.real, -per_log_wave.imag), strict=True):
+        for start, part in zip(
+            (0, 3, 6), (model, per_log_wave.real, -per_log_wave.imag), strict=True
+        ):
             top[..., start : start + 3] = part[..., None] * _BASIS.T
         top[..., 9], top[..., 10] = per_s.real, -per_s.imag
         top[..., LOCAL + LOSS.start :] = (per_log_gamma[..., None] * self._travel[:, :, None]).real

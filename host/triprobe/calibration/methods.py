@@ -12,8 +12,9 @@ from triprobe.calibration.model import Calibration
 from triprobe.calibration.paper_method import paper_constants
 from triprobe.calibration.problem import arrange
 from triprobe.calibration.report import Report, make_report
-from triprobe.calibration.standards import Standards
+from triprobe.calibration.standards import Standards, read_standards
 from triprobe.errors import CalibrationError
+from triprobe.files.text import StrPath
 
 METHODS = ("full", "paper")
 
@@ -57,3 +58,8 @@ def calibrate_standards(standards: Standards, method: str = "full") -> tuple[Cal
         errors=np.minimum(errors, 10.0),
     )
     return calibration, make_report(standards, fit, calibration)
+
+
+def calibrate(folder: StrPath, method: str = "full") -> tuple[Calibration, Report]:
+    """Calibrate from a folder of recorded standards. `str` of the report is its text."""
+    return calibrate_standards(read_standards(folder), method)

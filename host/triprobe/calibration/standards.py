@@ -93,7 +93,9 @@ def _read_standard(
     else:
         position = rows.position_mm
         for row in np.flatnonzero(np.abs(position) > _FARTHEST_MM)[:1]:
-            raise at_line(path, lines[row], f"position {position[row]:g} mm is over 10 m; correct it")
+            raise at_line(
+                path, lines[row], f"position {position[row]:g} mm is over 10 m; correct it"
+            )
         gamma = -np.exp(-2j * line.beta(rows.frequency_hz) * position)
     return replace(rows, position_mm=position, time_s=None), gamma, lines
 

@@ -52,5 +52,7 @@ def take_sweep(link: Link, progress: Progress | None = None) -> Frames:
         count = min(_FRAMES_A_QUERY, points - first)
         parts.append(link.fetch(f"TRAC:FRAM? {first},{count}", partial(from_hex, count=count)))
     if not parts or len({part["revision"][0] for part in parts}) > 1:
-        raise InstrumentError("the sweep was disturbed on the instrument; leave its keys, and try again")
+        raise InstrumentError(
+            "the sweep was disturbed on the instrument; leave its keys, and try again"
+        )
     return np.concatenate(parts)

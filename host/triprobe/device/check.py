@@ -42,7 +42,7 @@ class Check:
     def __str__(self) -> str:
         verdict = "passed" if self.passed else f"FAILED at {self.failures} points"
         return (
-            f"cross-check {verdict}: over {self.readings} readings and {self.vectors} fixed vectors,"
+            f"cross-check {verdict}: over {self.readings} readings and {self.vectors} vectors,"
             f" the worst difference from numpy is {self.worst_inner:.2g} for |Γ| ≤ {INNER} and"
             f" {self.worst_outer:.2g} beyond"
         )

@@ -59,7 +59,9 @@ class Instrument:
         frames = take_sweep(link, progress)
         return read_state(link).result(frames)
 
-    def stream(self, interval_s: float = 0.1, *, sweeps: bool = False) -> Generator[Result, None, None]:
+    def stream(
+        self, interval_s: float = 0.1, *, sweeps: bool = False
+    ) -> Generator[Result, None, None]:
         """Yield timed, cross-checked readings in batches, until the generator is closed.
 
         It reconnects by itself. While nothing arrives it yields empty batches.

@@ -99,7 +99,9 @@ class Link:
             raise TriprobeError(f"a command is one line of up to {MAX_LINE} ASCII characters")
         if not self._in_step:
             self.resynchronize()
-        reply, _, status = self.exchange(f"{command}\nSYST:ERR?;*CLS;", "", extra_s)[0].rpartition(b"\n")
+        reply, _, status = self.exchange(f"{command}\nSYST:ERR?;*CLS;", "", extra_s)[0].rpartition(
+            b"\n"
+        )
         error = _ERROR.fullmatch(status + b'"')
         if not error:
             raise LinkError(f"a reply from {self.name} was damaged; check the cable")

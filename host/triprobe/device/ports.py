@@ -20,7 +20,9 @@ def the_one_port() -> str:
     """Return the port of the one attached instrument."""
     ports = micropython_ports()
     if not ports:
-        raise LinkError("no instrument is attached; plug one in, name its --port, or try --port sim")
+        raise LinkError(
+            "no instrument is attached; plug one in, name its --port, or try --port sim"
+        )
     if len(ports) > 1:
         raise LinkError(f"several boards are attached ({', '.join(ports)}); choose one with --port")
     return ports[0]
@@ -33,7 +35,7 @@ def open_port(name: str) -> serial.Serial:
     except (OSError, ValueError) as error:
         number, text = getattr(error, "errno", None), str(error)
         if number == errno.EACCES:
-            cause = "permission is denied; join the group that owns it (often dialout), and log in again"
+            cause = "permission is denied; join its group (often dialout), and log in again"
         elif number in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in text:
             cause = "it is busy; close the other program that uses it"
         elif number == errno.ENOENT or "FileNotFoundError" in text:

@@ -92,7 +92,9 @@ class State:
         cutoff_hz = self.calibration.fixture.line.cutoff_hz
         hz = np.where(recording.frequency_hz > cutoff_hz, recording.frequency_hz, 1.5 * cutoff_hz)
         extension_mm = self.settings["extension_nm"] * 1e-6
-        result = solve(replace(recording, frequency_hz=hz), self.calibration, extension_mm=extension_mm)
+        result = solve(
+            replace(recording, frequency_hz=hz), self.calibration, extension_mm=extension_mm
+        )
         return replace(result, gamma=np.where(hz == recording.frequency_hz, result.gamma, np.nan))
 
     def result(self, frames: Frames) -> Result:

@@ -45,7 +45,7 @@ class _Stream:
         link = self._connection.link
         with contextlib.suppress(InstrumentError):  # so that a reset comes back as it was
             link.query("SYST:SAVE")
-        link.query(self._command)  # only to learn of a refusal: its own error query stops it
+        link.query(self._command + ";STOP")  # to learn of a refusal: any later query would stop it
         link.send(self._command + "\n")
         self._heard_s = now_s = time.monotonic()
         self._first_s = self._first_s or now_s
@@ -118,7 +118,9 @@ class _Stream:
         return True
 
 
-def stream(connection: Connection, interval_s: float, sweeps: bool) -> Generator[Result, None, None]:
+def stream(
+    connection: Connection, interval_s: float, sweeps: bool
+) -> Generator[Result, None, None]:
     """Yield batches of readings; empty ones while nothing arrives."""
     require_between("the interval in s", interval_s, 0, 86_400)
     run = _Stream(connection, interval_s, sweeps)

@@ -31,7 +31,9 @@ def slots(link: Link) -> list[str]:
 
 def _require(link: Link, slot: str) -> None:
     if slot not in (used := slots(link)):
-        raise InstrumentError(f"there is no slot {slot!r}; the instrument has {', '.join(used) or 'none'}")
+        raise InstrumentError(
+            f"there is no slot {slot!r}; the instrument has {', '.join(used) or 'none'}"
+        )
 
 
 def pull(link: Link, slot: str) -> Calibration:

@@ -20,7 +20,9 @@ def is_touchstone_output(path: StrPath) -> bool:
     return suffix == ".s1p"
 
 
-def write_parts(path: StrPath, parts: Iterable[Result], note: str = "", volts: bool = False) -> None:
+def write_parts(
+    path: StrPath, parts: Iterable[Result], note: str = "", volts: bool = False
+) -> None:
     """Write results as they come. The file appears only once all are in it."""
     as_touchstone = is_touchstone_output(path)
     with replacing(path) as file:

@@ -84,9 +84,12 @@ class _Reader:
                 return at_line(self._path, number, f"no column is {missing}; it needs {needed}")
         return at_line(self._path, 1, f"there is no header; begin with a line such as {needed}")
 
-    def _tidy(self, header: Header, first: int, lines: list[str]) -> tuple[list[int], list[list[str]]]:
+    def _tidy(
+        self, header: Header, first: int, lines: list[str]
+    ) -> tuple[list[int], list[list[str]]]:
         """Drop what is not data, and bring each row to the header's width."""
-        numbers, rows, width = [], [], len(header.cells)
+        rows: list[list[str]] = []
+        numbers, width = [], len(header.cells)
         for number, line in enumerate(lines, first):
             cells = split(line, header.separator)
             while len(cells) > width and not cells[-1].strip():

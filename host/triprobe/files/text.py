@@ -8,7 +8,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import BinaryIO
 
 from triprobe.errors import FileError
 
@@ -127,7 +127,7 @@ def read_number(text: str) -> tuple[float, str]:
 
 
 @contextmanager
-def replacing(path: StrPath) -> Iterator[IO[bytes]]:
+def replacing(path: StrPath) -> Iterator[BinaryIO]:
     """Write a file that takes the place of `path` only once it is complete."""
     target = Path(path)
     direct = target.exists() and not target.is_file()  # such as /dev/stdout

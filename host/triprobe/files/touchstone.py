@@ -119,7 +119,9 @@ class _Parser:
         elif self.options:
             self._read_row(number, _cells(text), remark)
         elif re.fullmatch(r"[-+.,;\deE\s]+", text) and len(_cells(text)) >= 3:
-            raise ValueError(f"numbers come before any option line; put one such as {_EXAMPLE} first")
+            raise ValueError(
+                f"numbers come before any option line; put one such as {_EXAMPLE} first"
+            )
 
     def _read_row(self, number: int, cells: list[str], remark: str) -> None:
         if len(cells) != 3:
@@ -141,7 +143,9 @@ class _Parser:
             raise ValueError(f"{cells[1]} is too large for a reflection; check the option line")
         if self.options["form"] == "ma" and values[0] < 0:
             raise ValueError("a magnitude is negative; should the option line say DB or RI?")
-        self.rows.append([round(_number(cells[0]) * units.FREQUENCY[self.options["unit"]]), *values])
+        self.rows.append(
+            [round(_number(cells[0]) * units.FREQUENCY[self.options["unit"]]), *values]
+        )
         self.lines.append(number)
 
 

@@ -41,7 +41,9 @@ def radius_at_probe(
     reach = _Z * np.linalg.norm(radial, axis=1)
     depth = np.minimum(depth, 1.0)
     r = smaller_root(depth)
-    far = np.maximum(smaller_root(depth + reach) - r, r - smaller_root(np.maximum(depth - reach, -1)))
+    far = np.maximum(
+        smaller_root(depth + reach) - r, r - smaller_root(np.maximum(depth - reach, -1))
+    )
     radial *= (far / reach)[:, None]
     tangential *= ((1 + r**2) / 2)[:, None]
 

@@ -2,14 +2,14 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from triprobe.arrays import Floats, Integers
 from triprobe.virtual.chips import onchip_adc
 from triprobe.virtual.chips.adf4351 import Adf4351
-from triprobe.virtual.chips.ads131m04 import Ads131m04
+from triprobe.virtual.chips.ads131m04 import GAIN_ERROR, OFFSET_V, Ads131m04
 from triprobe.virtual.chips.keys import Keys
 from triprobe.virtual.chips.st7789 import St7789
 from triprobe.virtual.junction import Junction
@@ -44,7 +44,6 @@ class Bench:
         self.on_usb = True
         self.supply_v = 4.8
         self.keys = Keys()
-        self.noisy = seed is not None
         self._noise = None if seed is None else np.random.default_rng(seed)
         self._scalar_noise = None if seed is None else random.Random(seed)
         self.synthesizer: Adf4351 | None = Adf4351()
@@ -74,7 +73,15 @@ class Bench:
 
     def _divided_v(self) -> list[float]:
         noise, sigma = self._scalar_noise, self.junction.noise_v * math.sqrt(_SAMPLES)
-        return [(v + (noise.gauss(0, sigma) if noise else 0)) / DIVIDER for v in self._amplifier_v()]
+        return [
+            (v + (noise.gauss(0, sigma) if noise else 0)) / DIVIDER for v in self._amplifier_v()
+        ]
+
+    def conversion_errors(self, adc: str) -> tuple[Sequence[float], Sequence[float]]:
+        """Return the gain and the offset in volts that a converter adds to each detector."""
+        if adc == "onchip":
+            return [onchip_adc.GAIN_ERROR] * 3, [onchip_adc.OFFSET_V] * 3
+        return (GAIN_ERROR[:3], OFFSET_V[:3]) if self._noise else ([1.0] * 3, [0.0] * 3)
 
     def adc_codes(self, count: int) -> Integers:
         """Return `count` conversions of each of the Pico's four analog pins."""

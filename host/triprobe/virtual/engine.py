@@ -2,9 +2,9 @@
 
 from typing import Protocol
 
-from triprobe.device.boards import PICO
-from triprobe.device.stock import stock_image
 from triprobe.errors import TriprobeError
+from triprobe.flashing.boards import PICO
+from triprobe.flashing.stock import stock_image
 from triprobe.virtual.bench import Bench
 
 ENGINES = ("unix", "rp2040")

@@ -12,7 +12,6 @@ from triprobe.calibration.packing import pack
 from triprobe.errors import TriprobeError
 from triprobe.fixture import DEFAULT_FIXTURE, Fixture, Line, to_geometry
 from triprobe.virtual.bench import DIVIDER, Bench
-from triprobe.virtual.chips.ads131m04 import GAIN_ERROR, OFFSET_V
 from triprobe.virtual.loads import Load
 
 SLOT = "virtual"
@@ -50,7 +49,7 @@ def multiplier_for(high_hz: float) -> int:
     return min(96, math.ceil(1.3 * high_hz / 4.4e9))
 
 
-def stored_data(bench: Bench) -> dict[str, bytes]:
+def stored_data(bench: Bench, adc: str = "ads131m04") -> dict[str, bytes]:
     """Return settings for the bench's parts, and a calibration with the model's own constants."""
     fixture = bench.junction.fixture
     low, high = band_of(fixture, bench.load)
@@ -61,16 +60,19 @@ def stored_data(bench: Bench) -> dict[str, bytes]:
         "stop_hz": stop,
         "source": "adf4351",
         "multiplier": bench.multiplier,
-        "adc": "ads131m04",
+        "adc": adc,
         "slot": SLOT,
         "backlight_s": 0,
     }
     grid = np.linspace(low, high, 401).round()
-    calibration = bench.junction.true_calibration(grid, AdcSettings("ads131m04", 1, 16), DIVIDER)
-    if bench.noisy:
-        constants = calibration.constants * [*GAIN_ERROR[:3], *[1] * 6]
-        dark_v = calibration.dark_v * GAIN_ERROR[:3] + OFFSET_V[:3]
-        calibration = replace(calibration, constants=constants, dark_v=dark_v)
+    divider = DIVIDER if adc == "ads131m04" else 1.0
+    calibration = bench.junction.true_calibration(grid, AdcSettings(adc, 1, 16), divider)
+    gain, offset_v = bench.conversion_errors(adc)
+    calibration = replace(
+        calibration,
+        constants=calibration.constants * [*gain, *[1] * 6],
+        dark_v=calibration.dark_v * gain + offset_v,
+    )
     return {
         "/data/settings.json": json.dumps({"format_version": 1, "settings": settings}).encode(),
         f"/data/cal/{SLOT}.cal": pack(calibration),

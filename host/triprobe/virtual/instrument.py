@@ -3,10 +3,10 @@
 from typing import Self
 
 from triprobe.arrays import Image
-from triprobe.device.boards import make_filesystem
-from triprobe.device.bundle import FOLDER_PREFIX, build_bundle
 from triprobe.files.text import StrPath
 from triprobe.fixture import Fixture
+from triprobe.flashing.boards import make_filesystem
+from triprobe.flashing.bundle import FOLDER_PREFIX, build_bundle
 from triprobe.virtual import factory
 from triprobe.virtual.bench import Bench
 from triprobe.virtual.engine import architecture_of, make_engine
@@ -53,7 +53,7 @@ class VirtualInstrument:
         self._rig.start()
 
     def attach(self, load: LoadLike) -> None:
-        """Change the load: a description, a file, a number, a Result, or Γ(frequency_hz, time_s)."""
+        """Change the load: a description, a file, a number, a Result, or Γ(hz, time_s)."""
         self._rig.bench.load = make_load(load)
 
     def set_generator(self, frequency_hz: float | None) -> None:

@@ -40,7 +40,9 @@ class Junction:
         """Return the paper's junction, with no noise."""
         return cls(fixture, (0, 0), 0, 0, 0, 0, 0, (0.5, 0.5, 0.5), (0, 0, 0), 0, 0)
 
-    def _voltages(self, frequency_hz: Floats, gamma: ArrayLike) -> tuple[Complexes, Complexes]:
+    def _voltages(
+        self, frequency_hz: Floats, gamma: Complexes | float
+    ) -> tuple[Complexes, Complexes]:
         """Return the voltage at each probe, and the source's wave, for a unit wave at the port.
 
         The waves are followed from the port back to the source.
@@ -65,7 +67,7 @@ class Junction:
         return np.stack(voltages[::-1], -1) * mount, forward - self.source_match * backward
 
     def _diodes(self, square_law_v: Floats) -> Floats:
-        """An unloaded diode gives nkT/q · ln I0(V/(nkT/q)), which is square-law only while small."""
+        """An unloaded diode gives nkT/q · ln I0(V/(nkT/q)), square-law only while small."""
         if not self.compression:
             return square_law_v
         knee = _THERMAL_V * _AMPLIFIER_GAIN / self.compression

@@ -2,7 +2,7 @@
 
 import re
 
-from triprobe.device.bundle import firmware_folder
+from triprobe.flashing.bundle import firmware_folder
 
 _SOURCE = (firmware_folder() / "board.py").read_text("utf-8")
 

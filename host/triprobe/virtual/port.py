@@ -19,7 +19,9 @@ class UsbPort:
             self._listener.bind(("127.0.0.1", number))
         except (OSError, OverflowError) as error:
             self._listener.close()
-            raise TriprobeError(f"cannot listen on port {number} ({error}); choose another") from None
+            raise TriprobeError(
+                f"cannot listen on port {number} ({error}); choose another"
+            ) from None
         self._listener.setblocking(False)
         self.url = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
         self.received = bytearray()

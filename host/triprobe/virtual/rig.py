@@ -90,7 +90,9 @@ class Rig:
         while not condition():
             if not self._thread.is_alive() or time.monotonic() > end_s:
                 cause = self._failure or "it was closed, or does not answer"
-                raise TriprobeError(f"the virtual instrument has stopped: {cause}") from self._failure
+                raise TriprobeError(
+                    f"the virtual instrument has stopped: {cause}"
+                ) from self._failure
             time.sleep(0.001)
 
     def call(self, action: Callable[[], _T]) -> _T:

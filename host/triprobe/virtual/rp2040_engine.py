@@ -5,11 +5,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from triprobe.device.boards import BLOCK, FLASH_BASE, PICO
 from triprobe.errors import TriprobeError
+from triprobe.flashing.boards import BLOCK, FLASH_BASE, PICO
 from triprobe.virtual.bench import CHIP_OUTPUTS, INPUTS, Bench
 
-_FILESYSTEM = slice(PICO.filesystem_at - FLASH_BASE, PICO.filesystem_at - FLASH_BASE + PICO.blocks * BLOCK)
+_FILESYSTEM = slice(
+    PICO.filesystem_at - FLASH_BASE, PICO.filesystem_at - FLASH_BASE + PICO.blocks * BLOCK
+)
 _SRAM_BASE = 0x20000000
 _SPI_DATA_REGISTERS = (0x4003C008, 0x40040008)
 _DMA_TRIGGER = 0x430
@@ -31,7 +33,9 @@ class Rp2040Engine:
             from rp2040py.usb.cdc import USBCDC
             from rp2040py.utils.logging import ConsoleLogger, LogLevel
         except ImportError:
-            raise TriprobeError('the rp2040 engine is not installed; run pip install ".[sim]"') from None
+            raise TriprobeError(
+                'the rp2040 engine is not installed; run pip install ".[sim]"'
+            ) from None
         self.resets = 0
         self._bench = bench
         simulator = Simulator()

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from littlefs.errors import LittleFSError
 
-from triprobe.device.boards import BLOCK, PICO, read_filesystem
 from triprobe.errors import FileError
 from triprobe.files.text import StrPath, write_file
+from triprobe.flashing.boards import BLOCK, PICO, read_filesystem
 
 
 class State:

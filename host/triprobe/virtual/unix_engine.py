@@ -13,8 +13,8 @@ import sys
 import time
 from pathlib import Path
 
-from triprobe.device.boards import BLOCK
 from triprobe.errors import TriprobeError
+from triprobe.flashing.boards import BLOCK
 from triprobe.virtual.bench import Bench
 from triprobe.virtual.pins import KEYS
 
@@ -154,7 +154,10 @@ class UnixEngine:
                     self._interrupt_s = None
                 waited_us = round((self._bench.time_s - began_s) * 1e6)
                 with contextlib.suppress(BrokenPipeError):
-                    os.write(self._answers, struct.pack("<BII", interrupt, waited_us, len(answer)) + answer)
+                    os.write(
+                        self._answers,
+                        struct.pack("<BII", interrupt, waited_us, len(answer)) + answer,
+                    )
             at = end
         self._unparsed = data[at:]
         return bool(chunk)

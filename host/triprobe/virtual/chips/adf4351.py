@@ -58,7 +58,9 @@ class Adf4351:
 
     def locked(self, time_s: float) -> bool:
         """Return whether the loop has settled."""
-        return self.can_lock and self.running and self.frequency_hz > 0 and time_s >= self.locks_at_s
+        return (
+            self.can_lock and self.running and self.frequency_hz > 0 and time_s >= self.locks_at_s
+        )
 
     def lock_pin(self, time_s: float) -> bool:
         """Return the LD pin's level."""

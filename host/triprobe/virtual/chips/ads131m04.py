@@ -66,7 +66,9 @@ class Ads131m04:
         """Follow the CS pin: a frame lasts while it is low."""
         if selected and not self._selected:
             status = self._registers[_MODE] & 0x0F00 | 0x000F
-            frame = (status if self._response is None else self._response).to_bytes(2, "big") + b"\0"
+            frame = (status if self._response is None else self._response).to_bytes(
+                2, "big"
+            ) + b"\0"
             for channel, volts in enumerate((*self._conversion(time_s), 0.0)):
                 frame += self._code(channel, volts).to_bytes(3, "big", signed=True)
             frame += binascii.crc_hqx(frame, 0xFFFF).to_bytes(2, "big") + b"\0"

@@ -1,6 +1,7 @@
 """The ST7789 behind a 240×240 IPS panel: what the glass shows, from the bytes on the bus."""
 
 import struct
+from collections import deque
 
 import numpy as np
 
@@ -14,13 +15,13 @@ _ID = 0x858552
 
 
 class St7789:
-    """`updates` counts the bursts of pixels, and `updated_s` is when the last one ended."""
+    """`bursts` holds when each of the latest bursts of pixels began and ended."""
 
     def __init__(self) -> None:
         # Its memory has 320 rows, of which the glass shows 240. It starts with random contents.
         self._memory = np.random.default_rng(0).integers(0, 1 << 16, (320, 240), np.uint16)
-        self.updates = 0
-        self.updated_s = 0.0
+        self.bursts: deque[tuple[float, float]] = deque(maxlen=1000)
+        self._selected_s = 0.0
         self.is_data = False  # the DC pin
         self._selected = self._wrote = False
         self._bits: list[bool] = []
@@ -40,8 +41,8 @@ class St7789:
     def select(self, selected: bool, time_s: float) -> None:
         """Follow the CS pin."""
         if self._wrote and not selected:
-            self.updates += 1
-            self.updated_s = time_s
+            self.bursts.append((self._selected_s, time_s))
+        self._selected_s = time_s
         self._selected, self._wrote, self._bits = selected, False, []
 
     def clock(self, bit: bool) -> None:
@@ -89,7 +90,9 @@ class St7789:
         self._data = self._data[2 * len(pixels) :]
         order = self._settings[_MADCTL][0]
         view = self._memory[:: -1 if order & _MY else 1, :: -1 if order & _MX else 1]
-        left, right, top, bottom = struct.unpack(">4H", self._settings[_CASET] + self._settings[_RASET])
+        left, right, top, bottom = struct.unpack(
+            ">4H", self._settings[_CASET] + self._settings[_RASET]
+        )
         window = (view.T if order & _MV else view)[top : bottom + 1, left : right + 1]
         if len(pixels):
             window.flat[self._written : self._written + len(pixels)] = pixels

@@ -1,6 +1,7 @@
 """The boards that triprobe runs on, and images of their file systems."""
 
 import posixpath
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -25,6 +26,16 @@ class Board:
 PICO = Board("Pico", "RP2040", 0xE48BFF56, "armv6m", 0x100A0000, 352)
 PICO_2 = Board("Pico 2", "RP2350", 0xE48BFF59, "armv7emsp", 0x10100000, 768)
 BOARDS = (PICO, PICO_2)
+
+
+def refusal(machine: str, version: tuple[int, ...]) -> str:
+    """Return why the firmware cannot run on a MicroPython of this name and version, if so."""
+    if not re.search(r"Pico ?2?( with RP2040| with RP2350)?$", machine):
+        name = machine.rpartition("; ")[2]
+        return f"is for a {name}, whose pins or flash differ; use a Pico or a Pico 2, without W"
+    if version < (1, 25):
+        return f"has MicroPython {version[0]}.{version[1]}, and 1.25 or later is needed"
+    return ""
 
 
 def _littlefs(image: bytearray) -> LittleFS:

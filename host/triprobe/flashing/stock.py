@@ -37,7 +37,9 @@ def stock_image() -> Path:
         cause = getattr(error, "reason", error)
         raise TriprobeError(f"cannot download {URL} ({cause}); {remedy}") from None
     if hashlib.sha256(data).hexdigest() != SHA256:
-        raise TriprobeError(f"{URL} has the wrong SHA-256, so it was not kept; try again, or {remedy}")
+        raise TriprobeError(
+            f"{URL} has the wrong SHA-256, so it was not kept; try again, or {remedy}"
+        )
     path.parent.mkdir(parents=True, exist_ok=True)
     write_file(path, data)
     return path

@@ -62,7 +62,11 @@ def folder_of(loader: bytes) -> str:
 def firmware_folder() -> Path:
     """Return where the firmware's source is, in a wheel or in a checkout."""
     package = Path(__file__).resolve().parents[1]
-    return package / "_firmware" if (package / "_firmware").is_dir() else package.parents[1] / "firmware"
+    return (
+        package / "_firmware"
+        if (package / "_firmware").is_dir()
+        else package.parents[1] / "firmware"
+    )
 
 
 def firmware_sources() -> dict[str, str]:
@@ -82,7 +86,8 @@ def _compile(name: str, source: str, architecture: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "module.py")
         path.write_text(source, "utf-8")
-        options = [f"-march={architecture}"] if architecture else []
+        # -O3 drops line numbers, which would take 6 KB of the board's heap.
+        options = ["-O3"] + [f"-march={architecture}"] * bool(architecture)
         done = subprocess.run(
             [mpy_cross.mpy_cross, *options, "-s", name, path], capture_output=True, text=True
         )
@@ -96,4 +101,5 @@ def build_bundle(architecture: str, sources: Mapping[str, str] | None = None) ->
     return Bundle({
         name.removesuffix(".py") + ".mpy": _compile(name, source, architecture)
         for name, source in (sources or firmware_sources()).items()
+        if architecture == "armv6m" or not name.endswith("_armv6m.py")
     })  # fmt: skip

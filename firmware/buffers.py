@@ -1,0 +1,13 @@
+"""The large buffers. They are made before any other import, while the heap is in one piece."""
+
+from array import array
+
+from micropython import const
+
+_POINTS = const(401)
+
+PIXELS = bytearray(240 * 240 // 2)
+# Built from ranges, since a bytes object to copy from would leave a hole of the same size.
+SWEEP_VALUES = array("f", range(5 * _POINTS))
+TRACE = array("H", range(7 * _POINTS))
+STORED_TRACE = array("H", range(7 * _POINTS))

@@ -1,0 +1,60 @@
+"""Reading the detectors with the source off, and the quick re-zero."""
+
+from micropython import const
+
+from instrument import Conflict
+from instrument.acquisition import Reading
+from shared_math import flags
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from instrument.core import Instrument
+
+_DARK_READINGS = const(16)
+
+
+def require_sound(reading: Reading) -> None:
+    """Raise Conflict unless a reading's volts are fit to calibrate with."""
+    for index in range(3):
+        if reading.flags & flags.CLIPPED_1 << index:
+            raise Conflict("Detector %d clipped. Check its level and offset." % (index + 1))
+    if reading.flags & flags.ADC_ERROR:
+        raise Conflict("The ADC does not answer.")
+    if reading.flags & flags.UNLOCKED:
+        raise Conflict("The source is not locked.")
+
+
+def read_dark(instrument: "Instrument", rows: "list[list[float]]") -> "Iterator[None]":
+    """Fill `rows` with readings, the synthesizer muted. A hand-set source is the user's to stop."""
+    reading = Reading()
+    was_on = instrument.output
+    try:
+        if instrument.values["source"] != "manual":
+            instrument.set_output(False)
+        while len(rows) < _DARK_READINGS:
+            yield from instrument.read(instrument.values["frequency_hz"], reading)
+            require_sound(reading)
+            rows.append([reading.v1, reading.v2, reading.v3])
+            yield None
+    finally:
+        instrument.set_output(was_on)
+
+
+def column_means(rows: "list[list[float]]") -> list[float]:
+    """Return each detector's mean."""
+    return [sum([row[index] for row in rows]) / len(rows) for index in range(3)]
+
+
+def zero(instrument: "Instrument") -> "Iterator[None]":
+    """Measure the dark offsets again, and use them from now on."""
+    rows: list[list[float]] = []
+    yield from read_dark(instrument, rows)
+    dark = column_means(rows)
+    if instrument.calibration:
+        header = instrument.calibration.header
+        for index in range(3):
+            if abs(dark[index] - header["dark"][index]) > 0.05 * header["span"][index]:
+                raise Conflict("The offsets moved too far. Is the source off?")
+    instrument.set_zero(dark)

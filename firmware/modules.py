@@ -1,0 +1,24 @@
+"""Modules that are loaded late, to start sooner, or dropped after use, to free the heap."""
+
+import gc
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def load(name: str) -> "Any":
+    """Return a module by its dotted name."""
+    if name not in sys.modules:
+        gc.collect()  # or what is kept would be scattered among garbage
+        __import__(name)
+    return sys.modules[name]
+
+
+def unload(*names: str) -> None:
+    """Forget modules, so that their code is collected once nothing runs it."""
+    for name in names:
+        if sys.modules.pop(name, None):
+            package, module = name.split(".")
+            delattr(sys.modules[package], module)

@@ -1,0 +1,59 @@
+"""The `triprobe` command."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+from triprobe import __version__
+from triprobe.cli import analyse, calibrate, flash, handheld, log, measure, offline, sim, sync
+from triprobe.cli.arguments import Parser, join_units
+from triprobe.cli.output import say
+from triprobe.errors import TriprobeError
+
+
+def make_parser() -> Parser:
+    """Return the parser of every command."""
+    parser = Parser(
+        prog="triprobe",
+        description="A three-probe vector reflectometer.",
+        epilog="With no hardware, try: triprobe sweep --port sim -o antenna.s1p",
+    )
+    parser.add_argument("--version", action="version", version=f"triprobe {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for group in (measure, log, calibrate, sync, offline, analyse, handheld, flash, sim):
+        group.add_commands(commands)
+    return parser
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if argv is None:
+        argv = sys.argv[1:]
+        signal.signal(signal.SIGTERM, _interrupt)
+        for stream in (sys.stdout, sys.stderr):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        options = make_parser().parse_args(join_units(argv))
+        options.run(options)
+        sys.stdout.flush()
+    except TriprobeError as error:
+        say(" ".join(str(error).splitlines()))
+        return 1
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        say(
+            f"{error.filename or 'the output'}: {error.strerror}; check its place and the free room"
+        )
+        return 1
+    except KeyboardInterrupt:
+        say("interrupted")
+        return 130
+    return 0

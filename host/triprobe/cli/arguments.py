@@ -1,0 +1,135 @@
+"""Argument types, and the options that several commands share."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+from triprobe import units
+from triprobe.errors import TriprobeError
+from triprobe.fixture import Line
+
+_T = TypeVar("_T")
+_NUMBER = re.compile(r"(--[\w-]+=)?[-+]?[\d.]+(e[-+]?\d+)?", re.I)
+
+
+class Parser(argparse.ArgumentParser):
+    """Its errors are one line. Flags are never abbreviated, so that a new one breaks no script."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -2mm is a value
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"triprobe: {message}; see `{self.prog} --help`\n")
+
+
+if TYPE_CHECKING:
+    Commands = argparse._SubParsersAction[Parser]
+else:
+    Commands = object
+Options = argparse.Namespace
+
+
+def join_units(argv: Sequence[str]) -> list[str]:
+    """Join a number and its unit where the shell has split them, as in `10.5 G`."""
+    joined: list[str] = []
+    for word in argv:
+        if joined and units.is_unit(word) and _NUMBER.fullmatch(joined[-1]):
+            joined[-1] += word
+        else:
+            joined.append(word)
+    return joined
+
+
+def checked(parse: Callable[[str], _T]) -> Callable[[str], _T]:
+    """Return an argument type whose errors keep their words."""
+
+    def convert(text: str) -> _T:
+        try:
+            return parse(text)
+        except TriprobeError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number of that kind") from None
+
+    return convert
+
+
+def _positive(value: _T) -> _T:
+    if not 0 < value < 1e15:  # type: ignore[operator]
+        raise TriprobeError(f"{value} is out of range; it must be above 0")
+    return value
+
+
+frequency = checked(units.parse_frequency_hz)
+length = checked(units.parse_length_mm)
+duration = checked(units.parse_time_s)
+count = checked(lambda text: _positive(int(text)))
+positive = checked(lambda text: _positive(float(text)))
+
+
+def command(commands: Commands, name: str, run: Callable[[Options], None]) -> Parser:
+    """Add a command. Its help is the docstring of the function that runs it."""
+    text = run.__doc__ or ""
+    parser = commands.add_parser(name, help=text.partition("\n")[0], description=text)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_port(parser: Parser) -> None:
+    """Add --port."""
+    parser.add_argument(
+        "--port",
+        help="a serial device, socket://127.0.0.1:5025, or sim (default: the one attached)",
+    )
+
+
+def add_output(parser: Parser, what: str = ".csv or .s1p", plot: bool = False) -> None:
+    """Add -o, and perhaps the options for a plot."""
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help=f"{what} (default: stdout)"
+    )
+    if plot:
+        add_plot(parser)
+
+
+def add_plot(parser: Parser) -> None:
+    """Add --plot and --no-plot."""
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
+        "--plot", type=Path, metavar="FILE", help=".png, .svg or .pdf (default: beside -o)"
+    )
+    group.add_argument("--no-plot", action="store_true", help="draw no plot")
+
+
+def add_span(parser: Parser) -> None:
+    """Add the options of a sweep. Those left out stay as the instrument has them."""
+    parser.add_argument("--start", type=frequency, metavar="F", help="as in 8.2GHz")
+    parser.add_argument("--stop", type=frequency, metavar="F", help="as in 12.4GHz")
+    parser.add_argument("--points", type=count, metavar="N", help="2 to 401")
+
+
+def add_reading(parser: Parser, single: bool = True) -> None:
+    """Add --port, --samples and perhaps --frequency."""
+    add_port(parser)
+    if single:
+        parser.add_argument("-f", "--frequency", type=frequency, metavar="F", help="as in 10GHz")
+    parser.add_argument("--samples", type=count, metavar="N", help="ADC samples to average")
+
+
+def add_line(parser: Parser, required: bool) -> None:
+    """Add the ways to describe a line, as `options.line`."""
+    group = parser.add_mutually_exclusive_group(required=required)
+    for flag, parse, metavar, text in (
+        ("--waveguide", Line.named, "NAME", "such as WR-90, or TEM"),
+        (
+            "--width-mm",
+            lambda t: Line(_positive(units.parse_length_mm(t))),
+            "W",
+            "of another guide",
+        ),
+        ("--velocity-factor", lambda t: Line(0, float(t)), "V", "of a TEM line"),
+    ):
+        group.add_argument(flag, dest="line", type=checked(parse), metavar=metavar, help=text)

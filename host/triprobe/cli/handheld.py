@@ -1,0 +1,167 @@
+"""configure, screenshot, key, files and faults: the handheld's own functions, from the host."""
+
+import csv
+import json
+import sys
+from pathlib import Path
+
+from triprobe.cli import arguments
+from triprobe.cli.arguments import Commands, Options
+from triprobe.cli.output import check_outputs, say
+from triprobe.cli.session import link_of, open_instrument
+from triprobe.cli.sync import add_action
+from triprobe.device import transfer
+from triprobe.device.instrument import KEYS
+from triprobe.device.link import Link, quote, unquote
+from triprobe.device.state import read_state
+from triprobe.device.sync import set_fixture
+from triprobe.errors import FileError, TriprobeError
+from triprobe.files.fixtures import read_fixture
+from triprobe.files.text import replacing, write_file
+
+_SETTINGS = {
+    "adc": "ADC:TYPE",
+    "gain": "ADC:GAIN",
+    "multiplier": "SOUR:MULT",
+    "source": "SOUR:TYPE",
+}
+
+
+def configure(options: Options) -> None:
+    """Tell the instrument how it is built, and show its settings."""
+    fixture = read_fixture(options.fixture) if options.fixture else None
+    with open_instrument(options, warn=False) as instrument:
+        link = link_of(instrument)
+        if fixture:
+            set_fixture(link, fixture)
+        for name, header in _SETTINGS.items():
+            if value := getattr(options, name):
+                link.query(f"{header} {value}")
+        if options.extension_mm is not None:
+            link.query(f"CORR:EXT {options.extension_mm:.6f}MM")
+        link.query("SYST:SAVE")
+        state = read_state(link)
+    csv.writer(sys.stdout, lineterminator="\n").writerows(
+        [("setting", "value"), *sorted(state.settings.items())]
+    )
+    for text in state.warnings:
+        say(text)
+
+
+def screenshot(options: Options) -> None:
+    """Save the display as a PNG."""
+    from matplotlib.image import imsave
+
+    check_outputs(options)
+    if options.output.suffix.lower() != ".png":
+        raise FileError(f"a screenshot is a PNG; name it {options.output.stem}.png")
+    with open_instrument(options, warn=False) as instrument:
+        instrument.press(*options.press)
+        image = instrument.screenshot()
+    with replacing(options.output) as file:
+        imsave(file, image, format="png")
+    say(f"wrote {options.output}")
+
+
+def key(options: Options) -> None:
+    """Press the instrument's keys."""
+    with open_instrument(options, warn=False) as instrument:
+        instrument.press(*options.keys)
+
+
+def _matching(link: Link, wanted: list[str]) -> list[str]:
+    """Return the files that are named, or that lie in a folder that is."""
+    names = list(transfer.list_files(link)[0])
+    found = {one: [n for n in names if f"{n}/".startswith(one.rstrip("/") + "/")] for one in wanted}
+    for one in wanted:
+        if not found[one]:
+            raise TriprobeError(
+                f"the instrument has no {one!r}; `triprobe files` lists what it has"
+            )
+    return sorted({name for group in found.values() for name in group}) if wanted else names
+
+
+def list_files(options: Options) -> None:
+    """List the sweeps, logs and standards that the instrument has saved."""
+    with open_instrument(options, warn=False) as instrument:
+        sizes, free = transfer.list_files(link_of(instrument))
+    csv.writer(sys.stdout, lineterminator="\n").writerows([("name", "bytes"), *sizes.items()])
+    say(f"{free // 1024} KB are free")
+
+
+def get_files(options: Options) -> None:
+    """Download files or folders; with no name, all."""
+    with open_instrument(options, warn=False) as instrument:
+        link = link_of(instrument)
+        for name in _matching(link, options.names):
+            target = options.output / name
+            if not target.resolve().is_relative_to(options.output.resolve()):
+                raise FileError(
+                    f"{name!r} would lie outside {options.output}; fetch it with mpremote"
+                )
+            data = transfer.download(link, "MMEM:DATA?", name)
+            # A log that has only grown since it was last fetched loses nothing.
+            if target.exists() and not data.startswith(target.read_bytes()) and not options.force:
+                raise FileError(f"{target} exists and differs; choose another -o, or add --force")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            write_file(target, data)
+            say(f"wrote {target}")
+
+
+def delete_files(options: Options) -> None:
+    """Delete files or folders from the instrument."""
+    with open_instrument(options, warn=False) as instrument:
+        for name in _matching(link_of(instrument), options.names):
+            instrument.query(f"MMEM:DEL {quote(name)}")
+
+
+def faults(options: Options) -> None:
+    """Show the faults that the instrument has kept."""
+    with open_instrument(options, warn=False) as instrument:
+        text = link_of(instrument).fetch("SYST:FAUL?", lambda reply: json.loads(unquote(reply)))
+        print(text.rstrip() or "no faults")
+        if options.clear:
+            instrument.query("SYST:FAUL:CLE")
+
+
+def add_commands(commands: Commands) -> None:
+    """Add this file's commands."""
+    parser = arguments.command(commands, "configure", configure)
+    arguments.add_reading(parser)
+    parser.add_argument("--fixture", type=Path, metavar="FIXTURE.toml")
+    parser.add_argument("--source", type=str.lower, choices=("manual", "adf4351"))
+    parser.add_argument("--multiplier", type=arguments.count, metavar="N", help="after the ADF4351")
+    parser.add_argument("--adc", type=str.lower, choices=("onchip", "ads131m04"))
+    parser.add_argument("--gain", type=arguments.count, metavar="N", help="of the ADS131M04")
+    parser.add_argument("--extension-mm", type=arguments.length, metavar="L", help="port extension")
+
+    parser = arguments.command(commands, "screenshot", screenshot)
+    arguments.add_port(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, default=Path("screenshot.png"), metavar="FILE.png"
+    )
+    parser.add_argument(
+        "--press", nargs="+", default=[], choices=KEYS, type=str.lower, help="keys to press first"
+    )
+
+    parser = arguments.command(commands, "key", key)
+    arguments.add_port(parser)
+    parser.add_argument("keys", nargs="+", choices=KEYS, type=str.lower)
+
+    text = "List, download and delete what the instrument has saved."
+    parser = commands.add_parser("files", help=text, description=text)
+    parser.set_defaults(run=list_files)
+    arguments.add_port(parser)
+    actions = parser.add_subparsers(metavar="ACTION")
+    add_action(actions, "list", list_files)
+    parser = add_action(actions, "get", get_files)
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument(
+        "-o", "--output", type=Path, default=Path(), metavar="DIR", help="default: here"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite files that differ")
+    add_action(actions, "delete", delete_files).add_argument("names", nargs="+", metavar="NAME")
+
+    parser = arguments.command(commands, "faults", faults)
+    arguments.add_port(parser)
+    parser.add_argument("--clear", action="store_true", help="then forget them")

@@ -1,0 +1,88 @@
+"""measure, sweep and check."""
+
+from typing import Never
+
+from tqdm import tqdm
+
+from triprobe.cli import arguments
+from triprobe.cli.arguments import Commands, Options
+from triprobe.cli.output import check_outputs, emit_plot, emit_results
+from triprobe.cli.session import open_instrument
+from triprobe.device.check import Check
+from triprobe.errors import TriprobeError
+from triprobe.files.results import is_touchstone_output
+
+
+def measure(options: Options) -> None:
+    """Take readings at one frequency."""
+    check_outputs(options)
+    if options.output and is_touchstone_output(options.output) and options.count > 1:
+        raise TriprobeError("a Touchstone file holds each frequency once; write a .csv instead")
+    with open_instrument(options) as instrument:
+        emit_results(options, [instrument.measure(count=options.count)])
+
+
+def sweep(options: Options) -> None:
+    """Take a sweep, and draw its Smith chart."""
+    check_outputs(options)
+    if options.output:
+        is_touchstone_output(options.output)
+    bars: list[tqdm[Never]] = []
+
+    def progress(done: int, total: int) -> None:
+        if not bars:
+            bars.append(tqdm(total=total, desc="sweep", unit=" points"))
+        bars[0].update(done - bars[0].n)
+
+    with open_instrument(options) as instrument:
+        try:
+            result = instrument.sweep(
+                options.start, options.stop, options.points, progress=progress
+            )
+        finally:
+            for bar in bars:
+                bar.close()
+    emit_results(options, [result])
+    title = (options.output.name if options.output else "Sweep") + ", simulated" * (
+        options.port == "sim"
+    )
+    emit_plot(options, lambda plots: plots.sweep_figure(result, title))
+
+
+def report_check(outcome: Check) -> None:
+    """Print a cross-check, or raise it if it failed."""
+    if not outcome.passed:
+        raise TriprobeError(f"{outcome}; do not trust the readings, and run `triprobe flash`")
+    print(outcome)
+
+
+def check(options: Options) -> None:
+    """Compare the instrument's answers with numpy's."""
+    with open_instrument(options) as instrument:
+        report_check(instrument.check(count=options.count, tolerance=options.tolerance))
+
+
+def add_commands(commands: Commands) -> None:
+    """Add this file's commands."""
+    parser = arguments.command(commands, "measure", measure)
+    arguments.add_reading(parser)
+    parser.add_argument(
+        "-n", "--count", type=arguments.count, default=1, metavar="N", help="readings"
+    )
+    arguments.add_output(parser)
+
+    parser = arguments.command(commands, "sweep", sweep)
+    arguments.add_reading(parser, single=False)
+    arguments.add_span(parser)
+    arguments.add_output(parser, plot=True)
+    parser.add_argument("--note", default="", metavar="TEXT", help="a comment for a .s1p file")
+
+    parser = arguments.command(commands, "check", check)
+    arguments.add_reading(parser)
+    parser.add_argument(
+        "-n", "--count", type=arguments.count, default=10, metavar="N", help="readings"
+    )
+    parser.add_argument(
+        "--tolerance", type=arguments.positive, metavar="T",
+        help="in Γ (default: 1e-4 up to |Γ| = 0.9, and 2e-3 beyond)",
+    )  # fmt: skip

@@ -1,0 +1,63 @@
+"""solve and spacing, which need no instrument."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from triprobe import reference
+from triprobe.cli import arguments
+from triprobe.cli.arguments import Commands, Options
+from triprobe.cli.output import check_outputs, emit_results
+from triprobe.errors import TriprobeError
+from triprobe.files.calibrations import read_calibration
+from triprobe.files.fixtures import read_fixture
+from triprobe.files.readings import stream_recording
+from triprobe.fixture import DEFAULT_FIXTURE, Fixture, to_geometry
+from triprobe.units import frequency_text
+
+
+def solve(options: Options) -> None:
+    """Solve a recording or a log, with a calibration or with ideal detectors."""
+    check_outputs(options, options.recording, options.cal, options.fixture)
+    known = read_calibration(options.cal) if options.cal else read_fixture(options.fixture)
+    line = (known if isinstance(known, Fixture) else known.fixture).line
+    emit_results(options, (
+        reference.solve(part, known, extension_mm=options.extension_mm)
+        for part, _ in stream_recording(options.recording, line)
+    ))  # fmt: skip
+
+
+def spacing(options: Options) -> None:
+    """Give the probe spacing for a band, or the usable band of a spacing."""
+    line, given = options.line, options.spacing_mm
+    if given and (len(given) > 2 or options.stop):
+        raise TriprobeError("give one or two spacings, or --stop, and not both")
+    if not given:
+        if not options.stop and not line.width_mm:
+            raise TriprobeError("a TEM line has no band of its own; give --stop or --spacing-mm")
+        top_hz = options.stop or to_geometry(replace(DEFAULT_FIXTURE, line=line)).band()[1]
+        given = [line.spacing_mm(top_hz)]
+        print(f"spacing      {given[0]:.4g} mm, which is λg/8 at {frequency_text(top_hz)}")
+    low_hz, high_hz = (float(f"{hz:.4g}") for hz in line.usable_band_hz((given[0], given[-1])))
+    print(f"usable band  {frequency_text(low_hz)} to {frequency_text(high_hz)} in {line.name}")
+
+
+def add_commands(commands: Commands) -> None:
+    """Add this file's commands."""
+    parser = arguments.command(commands, "solve", solve)
+    parser.add_argument("recording", type=Path, metavar="REC.csv")
+    group = parser.add_mutually_exclusive_group(required=True)
+    group.add_argument("--cal", type=Path, metavar="CAL.json")
+    group.add_argument("--fixture", type=Path, metavar="FIXTURE.toml", help="for ideal detectors")
+    parser.add_argument(
+        "--extension-mm", type=arguments.length, default=0.0, metavar="L",
+        help="move the reference plane beyond the port",
+    )  # fmt: skip
+    arguments.add_output(parser)
+    parser.add_argument("--note", default="", metavar="TEXT", help="a comment for a .s1p file")
+
+    parser = arguments.command(commands, "spacing", spacing)
+    arguments.add_line(parser, required=True)
+    parser.add_argument("--stop", type=arguments.frequency, metavar="F", help="the band's top")
+    parser.add_argument(
+        "--spacing-mm", type=arguments.length, nargs="+", metavar="L", help="one or two"
+    )

@@ -1,0 +1,86 @@
+"""Results to stdout or a file, and messages to stderr."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from triprobe.cli.arguments import Options
+from triprobe.errors import FileError, TriprobeError
+from triprobe.files.readings import result_text
+from triprobe.files.results import write_parts
+from triprobe.files.text import write_file
+from triprobe.readings import Result, flag_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLOT_KINDS = (".png", ".svg", ".pdf")
+
+
+def say(text: str) -> None:
+    """Tell the user something."""
+    print(f"triprobe: {text}", file=sys.stderr, flush=True)
+
+
+def ask(prompt: str) -> str:
+    """Return a line that the user types. Raises EOFError if nobody is there."""
+    print(prompt, end=" ", file=sys.stderr, flush=True)
+    return input()
+
+
+def check_outputs(options: Options, *inputs: Path | None) -> None:
+    """Refuse, before any work is done, a place that cannot take the result."""
+    plot = getattr(options, "plot", None)
+    if plot and plot.suffix.lower() not in _PLOT_KINDS:
+        raise TriprobeError(f"cannot plot as {plot.suffix!r}; use {', '.join(_PLOT_KINDS)}")
+    for path in filter(None, (options.output, plot)):
+        if path.is_dir() or not path.parent.is_dir():
+            cause = "it is a folder" if path.is_dir() else "its folder does not exist"
+            raise FileError(f"cannot write {path}: {cause}; choose another name")
+        if path.exists() and any(path.samefile(p) for p in inputs if p and p.exists()):
+            raise FileError(f"{path} is also an input, and would be lost; choose another name")
+
+
+def emit_text(options: Options, text: str) -> None:
+    """Write text to -o or to stdout."""
+    if options.output:
+        write_file(options.output, text)
+    else:
+        sys.stdout.write(text)
+
+
+def emit_results(options: Options, parts: Iterable[Result]) -> None:
+    """Write results to -o or to stdout as they come, and sum up their flags."""
+    flagged: Counter[int] = Counter()
+
+    def counted() -> Iterable[Result]:
+        for part in parts:
+            flagged.update(part.flag_bits.tolist())
+            yield part
+
+    if options.output:
+        write_parts(options.output, counted(), getattr(options, "note", ""))
+    else:
+        for index, part in enumerate(counted()):
+            sys.stdout.write(result_text(part, header=not index))
+    names = {name for bits in flagged if bits for name in flag_text(bits).split("|")}
+    if names:
+        total = flagged.total()
+        say(f"{total - flagged[0]} of {total} readings are flagged: {', '.join(sorted(names))}")
+
+
+def emit_plot(options: Options, draw: "Callable[[Any], Figure]") -> None:
+    """Save a plot at --plot, or beside -o. `draw` gets the plots module, which is slow to load."""
+    path = options.plot
+    if not path and options.output and options.output.is_file() and not options.no_plot:
+        path = options.output.with_suffix(".png")
+        if path.exists() and (path == options.output or b"triprobe" not in path.read_bytes()[:200]):
+            say(f"{path} is not one of triprobe's plots, and is left alone; use --plot")
+            return
+    if path:
+        from triprobe.analysis import plots
+
+        plots.save(draw(plots), path)
+        say(f"plotted {path}")

@@ -1,0 +1,29 @@
+"""Opening the instrument that a command names."""
+
+from triprobe.cli.arguments import Options
+from triprobe.cli.output import say
+from triprobe.device.instrument import Instrument, connect
+from triprobe.device.link import Link
+from triprobe.device.state import read_state
+
+
+def link_of(instrument: Instrument) -> Link:
+    """Return the link, which the commands use for what the library does not offer."""
+    return instrument._connection.link
+
+
+def open_instrument(options: Options, warn: bool = True) -> Instrument:
+    """Connect, apply --frequency and --samples, and say what is amiss."""
+    instrument = connect(options.port)
+    try:
+        for name, header in (("frequency", "SENS:FREQ"), ("samples", "AVER:COUN")):
+            if value := getattr(options, name, None):
+                instrument.query(f"{header} {value}")
+        if options.port == "sim":
+            say("this is a virtual instrument, and its readings are simulated")
+        for text in read_state(link_of(instrument)).warnings if warn else ():
+            say(text)
+    except BaseException:
+        instrument.close()
+        raise
+    return instrument

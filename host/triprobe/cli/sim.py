@@ -1,0 +1,100 @@
+"""sim."""
+
+import contextlib
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+
+from triprobe.cli import arguments
+from triprobe.cli.arguments import Commands, Options
+from triprobe.cli.output import say
+from triprobe.cli.window import open_window
+from triprobe.errors import TriprobeError
+from triprobe.files.fixtures import read_fixture
+from triprobe.units import parse_frequency_hz
+from triprobe.virtual import VirtualInstrument
+from triprobe.virtual.loads import DESCRIPTIONS
+
+
+def obey(virtual: VirtualInstrument, line: str) -> None:
+    """Do at the bench what a typed line says."""
+    word, _, rest = line.strip().partition(" ")
+    try:
+        if word == "source" and rest in ("on", "off"):
+            virtual.set_generator(virtual._rig.bench.generator_hz if rest == "on" else None)
+        elif word == "source":
+            virtual.set_generator(parse_frequency_hz(rest))
+        elif word:
+            virtual.attach(line.strip())
+    except TriprobeError as error:
+        say(str(error))
+
+
+def _console(virtual: VirtualInstrument) -> None:
+    with contextlib.suppress(OSError, ValueError):
+        # Unbuffered, since a buffered reader that is still waiting would hold up Python's exit.
+        for line in open(sys.stdin.fileno(), "rb", buffering=0, closefd=False):  # noqa: SIM115
+            obey(virtual, line.decode(errors="replace"))
+
+
+def sim(options: Options) -> None:
+    """Run a virtual instrument: the real firmware, with a simulated line, diodes and chips.
+
+    While it runs, type a load's description to attach it, or `source off`, `source on` or
+    `source 9GHz` to work the hand-set source.
+    """
+    from triprobe.virtual.panel import FrontPanel
+
+    fixture = read_fixture(options.fixture) if options.fixture else None
+    window = (
+        open_window((6.4, 4.6), "use `triprobe screenshot` and `key`") if options.window else None
+    )
+    with contextlib.suppress(KeyboardInterrupt), VirtualInstrument(
+        options.load, fixture=fixture, engine=options.engine, blank=options.blank,
+        pad_db=options.pad_db, state=options.state, listen=options.listen,
+    ) as virtual:  # fmt: skip
+        say(f"listening on {virtual.url}: {virtual.fixture}; ADF4351 times {virtual.multiplier}")
+        if hasattr(signal, "SIGTTIN"):  # in the background, reading the terminal would stop it
+            signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+        threading.Thread(target=_console, args=(virtual,), daemon=True).start()
+        panel = (
+            FrontPanel(window.figure, virtual._rig, lambda line: obey(virtual, line))
+            if window
+            else None
+        )
+        while not window or window.refresh():
+            if panel:
+                panel.update()
+            else:
+                time.sleep(0.2)
+                virtual._rig.call(bool)  # raises if the engine has failed
+
+
+def add_commands(commands: Commands) -> None:
+    """Add this file's command."""
+    parser = arguments.command(commands, "sim", sim)
+    parser.add_argument(
+        "--listen", type=int, default=0, metavar="PORT", help="on loopback (default: any)"
+    )
+    parser.add_argument(
+        "--engine", choices=("unix", "rp2040"), default="unix", help="default: unix"
+    )
+    parser.add_argument(
+        "--load", default="antenna",
+        help=f"{DESCRIPTIONS} (default: antenna)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--fixture", type=Path, metavar="FIXTURE.toml", help="default: to suit the load"
+    )
+    parser.add_argument(
+        "--state", type=Path, metavar="DIR", help="keep its flash here between runs"
+    )
+    parser.add_argument(
+        "--blank", action="store_true", help="start with no settings or calibration"
+    )
+    parser.add_argument(
+        "--pad-db", type=arguments.positive, default=0.0, metavar="DB", help="fit a pad"
+    )
+    parser.add_argument("--window", action="store_true", help="show the handheld, with its keys")

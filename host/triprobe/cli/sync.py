@@ -1,0 +1,134 @@
+"""sync."""
+
+import argparse
+import csv
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from triprobe.calibration.model import Calibration
+from triprobe.cli import arguments
+from triprobe.cli.arguments import Commands, Options, Parser
+from triprobe.cli.output import check_outputs, say
+from triprobe.cli.session import link_of, open_instrument
+from triprobe.device import sync
+from triprobe.device.instrument import Instrument
+from triprobe.device.state import read_state
+from triprobe.errors import TriprobeError
+from triprobe.files.calibrations import calibration_text, read_calibration, write_calibration
+from triprobe.places import new_backup_folder
+
+
+def push_and_tell(instrument: Instrument, calibration: Calibration, slot: str) -> None:
+    """Store a calibration, and say how that went."""
+    if copy := instrument.push(calibration, slot):
+        say(f"what slot {slot} held is kept as {copy}")
+    say(f"stored, read back and selected slot {slot}")
+    for text in read_state(link_of(instrument)).warnings:
+        say(text)
+
+
+def _slot_for(options: Options) -> str:
+    return str(options.slot or re.sub(r"[^A-Za-z0-9_-]", "_", options.file.stem)[:12])
+
+
+def _selected(instrument: Instrument) -> str:
+    return str(read_state(link_of(instrument)).settings["slot"])
+
+
+def push(options: Options) -> None:
+    """Store a calibration in a slot, and select it."""
+    calibration = read_calibration(options.file)
+    with open_instrument(options, warn=False) as instrument:
+        push_and_tell(instrument, calibration, _slot_for(options))
+
+
+def pull(options: Options) -> None:
+    """Fetch a slot's calibration."""
+    check_outputs(options)
+    with open_instrument(options, warn=False) as instrument:
+        calibration = instrument.pull(options.slot or _selected(instrument))
+    if not options.output:
+        sys.stdout.write(calibration_text(calibration))
+        return
+    if options.output.is_file():
+        copy = new_backup_folder("host") / options.output.name
+        copy.write_bytes(options.output.read_bytes())
+        say(f"what {options.output} held is kept as {copy}")
+    write_calibration(options.output, calibration)
+
+
+def list_slots(options: Options) -> None:
+    """List the calibrations on the instrument."""
+    with open_instrument(options, warn=False) as instrument:
+        selected, writer = _selected(instrument), csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(
+            ["slot", "selected", "method", "date", "points", "start_hz", "stop_hz", "fixture"]
+        )
+        for slot in instrument.slots():
+            try:
+                one = instrument.pull(slot)
+            except TriprobeError as error:
+                say(f"slot {slot}: {error}")
+                continue
+            band = len(one.frequency_hz), *map(int, one.frequency_hz[[0, -1]])
+            writer.writerow(
+                [slot, "yes" * (slot == selected), one.method, one.date, *band, one.fixture]
+            )
+
+
+def compare(options: Options) -> None:
+    """Compare a file with a slot, and fail if they differ."""
+    calibration = read_calibration(options.file)
+    with open_instrument(options, warn=False) as instrument:
+        slot = _slot_for(options)
+        if not options.slot and slot not in instrument.slots():
+            slot = _selected(instrument) or slot
+        parts = sync.compare(calibration, instrument.pull(slot))
+    if parts:
+        raise TriprobeError(
+            f"{options.file} and slot {slot} differ in {', '.join(parts)}; push or pull"
+        )
+    print(f"{options.file} and slot {slot} are the same")
+
+
+def select(options: Options) -> None:
+    """Use a slot's calibration; with no name, use none."""
+    with open_instrument(options, warn=False) as instrument:
+        sync.select(link_of(instrument), options.slot)
+
+
+def delete(options: Options) -> None:
+    """Empty a slot. A copy stays on this computer."""
+    with open_instrument(options, warn=False) as instrument:
+        copy = sync.delete(link_of(instrument), instrument._connection.serial, options.slot)
+    say(f"what slot {options.slot} held is kept as {copy}")
+
+
+def add_action(actions: Commands, name: str, run: Callable[[Options], None]) -> Parser:
+    """Add an action, which takes --port before or after its name."""
+    parser = arguments.command(actions, name, run)
+    parser.add_argument("--port", default=argparse.SUPPRESS, help="the instrument")
+    return parser
+
+
+def add_commands(commands: Commands) -> None:
+    """Add this file's command."""
+    text = "Push, pull, list and compare calibrations."
+    parser = commands.add_parser("sync", help=text, description=text)
+    parser.set_defaults(run=list_slots)
+    arguments.add_port(parser)
+    actions = parser.add_subparsers(metavar="ACTION")
+    add_action(actions, "list", list_slots)
+    for name, run in (("push", push), ("compare", compare)):
+        parser = add_action(actions, name, run)
+        parser.add_argument("file", type=Path, metavar="CAL.json")
+        parser.add_argument("--slot", metavar="NAME", help="default: the file's name")
+    parser = add_action(actions, "pull", pull)
+    parser.add_argument("slot", nargs="?", metavar="SLOT", help="default: the selected one")
+    arguments.add_output(parser, ".json")
+    add_action(actions, "select", select).add_argument(
+        "slot", nargs="?", default="", metavar="SLOT"
+    )
+    add_action(actions, "delete", delete).add_argument("slot", metavar="SLOT")

@@ -1,0 +1,38 @@
+"""A matplotlib window that a loop keeps alive."""
+
+from typing import TYPE_CHECKING
+
+from triprobe.errors import TriprobeError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Window:
+    """Draw on `figure`, and call `refresh` often."""
+
+    def __init__(self, figure: "Figure") -> None:
+        self.figure = figure
+        self._open = True
+        figure.canvas.mpl_connect("close_event", lambda event: setattr(self, "_open", False))
+
+    def refresh(self) -> bool:
+        """Redraw and handle events for a moment. False once the user has closed it."""
+        if self.figure.stale:
+            self.figure.canvas.draw_idle()
+        self.figure.canvas.start_event_loop(0.03)
+        return self._open
+
+
+def open_window(size_inches: tuple[float, float], otherwise: str) -> Window:
+    """Open a window, or say what to do instead where there is no display."""
+    from matplotlib import pyplot
+
+    figure = pyplot.figure("triprobe", size_inches)
+    if not figure.canvas.required_interactive_framework:
+        pyplot.close(figure)
+        raise TriprobeError(
+            f"no window can open here, for want of a display, Tk or Qt; {otherwise}"
+        )
+    pyplot.show(block=False)
+    return Window(figure)

@@ -1,0 +1,72 @@
+"""Virtual instruments with their insides exposed, for the tests, the benchmark and the soak."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from mpremote.transport_serial import SerialTransport
+
+from triprobe.fixture import DEFAULT_FIXTURE
+from triprobe.flashing.boards import make_filesystem
+from triprobe.flashing.bundle import LOADER_PATH, build_bundle
+from triprobe.virtual import factory
+from triprobe.virtual.bench import Bench
+from triprobe.virtual.engine import architecture_of, make_engine
+from triprobe.virtual.junction import Junction
+from triprobe.virtual.loads import LoadLike, make_load
+from triprobe.virtual.port import UsbPort
+from triprobe.virtual.rig import Rig
+
+SETTINGS = "/data/settings.json"
+
+
+def make_bench(
+    load: LoadLike = "0.5@30", junction: Junction | None = None, noise: bool = True
+) -> Bench:
+    """Return a bench with every part fitted."""
+    attached, junction = make_load(load), junction or Junction(DEFAULT_FIXTURE)
+    multiplier = factory.multiplier_for(factory.band_of(junction.fixture, attached)[1])
+    return Bench(junction, attached, multiplier, 1 if noise else None)
+
+
+def calibrated(bench: Bench, **settings: Any) -> dict[str, bytes]:
+    """Return the stored data of a calibrated instrument, with some settings changed."""
+    data = factory.stored_data(bench, settings.get("adc", "ads131m04"))
+    document = json.loads(data[SETTINGS])
+    document["settings"] |= settings
+    return data | {SETTINGS: json.dumps(document).encode()}
+
+
+def firmware(engine: str = "unix", sources: Mapping[str, str] | None = None) -> dict[str, bytes]:
+    """Return the firmware's files."""
+    return build_bundle(architecture_of(engine), sources).files
+
+
+@contextmanager
+def running(
+    bench: Bench, flash: Mapping[str, bytes] | bytes, engine: str = "unix", speed: float = 1.0,
+    wait: bool = True,
+) -> Iterator[Rig]:  # fmt: skip
+    """Run a board that holds these files, or this image of a file system."""
+    image = flash if isinstance(flash, bytes) else make_filesystem(flash)
+    rig = Rig(make_engine(engine, bench, image, speed), bench, UsbPort(0), None)
+    try:
+        rig.start(wait)
+        yield rig
+    finally:
+        rig.close()
+
+
+def run_script(bench: Bench, data: Mapping[str, bytes], engine: str, script: str) -> str:
+    """Run MicroPython code that can import the firmware's modules, and return what it prints."""
+    files = firmware(engine)
+    preamble = files.pop(LOADER_PATH).decode().partition("from main")[0]
+    with running(bench, {**data, **files}, engine) as rig:
+        transport = SerialTransport(rig.port.url, timeout=600)
+        transport.enter_raw_repl(soft_reset=False)
+        output, error = transport.exec_raw(preamble + script, timeout=600)
+        transport.close()
+    if error:
+        raise RuntimeError(error.decode())
+    return str(output.decode())
