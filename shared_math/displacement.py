@@ -54,12 +54,12 @@ class Tracker:
         self.frequency_hz = frequency_hz
         self._mm_per_radian = -LIGHT_M_S * 1e3 / frequency_hz / (4.0 * pi)
         self.centre: tuple[float, float] | None = None  # the antenna's own reflection
-        self._trail: list[tuple[float, float]] = []
-        self._spacing = _LEAST_SPACING
         self.zero()
 
     def zero(self) -> None:
         """Measure from the next reading on."""
+        self._trail: list[tuple[float, float]] = []
+        self._spacing = _LEAST_SPACING
         self.displacement_mm = 0.0
         self.doubtful = False  # a turn may have been missed since the zero
         self._origin: tuple[float, float] | None = None
@@ -95,7 +95,7 @@ class Tracker:
             self._spacing = max(_LEAST_SPACING, min(2.0 * self._spacing, 0.25 * extent))
 
     def remove_fixed_reflection(self) -> bool:
-        """Take the centre of the arc seen so far as fixed, and zero. False if it cannot tell."""
+        """Take the centre of the arc since the zero as fixed, and zero. False if it cannot tell."""
         centre = fit_circle(self._trail)
         if centre:
             self.centre = centre

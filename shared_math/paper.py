@@ -187,4 +187,4 @@ class Survey:
             (drawn - built) * per_nm
             for drawn, built in zip(distances_nm(self.drawn), distances_nm(self.built))
         ]
-        return tuple(gains) + (1.0, 1.0, 1.0) + tuple(phases) + (0.0, self.misfit, 0.0)
+        return tuple(gains) + (1.0, 1.0, 1.0) + tuple(phases) + (0.0, self.misfit, 0.0, 0.0)

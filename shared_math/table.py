@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 VERSION = 1
 MAX_POINTS = 401
 
-# Frequency; the solver's nine constants; and three error terms, from which the host makes u95.
-RECORD = "<Q12f"
-RECORD_SIZE = 56
-_RECORD_LIMITS = ((1e-12, 1e6),) * 3 + ((1e-3, 1e2),) * 3 + ((-1e4, 1e4),) * 3 + ((0.0, 1e3),) * 3
+# Frequency; the solver's nine constants; and four error terms, from which the host makes u95.
+RECORD = "<Q13f"
+RECORD_SIZE = 60
+_RECORD_LIMITS = ((1e-12, 1e6),) * 3 + ((1e-3, 1e2),) * 3 + ((-1e4, 1e4),) * 3 + ((0.0, 1e3),) * 4
 
 _MAGIC = b"TPCAL"
 _PREFIX = "<5sBH"

@@ -42,8 +42,9 @@ _PASSIVE = (
     "thickness_nm", "gap_nm", "guess_milli",
 )  # fmt: skip
 
-# With no calibration: below this there is no signal. The on-chip ADC reads 15 mV at 0 V.
-_FLOOR_V = {"onchip": 0.02, "ads131m04": 0.001}
+# With no calibration, below this there is no signal: it lies just above the offset that the
+# reference amplifiers add. After a re-zero a tenth of it serves.
+_FLOOR_V = {"onchip": 0.08, "ads131m04": 0.025}
 
 
 class Instrument:
@@ -281,7 +282,9 @@ class Instrument:
             geometry, detectors = table.geometry, table.detectors(self.zero)
         else:
             geometry = self.geometry
-            detectors = Detectors(self.zero or (0.0, 0.0, 0.0), floor=_FLOOR_V[values["adc"]])
+            gain = values["gain"] if values["adc"] == "ads131m04" else 1
+            floor = _FLOOR_V[values["adc"]] / gain / (10 if zeroed else 1)
+            detectors = Detectors(self.zero or (0.0, 0.0, 0.0), floor=floor)
         self.solver = Solver(geometry, detectors, values["extension_nm"])
         self.mismatch = self._find_mismatch(table) if table else ""
         self.acquisition.configure(values)

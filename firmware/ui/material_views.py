@@ -76,7 +76,7 @@ class DisplacementView(ReadingView):
             tracker.zero()
         elif key == "press":
             if not tracker.remove_fixed_reflection():
-                raise Conflict("First move the target by a quarter of a wavelength or more.")
+                raise Conflict("Zero, then move the target by a quarter of a wavelength or more.")
         else:
             super().press(key)
 

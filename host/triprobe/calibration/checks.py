@@ -14,7 +14,7 @@ from triprobe.units import frequency_text
 
 _LEAST_SIGNAL = 6  # times the noise
 _LEAST_SPREAD = 0.08  # three shorts within about 50° of each other fall below this
-_WORST_SPACING = 0.6  # relative error
+_WORST_SPACING = 1.6  # the factor by which a spacing may differ from the drawn one
 
 
 def _check_flags(standards: Standards) -> None:
@@ -57,6 +57,12 @@ def _check_signals(standards: Standards, problem: Problem) -> None:
     swing = np.median(gain * np.abs(h), axis=0)
     noise = np.minimum(problem.noise_v, standards.dark.std(axis=0) + 1e-6 * problem.span_v.max())
     silent = problem.span_v < _LEAST_SIGNAL * noise
+    below = np.quantile(v, 0.05, axis=0) + 0.1 * problem.span_v
+    if (below < -3 * noise).any() or ((below < 0).all() and not silent.all()):
+        raise CalibrationError(
+            "the standards read on both sides of dark.csv, so the source was on for it;"
+            " record dark.csv again with the source off"
+        )
     if silent.all():
         raise CalibrationError(
             "no signal: the standards read the same as dark.csv; switch the source on for them,"
@@ -74,11 +80,6 @@ def _check_signals(standards: Standards, problem: Problem) -> None:
         raise CalibrationError(
             f"detector {index + 1} is dead: v{index + 1} does not follow the short; check its"
             " diode, amplifier and wiring"
-        )
-    if (np.quantile(v, 0.05, axis=0) < -0.1 * problem.span_v - 3 * noise).any():
-        raise CalibrationError(
-            "the standards read on both sides of dark.csv, so the source was on for it;"
-            " record dark.csv again with the source off"
         )
 
 
@@ -108,14 +109,14 @@ def spacing_errors(problem: Problem, h: Complexes) -> Floats:
 def _check_order(problem: Problem) -> None:
     h = problem.first_estimate()[1] + 1e-12
     drawn = np.array(problem.fixture.spacing_mm)
-    errors = {
-        order: np.abs(spacing_errors(problem, h[:, order]) / drawn).max()
-        for order in itertools.permutations(range(3))
-    }
+    errors = {}
+    for order in itertools.permutations(range(3)):
+        ratio = np.maximum(1 + spacing_errors(problem, h[:, order]) / drawn, 1e-3)
+        errors[order] = max(ratio.max(), 1 / ratio.min())
     if errors[0, 1, 2] <= _WORST_SPACING:
         return
     best = min(errors, key=lambda order: errors[order])
-    if errors[best] <= _WORST_SPACING:
+    if errors[best] <= _WORST_SPACING and errors[0, 1, 2] > 2.6:  # a swap negates a spacing
         moved = [f"v{index + 1}" for index in range(3) if best[index] != index]
         reversal = ", or the positions run towards the probes" if best == (2, 1, 0) else ""
         raise CalibrationError(

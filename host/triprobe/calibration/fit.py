@@ -6,7 +6,7 @@ import numpy as np
 
 from triprobe.arrays import Floats
 from triprobe.calibration.banded import BandedSystem
-from triprobe.calibration.forward import LOCAL, Evaluation, Unknowns, prior_widths
+from triprobe.calibration.forward import LOCAL, MEAN_RADIUS, Evaluation, Unknowns, prior_widths
 from triprobe.calibration.problem import Problem
 from triprobe.calibration.smoothing import FEWEST_FREQUENCIES, Smoothness
 
@@ -14,6 +14,7 @@ _USUAL_SPREAD = 0.01  # of the source's level, until the readings tell
 _LEAST_SPREAD = 1e-3  # no source is trusted to be steadier from one standard to the next
 _LONGEST_STEP = 0.3
 _PROBE_SIZE = 0.8
+_UNLUCKY = 1.2  # the error of scale is common to all readings, so it gets more margin than noise
 
 
 class Fit:
@@ -33,11 +34,12 @@ class Fit:
         self._smoothness = Smoothness(problem.frequency_hz, LOCAL)
         # The first residuals are large, and weighting by them lets the level's prior lead. That
         # keeps the fit from the mirror solution 1/|h|, which the detectors alone barely tell apart.
-        for _ in range(40):
-            before = self._estimate_noise()
-            self._linearize()
-            if self._advance() < 1 + 0.02 * len(gain) and before < 1.03 * self.excess:
-                break
+        for level_leads in (True, False):
+            for _ in range(40):
+                before = self._estimate_noise(level_leads)
+                self._linearize()
+                if self._advance() < 1 + 0.02 * len(gain) and before < 1.03 * self.excess:
+                    break
         self._estimate_noise()
         self._share_noise()
 
@@ -51,15 +53,23 @@ class Fit:
         sigma = self.noise_v * self._slope
         return Evaluation(self.problem, unknowns or self.unknowns, sigma, self.level_spread)
 
-    def _estimate_noise(self) -> float:
-        """Update the weights from the residuals, and return the excess that they had before."""
-        now, before = self.evaluate(), self.excess
+    def _estimate_noise(self, level_leads: bool = False) -> float:
+        """Update the weights from the residuals, and return the excess that they had before.
+
+        Each reading has three degrees of freedom, which the detectors and the level share. Counting
+        a whole one for the level understates its wander while the detectors' weight is low, and
+        so makes its prior lead.
+        """
+        now, before, weight = self.evaluate(), self.excess, self.problem.weight
         self._slope = np.clip(now.slope, 0.3, 10.0)
-        count, readings = len(now.level), (self.problem.weight**2).sum()
+        count, readings = len(now.level), (weight**2).sum()
+        share = 1.0 if level_leads else ((3 - now.freedom.sum(axis=2)) * weight**2).sum() / readings
         squares = (now.residual[..., :3] ** 2).sum() * max(1.0, before) ** 2
-        self.excess = float(np.sqrt((squares + 1) / (max(2 * readings - 7 * count, 0) + 1)))
-        wander = (((now.level[..., 0] - 1) * self.problem.weight) ** 2).sum()
-        spread = np.sqrt((wander + 2 * _USUAL_SPREAD**2) / (max(readings - 4 * count, 0) + 2))
+        freedom = max(2 * readings - 7 * count, 0) * (3 - share) / 2
+        self.excess = float(np.sqrt((squares + 1) / (freedom + 1)))
+        wander = (((now.level[..., 0] - 1) * weight) ** 2).sum()
+        freedom = max(readings - 4 * count, 0) * share
+        spread = np.sqrt((wander + 2 * _USUAL_SPREAD**2) / (freedom + 2))
         self.level_spread = float(np.clip(spread, _LEAST_SPREAD, 1.0))
         return before
 
@@ -130,7 +140,7 @@ class Fit:
             self._advance()
 
     def errors(self) -> Floats:
-        """Return the constants' uncertainty, as the error in P/(level · gain) that it causes."""
+        """Return the constants' uncertainty, as `Calibration.errors` holds it."""
         self._linearize()
         self._solve()
         problem, count = self.problem, len(self.problem.frequency_hz)
@@ -144,13 +154,19 @@ class Fit:
         probe = replace(probe, v=Evaluation(probe, self.unknowns, gain, 1e3).model)
         jacobian = Evaluation(probe, self.unknowns, gain, 1e3).jacobian()
         local, shared = jacobian[..., :LOCAL], jacobian[..., LOCAL:]
+        # An error in the mean radius only scales Γ, and is counted apart.
+        covariance, follow = self._system.inverse_band()[0], self._follow[:, MEAN_RADIUS]
+        scale_variance = covariance[:, MEAN_RADIUS, MEAN_RADIUS].copy()
+        scale_variance += ((follow @ self._shared_covariance) * follow).sum(axis=1)
+        local[..., MEAN_RADIUS] = 0
         shared = shared - local @ self._follow
-        variance = ((local @ self._system.inverse_band()[0]) * local).sum(axis=2)
+        variance = ((local @ covariance) * local).sum(axis=2)
         variance += ((shared @ self._shared_covariance) * shared).sum(axis=2)
         # With the level left free, three detectors keep two degrees of freedom.
         variance = np.abs(variance).reshape(count, len(loads), 4).sum(axis=2) / 2
         growing = np.maximum(variance[:, 1:].mean(axis=1) - variance[:, 0], 0) / _PROBE_SIZE**2
-        return np.column_stack([np.sqrt(variance[:, 0]), np.sqrt(growing), self._between()])
+        scale = _UNLUCKY * np.sqrt(np.abs(scale_variance) / 3)
+        return np.column_stack([np.sqrt(variance[:, 0]), np.sqrt(growing), self._between(), scale])
 
     def _between(self) -> Floats:
         """Estimate the error of interpolating, from the highest differences that there are."""

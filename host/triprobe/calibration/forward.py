@@ -19,6 +19,7 @@ from triprobe.arrays import Complexes, Floats
 from triprobe.calibration.problem import Problem
 
 LOCAL = 11
+MEAN_RADIUS = 3  # among them
 LAW, DARK, LOSS, SPEED = slice(0, 6), slice(6, 9), slice(9, 12), slice(12, 14)
 SHARED = 14
 

@@ -39,7 +39,8 @@ class Calibration:
     frequency_hz: Floats
     constants: Floats  # at each frequency: three gains, three radii, three phases
     # At each frequency, the calibration's own error in P/(level · gain): a constant part, a part
-    # that grows with |Γ|, and a part that applies between frequencies.
+    # that grows with |Γ|, and a part that applies between frequencies. Then its relative error
+    # in the scale of Γ.
     errors: Floats
 
     def __post_init__(self) -> None:

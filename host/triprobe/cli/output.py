@@ -27,7 +27,10 @@ def say(text: str) -> None:
 def ask(prompt: str) -> str:
     """Return a line that the user types. Raises EOFError if nobody is there."""
     print(prompt, end=" ", file=sys.stderr, flush=True)
-    return input()
+    answer = input()
+    if not sys.stdin.isatty():  # no terminal has echoed the line's end
+        print(file=sys.stderr)
+    return answer
 
 
 def check_outputs(options: Options, *inputs: Path | None) -> None:

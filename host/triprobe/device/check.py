@@ -18,7 +18,7 @@ INNER_TOLERANCE = 1e-4
 OUTER_TOLERANCE = 2e-3
 
 _ROUNDING = 1e-6  # of the largest detector voltage: some sixteen roundings in single precision
-_RADII = (0.003, 0.1, 0.3, 0.5, 0.7, 0.89, 0.97, 1.0)
+_RADII = (0.003, 0.1, 0.3, 0.5, 0.7, 0.89, 0.97, 1.0, 1.0)
 _VECTORS = np.append(0, np.outer(_RADII, np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)))
 _VECTORS_A_LINE = 18
 _ANSWER = np.dtype([("gamma", "<c8"), ("flags", "<u2")])
@@ -85,18 +85,21 @@ def solve_on_device(link: Link, volts: Floats) -> Complexes:
 
 def _vectors(state: State) -> tuple[Recording, Complexes]:
     """Solve the whole chart at the set frequency, at the sweep's ends and between them."""
-    settings, link = state.settings, state.link
+    settings, link, calibration = state.settings, state.link, state.calibration
     start, stop, present = settings["start_hz"], settings["stop_hz"], settings["frequency_hz"]
     frequencies = {present}
     if settings["source"] == "manual" or settings["multiplier"] * 4.4e9 >= stop:
         frequencies |= {start, start + (stop - start) * 379 // 1009, stop}
     parts, answers = [], []
     try:
-        for hz in sorted(f for f in frequencies if f > state.calibration.fixture.line.cutoff_hz):
+        for hz in sorted(f for f in frequencies if f > calibration.fixture.line.cutoff_hz):
             grid = np.full(len(_VECTORS), float(hz))
-            volts = expected_volts(state.calibration, grid, _VECTORS).astype(np.float32)
+            volts = expected_volts(calibration, grid, _VECTORS)
+            # The last ring is pushed past what any passive load gives, as noise can push a short.
+            volts[-8:] -= 0.1 * (volts[0] - calibration.dark_v)
+            volts = volts.astype(np.float32).astype(float)
             link.query(f"SENS:FREQ {hz}")
-            parts.append(Recording(frequency_hz=grid, volts=volts.astype(float)))
+            parts.append(Recording(frequency_hz=grid, volts=volts))
             answers.append(solve_on_device(link, parts[-1].volts))
     finally:
         link.query(f"SENS:FREQ {present}")

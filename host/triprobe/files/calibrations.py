@@ -20,7 +20,7 @@ MOST_BYTES = 20_000_000
 
 _FORMAT = "triprobe calibration"
 _DETECTOR_KEYS = ("dark_v", "polarity", "law", "noise_v", "span_v")
-_POINT_KEYS = ("gain", "radius", "phase_rad", "error")
+_POINT_KEYS = {"gain": 3, "radius": 3, "phase_rad": 3, "error": 4}  # and how many numbers
 
 
 def calibration_text(calibration: Calibration) -> str:
@@ -36,10 +36,11 @@ def calibration_text(calibration: Calibration) -> str:
         "floor_v": calibration.floor_v,
     }
     values = np.hstack([calibration.constants, calibration.errors]).astype(np.float32)
-    triples = values.astype(str).astype(float).reshape(-1, 4, 3).tolist()  # the shortest digits
+    rows = values.astype(str).astype(float).tolist()  # the shortest digits
+    groups = [(row[:3], row[3:6], row[6:9], row[9:]) for row in rows]
     points = [
         json.dumps({"frequency_hz": int(hz)} | dict(zip(_POINT_KEYS, point, strict=True)))
-        for hz, point in zip(calibration.frequency_hz, triples, strict=True)
+        for hz, point in zip(calibration.frequency_hz, groups, strict=True)
     ]
     lines = [f'  "{key}": {json.dumps(value)},\n' for key, value in head.items()]
     return "{\n" + "".join(lines) + '  "points": [\n    ' + ",\n    ".join(points) + "\n  ]\n}\n"
@@ -97,7 +98,11 @@ def _points(points: list[Any], cutoff_hz: float) -> Floats:
     for number, point in enumerate(points, 1):
         try:
             row = [float(np.round(_numbers(point, "frequency_hz", ())))]
-            row += [value for key in _POINT_KEYS for value in _numbers(point, key, (3,))]
+            row += [
+                value
+                for key, size in _POINT_KEYS.items()
+                for value in _numbers(point, key, (size,))
+            ]
             if not (rows[-1][0] if rows else cutoff_hz) < row[0] <= HIGHEST_HZ:
                 raise ValueError("the frequencies must rise, from above the line's cutoff")
             table.check_record(row)

@@ -38,21 +38,21 @@ def refusal(machine: str, version: tuple[int, ...]) -> str:
     return ""
 
 
-def _littlefs(image: bytearray) -> LittleFS:
+def _littlefs(image: bytearray, disk_version: int = 0) -> LittleFS:
     return LittleFS(
         context=UserContext(buffer=image),
         mount=False,
         block_size=BLOCK,
         block_count=len(image) // BLOCK,
         prog_size=256,
-        disk_version=0x00020000,  # what every MicroPython can mount
+        disk_version=disk_version,
     )
 
 
 def make_filesystem(files: Mapping[str, bytes], board: Board = PICO) -> bytes:
     """Return a littlefs image that holds the files."""
     image = bytearray(b"\xff" * BLOCK * board.blocks)
-    filesystem = _littlefs(image)
+    filesystem = _littlefs(image, 0x00020000)  # the version that every MicroPython can mount
     filesystem.format()
     filesystem.mount()
     for path, data in files.items():

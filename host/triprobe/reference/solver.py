@@ -29,7 +29,7 @@ def ideal_calibration(fixture: Fixture, floor_v: float = 1e-3) -> Calibration:
         floor_v=floor_v,
         frequency_hz=np.ones(1),
         constants=np.array([[1.0] * 6 + [0.0] * 3]),
-        errors=np.zeros((1, 3)),
+        errors=np.zeros((1, 4)),
     )
 
 
@@ -93,7 +93,10 @@ def solve(
             own = uncertainty.calibration_error(calibration, recording.frequency_hz, np.abs(gamma))
             sigma = np.hypot(calibration.noise_v * slope / gain, (level * own)[:, None])
             u95 = uncertainty.radius_at_probe(np.abs(mean), swing, alpha, beta, sigma + 1e-12)
-            u95 = np.minimum(u95 * np.abs(n / (n - m * w) ** 2), 2.0)
+            scaled = uncertainty.radius_of_scale(calibration, recording.frequency_hz) * np.abs(
+                gamma
+            )
+            u95 = np.minimum(np.hypot(u95 * np.abs(n / (n - m * w) ** 2), scaled), 2.0)
 
         defined = np.isfinite(gamma)
         bits |= flags.NO_SIGNAL * ((power <= calibration.floor_v).all(axis=1) | ~(defined | blind))

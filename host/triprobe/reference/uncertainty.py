@@ -17,10 +17,17 @@ _RADIUS = (1.960, 1.970, 2.005, 2.036, 2.081, 2.146, 2.230, 2.332, 2.448)
 def calibration_error(calibration: Calibration, frequency_hz: Floats, size: Floats) -> Floats:
     """Return the calibration's own error in P/(level · gain), for loads of a given |Γ|."""
     grid = calibration.frequency_hz
-    steady, growing, between = (np.interp(frequency_hz, grid, e) for e in calibration.errors.T)
+    steady, growing, between = (np.interp(frequency_hz, grid, e) for e in calibration.errors.T[:3])
     place = np.interp(frequency_hz, grid, np.arange(len(grid)))
     between *= np.sin(np.pi * place)
     return np.asarray(np.sqrt(steady**2 + (growing * size) ** 2 + between**2))
+
+
+def radius_of_scale(calibration: Calibration, frequency_hz: Floats) -> Floats:
+    """Return the share of |Γ| that the calibration's error of scale adds to u95."""
+    return np.asarray(
+        _Z * np.interp(frequency_hz, calibration.frequency_hz, calibration.errors[:, 3])
+    )
 
 
 def radius_at_probe(

@@ -105,5 +105,5 @@ class Junction:
             floor_v=0.01 * float(gain.min()),
             frequency_hz=frequency_hz,
             constants=np.hstack([gain, np.abs(h), phase]),
-            errors=np.zeros((len(gain), 3)),
+            errors=np.zeros((len(gain), 4)),
         )

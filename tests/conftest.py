@@ -1,0 +1,102 @@
+import os
+import shutil
+from collections import namedtuple
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tools import rigs
+from triprobe import connect
+from triprobe.cli import main
+from triprobe.flashing import stock
+
+Outcome = namedtuple("Outcome", "status out err")
+STOCK_IMAGE = stock.cached_image()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.get_closest_marker("rp2040"))  # the long ones first
+    for item in items:
+        if item.get_closest_marker("rp2040") and not STOCK_IMAGE:
+            item.add_marker(pytest.mark.skip(reason="`make image` fetches the stock Pico image"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_places(tmp_path_factory):
+    """Keep the user's cache and backups out of it, and the internet too."""
+    cache = tmp_path_factory.mktemp("cache")
+    if STOCK_IMAGE:
+        shutil.copy(STOCK_IMAGE, cache)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TRIPROBE_CACHE", str(cache))
+        patch.setenv("MPLBACKEND", "agg")
+        patch.setattr(stock, "URL", "http://127.0.0.1:9/none.uf2")
+        yield
+
+
+@pytest.fixture(autouse=True)
+def backups(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TRIPROBE_BACKUPS", str(tmp_path / "backups"))
+    return tmp_path / "backups"
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    folder = os.environ.get("TRIPROBE_RECORDINGS")
+    if not folder:
+        pytest.skip("TRIPROBE_RECORDINGS names no folder of reference recordings")
+    return Path(folder)
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command. A failure must end in one line that names the program."""
+
+    def run(*words):
+        capsys.readouterr()
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        outcome = Outcome(status, *capsys.readouterr())
+        if status:
+            assert outcome.err.splitlines()[-1].startswith("triprobe: ")
+        return outcome
+
+    return run
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def start(stack):
+    """Start a virtual board. It is calibrated unless `data` says what its flash holds."""
+
+    def start(bench=None, data=None, engine="unix", speed=4.0, sources=None, **settings):
+        bench = bench or rigs.make_bench()
+        data = rigs.calibrated(bench, **settings) if data is None else data
+        flash = data | rigs.firmware(engine, sources)
+        return stack.enter_context(rigs.running(bench, flash, engine, speed))
+
+    return start
+
+
+@pytest.fixture
+def rig(start):
+    return start()
+
+
+@pytest.fixture
+def attach(stack):
+    return lambda rig: stack.enter_context(connect(rig.port.url))
+
+
+@pytest.fixture
+def instrument(rig, attach):
+    return attach(rig)

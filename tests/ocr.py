@@ -1,0 +1,36 @@
+"""Finds text in the display's pixels."""
+
+import runpy
+import struct
+from functools import cache
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from triprobe.flashing.bundle import firmware_folder
+
+FONTS = runpy.run_path(str(firmware_folder() / "ui" / "fonts.py"))
+
+
+@cache
+def _ink(text, font_name):
+    font, columns = FONTS[font_name], []
+    for character in text:
+        (at,) = struct.unpack_from("<H", font, 2 * character.encode()[-1])
+        advance, top, count, stride = font[at : at + 4]
+        packed = np.frombuffer(font, np.uint8, count * stride, at + 4).reshape(count, stride, 1)
+        glyph = np.zeros((40, max(advance, 4 * stride)))
+        glyph[top : top + count, : 4 * stride] = (packed >> [0, 2, 4, 6] & 3).reshape(
+            count, 4 * stride
+        )
+        columns.append(glyph[:, :advance])
+    ink = np.hstack(columns) == 2
+    used = np.flatnonzero(ink.any(axis=1))
+    return np.pad(ink[used[0] : used[-1] + 1], ((1, 1), (0, 0)))
+
+
+def shows(image, text, font="SMALL"):
+    """Return whether the bright pixels spell the text exactly, anywhere."""
+    ink = _ink(text, font)
+    score = fftconvolve(image.max(axis=2) > 200, np.where(ink, 1.0, -1.0)[::-1, ::-1], "valid")
+    return bool(score.max() > ink.sum() - 0.5)

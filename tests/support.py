@@ -1,0 +1,116 @@
+"""Recordings made with the virtual junction, and small helpers."""
+
+import cmath
+import csv
+import io
+import math
+import socket
+from contextlib import contextmanager
+
+import numpy as np
+
+from triprobe import Fixture, Line, Recording, Result
+from triprobe.files.fixtures import fixture_text
+from triprobe.files.readings import recording_text
+from triprobe.fixture import DEFAULT_FIXTURE
+from triprobe.flashing.boards import read_filesystem
+from triprobe.flashing.bundle import firmware_sources
+from triprobe.virtual.loads import make_load
+
+WR90 = DEFAULT_FIXTURE
+WR28 = Fixture(Line.named("WR-28"), (1.05, 1.2), 14.0)
+COAX = Fixture(Line(velocity_factor=0.7), (8.0, 9.5), 120.0)
+LOAD = cmath.rect(0.5, math.radians(30))  # what tools.rigs attaches unless told otherwise
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def column(text, name):
+    return np.array([float(row[name] or "nan") for row in rows(text)])
+
+
+def gamma_of(text):
+    return column(text, "gamma_re") + 1j * column(text, "gamma_im")
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+def result_of(hz, gamma, **columns):
+    hz, gamma = np.broadcast_arrays(hz, np.asarray(gamma, complex))
+    return Result(frequency_hz=hz, gamma=gamma, u95=np.full(len(hz), np.nan), **columns)
+
+
+def record(junction, hz, gamma, rng, wander_db=0.05, **columns):
+    hz, gamma = np.broadcast_arrays(hz, gamma)
+    level = 10 ** (rng.uniform(-wander_db, wander_db, len(hz)) / 10)
+    volts = junction.volts(hz, gamma, level) + rng.normal(0, junction.noise_v, (len(hz), 3))
+    return Recording(frequency_hz=hz, volts=volts, **columns)
+
+
+def standards(junction, hz, positions=None, seed=0):
+    """Return the recordings of a calibration folder, by name."""
+    rng, line, hz = np.random.default_rng(seed), junction.fixture.line, np.round(np.atleast_1d(hz))
+    if positions is None:
+        positions = np.round(np.linspace(0, 0.75 * line.wavelength_mm(hz[0]), 24), 3)
+    position, short_hz = (grid.ravel() for grid in np.meshgrid(positions, hz, indexing="ij"))
+    short = -np.exp(-2j * line.beta(short_hz) * position)
+    dark = junction.dark_v + rng.normal(0, junction.noise_v, (40, 3))
+    return {
+        "dark": Recording(frequency_hz=np.full(40, hz[0]), volts=dark),
+        "match": record(junction, np.tile(hz, 4), 0j, rng),
+        "short": record(junction, short_hz, short, rng, position_mm=position),
+    }
+
+
+def write_folder(folder, fixture, recordings):
+    folder.mkdir(exist_ok=True)
+    (folder / "fixture.toml").write_text(fixture_text(fixture))
+    for name, recording in recordings.items():
+        (folder / f"{name}.csv").write_text(recording_text(recording))
+    return folder
+
+
+def put(rig, load):
+    rig.bench.load = make_load(load)
+
+
+def files_on(rig):
+    return read_filesystem(rig.call(rig.engine.filesystem))
+
+
+def edited(name, old, new):
+    """Return the firmware's source with one change."""
+    sources = firmware_sources()
+    assert old in sources[name]
+    return sources | {name: sources[name].replace(old, new)}
+
+
+@contextmanager
+def raw_port(rig, receive_bytes=None):
+    """Yield the port as a binary file, with none of the host's care."""
+    with socket.socket() as client:
+        if receive_bytes:
+            client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_bytes)
+        client.settimeout(60)
+        client.connect(("127.0.0.1", int(rig.port.url.rpartition(":")[2])))
+        with client.makefile("rwb", buffering=0) as file:
+            yield file
+
+
+def damage(marker, times=1, offset=40):
+    """Return a cable that flips a bit in so many of the transfers that hold `marker`."""
+    left = [times]
+
+    def cable(data):
+        at = data.find(marker) + offset
+        if left[0] and marker in data and at < len(data):
+            left[0] -= 1
+            return data[:at] + (b"1" if data[at : at + 1] != b"1" else b"2") + data[at + 1 :]
+        return data
+
+    cable.left = left
+    return cable

@@ -1,0 +1,143 @@
+"""Hangs, exceptions, damaged files and power cuts."""
+
+import json
+
+import pytest
+
+import triprobe
+from tests.ocr import shows
+from tests.support import LOAD, edited, files_on, raw_port
+from tools import rigs
+from triprobe.flashing.boards import read_filesystem
+from triprobe.flashing.bundle import LOADER_PATH, folder_of
+
+SLOT = "/data/cal/virtual.cal"
+
+
+def test_the_watchdog_recovers_a_hang(run, start):
+    sources = edited(
+        "remote/system_commands.py", 'lambda c: "1999.0"', "lambda c: max(range(1 << 60))"
+    )
+    sources["drivers/watchdog.py"] = sources["drivers/watchdog.py"].replace(
+        "const(8000)", "const(2000)"
+    )
+    rig = start(sources=sources)
+    with raw_port(rig) as port:
+        port.write(b"SYST:VERS?\n")
+        assert port.read(1) == b""
+    assert "Restarted after a hang" in run("faults", "--port", rig.port.url).out
+
+
+def test_an_exception_is_shown_and_kept_and_measuring_resumes(run, start):
+    rig = start(
+        sources=edited("ui/smith_view.py", "self._trail.draw(", "1 // 0 or self._trail.draw(")
+    )
+    rig.press("x")
+    rig.wait(1)
+    assert shows(rig.screen(), "ZeroDivisionError") and shows(rig.screen(), "Return loss")
+    rig.call(rig.engine.power_cycle)
+    assert "ui/smith_view.py" in run("faults", "--clear", "--port", rig.port.url).out
+    assert run("faults", "--port", rig.port.url).out == "no faults\n"
+
+
+@pytest.mark.parametrize(
+    ("path", "spoil"),
+    [
+        (rigs.SETTINGS, lambda data: data[:-9]),
+        (rigs.SETTINGS, lambda data: b"\xff" * 99),
+        (rigs.SETTINGS, lambda data: data.replace(b'"adf4351"', b"7")),
+        (SLOT, lambda data: data[:999] + b"x" + data[1000:]),
+        (SLOT, lambda data: b""),
+    ],
+)
+def test_a_corrupt_file_is_set_aside_and_reported(run, start, path, spoil):
+    bench = rigs.make_bench()
+    data = rigs.calibrated(bench)
+    data[path] = spoil(data[path])
+    rig = start(bench, data)
+    assert "uncalibrated" in run("measure", "--port", rig.port.url).out
+    assert "set aside" in run("faults", "--port", rig.port.url).out
+    assert files_on(rig)["/data/files/BAD0001-" + path.rpartition("/")[2]] == data[path]
+
+
+def cuts(rig, action):
+    """Do something, and return the flash as a power cut at each write would have left it."""
+
+    def begin():
+        rig.engine.journal = []
+        return bytearray(rig.engine.filesystem())
+
+    image = rig.call(begin)
+    action()
+    yield bytes(image)
+    for address, data in rig.call(lambda: list(rig.engine.journal)):
+        for size in (len(data) // 2, len(data)):  # in the middle of the write, and after it
+            image[address : address + size] = data[:size]
+            yield bytes(image)
+
+
+def judge(name, images, outcome):
+    """Every image must mount. One for each outcome, and a sample of the rest, must also run."""
+    outcomes, count = {}, 0
+    for count, image in enumerate(images, 1):
+        found = outcome(read_filesystem(image))
+        if found not in outcomes or count % 50 == 25:
+            with (
+                rigs.running(rigs.make_bench(), image, speed=4) as rig,
+                triprobe.connect(rig.port.url) as device,
+            ):
+                assert device.measure().gamma == pytest.approx(LOAD, abs=0.01)
+                assert device.query("AVER:COUN 9;:SYST:SAVE;FAUL?") == '""""""'
+        outcomes[found] = None
+    print(f"{name}: {count} cut points")
+    return list(outcomes)
+
+
+def test_a_power_cut_in_a_calibration_save(rig, instrument):
+    """littlefs 711, as are the next three."""
+    old, new = files_on(rig)[SLOT], instrument.pull("virtual")
+    new = triprobe.Calibration(**vars(new) | {"date": "later"})
+    images = cuts(rig, lambda: instrument.push(new, "virtual"))
+    assert judge("calibration", images, lambda files: files[SLOT]) == [old, files_on(rig)[SLOT]]
+
+
+def test_a_power_cut_in_a_settings_save(rig, instrument):
+    def save():  # often enough for littlefs to compact its metadata
+        for points in range(2, 12):
+            instrument.query(f"SWE:POIN {points};:SYST:SAVE")
+
+    def points(files):
+        return json.loads(files[rigs.SETTINGS])["settings"].get("points")
+
+    assert judge("settings", cuts(rig, save), points) == [None, *range(2, 12)]
+
+
+def test_a_power_cut_in_a_log_append(start):
+    rig = start(speed=30)
+
+    def log():
+        rig.press("b")
+        rig.wait(25)
+        rig.press("b")
+
+    texts = judge("log", cuts(rig, log), lambda files: files.get("/data/files/LOG0001.csv", b""))
+    lines = texts[-1].splitlines(keepends=True)
+    assert len(lines) > 10 and texts == [b"".join(lines[:count]) for count in range(len(lines) + 1)]
+
+
+def test_a_power_cut_in_an_update(run, start):
+    older = edited("shared_math/__init__.py", 'VERSION = "', 'VERSION = "0.')
+    rig = start(sources=older)
+    data = {path: content for path, content in files_on(rig).items() if path.startswith("/data")}
+    builds = {
+        folder_of(files[LOADER_PATH]): files
+        for files in (rigs.firmware(sources=older), rigs.firmware())
+    }
+
+    def build(files):
+        folder = folder_of(files[LOADER_PATH])
+        assert all(files[path] == content for path, content in (builds[folder] | data).items())
+        return folder
+
+    images = cuts(rig, lambda: run("flash", "--port", rig.port.url))
+    assert judge("update", images, build) == list(builds)

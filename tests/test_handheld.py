@@ -1,0 +1,191 @@
+"""The handheld alone: keys in, and pixels out over the display's bus."""
+
+import json
+
+import numpy as np
+import pytest
+import skrf
+from matplotlib.backend_bases import KeyEvent, MouseEvent
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+
+import triprobe
+from tests.ocr import shows
+from tests.support import LOAD, files_on, put, rms, rows
+from tools import rigs, screens
+from triprobe.virtual.panel import FrontPanel
+
+
+def pixels(path):
+    return (imread(path)[..., :3] * 255).round().astype(np.uint8)
+
+
+def expect(rig, *texts):
+    """Wait until the screen shows all the texts."""
+    for _ in range(300):
+        image = rig.screen()
+        if all(shows(image, text) for text in texts):
+            return
+        rig.wait(0.1)
+    pytest.fail(f"the screen does not show {texts}")
+
+
+def keys(rig, text):
+    rig.press(*text.split())
+
+
+@pytest.mark.parametrize("tour", screens.TOURS)
+def test_every_screen_pixel_for_pixel(tour):
+    """After a deliberate change, run `make screens` and look at docs/screens."""
+    for name, image in tour():
+        expected = pixels(screens.FOLDER / f"{name}.png")
+        if name == "about":  # the version and the free flash change with every release
+            image[38:82] = expected[38:82]
+        assert np.array_equal(image, expected), name
+
+
+def calibrate_by_keys(rig, load_at):
+    expect(rig, "Dark")
+    for step in range(1, 15):
+        expect(rig, f"{step}/14", "Take")
+        put(rig, "match" if step < 3 else load_at(2.5 * (step - 3)))
+        keys(rig, "a")
+
+
+def test_keys_alone_from_blank_to_a_saved_sweep(run, start, tmp_path):
+    rig = start(data={}, speed=6)
+    expect(rig, "Uncalibrated", "10.000 GHz")
+    keys(rig, "y down down down down down press down press up up up a up press down press")
+    expect(rig, "Source", "ADF4351")
+    keys(rig, "y down press press down press")
+    expect(rig, "ADC", "ADS131M04")
+    keys(rig, "x y down down press up press left left down a x y down press down down press press")
+    expect(rig, "1/14")
+    calibrate_by_keys(rig, lambda mm: f"short@{mm}")
+    expect(rig, "Calibrated: cal1")
+    put(rig, "0.3@0")
+    keys(rig, "a")
+    expect(rig, "cal1: paper")
+    assert any(shows(rig.screen(), f"{n / 100:.2f}", "LARGE") for n in (28, 29, 30, 31))
+    keys(rig, "x x")
+    rig.wait(2)
+    keys(rig, "b")
+    expect(rig, "Saved SWP0001.s1p")
+
+    assert "SWP0001.s1p" in run("files", "--port", rig.port.url).out
+    assert run("files", "get", "--port", rig.port.url).status == 0
+    assert rms(skrf.Network("SWP0001.s1p").s - 0.3) < 0.025
+    full = triprobe.calibrate(tmp_path / "STD0001")[0]  # the raw standards, for the host's fit
+    with triprobe.connect(rig.port.url) as device:
+        assert device.check().passed
+        device.push(full, "full")
+        assert rms(device.sweep().gamma - 0.3) < 2e-3
+
+
+def test_the_match_left_on_is_refused_and_the_old_calibration_stays(start):
+    """NanoVNA-Saver 699."""
+    rig = start(points=3)
+    before = files_on(rig)["/data/cal/virtual.cal"]
+    keys(rig, "y down press down down press down press")
+    calibrate_by_keys(rig, lambda mm: "match")
+    expect(rig, "Refused", "change as the short")
+    assert files_on(rig)["/data/cal/virtual.cal"] == before
+
+
+def test_standards_taken_during_hold_are_fresh(start, attach):
+    """ttrftech/NanoVNA 123, and LibreVNA 293: the status changes during hold too."""
+    rig = start(rigs.make_bench("0.8@100"), points=3)
+    keys(rig, "a y down press down down press press")
+    calibrate_by_keys(rig, lambda mm: f"short@{mm}")
+    expect(rig, "Calibrated: cal1")
+    keys(rig, "a")
+    expect(rig, "HOLD", "cal1: paper", "Held before a change")
+    put(rig, 0.2)
+    assert attach(rig).measure(10.3e9).gamma == pytest.approx(0.2, abs=0.02)
+    expect(rig, "HOLD", "10.300 GHz")
+
+
+@pytest.mark.parametrize(
+    ("size", "texts"), [(0, ["1.00"]), (1, ["near 1"]), (1.02, ["Fits no passive"])]
+)
+def test_extreme_magnitudes_on_screen(start, size, texts):
+    """NanoVNA-Saver 10."""
+    junction = rigs.Junction(rigs.DEFAULT_FIXTURE, pad_db=2 * (size > 1))
+    rig = start(rigs.make_bench(f"{size}@40", junction, noise=False))
+    image = screens.steady(rig)
+    assert shows(image, f"{size:.3f}", "LARGE") and not shows(image, "?", "MEDIUM")
+    assert shows(image, texts[0], "SMALL" if size else "MEDIUM")
+    assert not shows(image[130:160], "-", "MEDIUM")  # the VSWR's row
+
+
+def test_settings_survive_power_off_with_one_write_for_many_keys(start):
+    rig = start()
+    rig.engine.journal = []
+    keys(rig, "up up up up")
+    assert not rig.engine.journal
+    rig.wait(2.5)
+    writes = len(rig.engine.journal)
+    rig.wait(3)
+    assert 0 < writes == len(rig.engine.journal)
+    rig.call(rig.engine.power_cycle)
+    rig.wait(1)
+    expect(rig, "10.400 GHz")
+    assert json.loads(files_on(rig)[rigs.SETTINGS])["settings"]["frequency_hz"] == 10_400_000_000
+
+
+def test_the_backlight_times_out_and_a_key_only_wakes_it(start):
+    rig = start(backlight_s=2)
+    rig.wait(3.5)
+    assert rig.screen().max() < 40
+    keys(rig, "up")
+    expect(rig, "10.000 GHz")
+
+
+def test_a_full_flash_stops_the_log_and_loses_nothing(run, start):
+    bench = rigs.make_bench()
+    data = rigs.calibrated(bench)
+    with (
+        rigs.running(bench, data | rigs.firmware()) as rig,
+        triprobe.connect(rig.port.url) as device,
+    ):
+        free = int(device.query("MMEM:CAT?"))
+    rig = start(bench, data | {"/data/files/BIG": bytes(free * 4080 // 4096 - 12_000)}, speed=60)
+    keys(rig, "b")
+    rig.wait(60)
+    for _ in range(10):
+        if not shows(rig.screen(), "LOG"):
+            break
+        rig.wait(30)
+    expect(rig, "Flash full: log stopped")
+    assert run("files", "get", "LOG0001.csv", "--port", rig.port.url).status == 0
+    log = triprobe.read_result("LOG0001.csv")
+    assert len(log) > 40 and np.diff(log.time_s).max() < 3 and rms(log.gamma - LOAD) < 2e-3
+    assert run("sync", "select", "--port", rig.port.url).status == 0  # settings still fit
+    assert run("flash", "--port", rig.port.url).status == 0
+    assert run("files", "delete", "BIG", "--port", rig.port.url).status == 0
+    assert [row["name"] for row in rows(run("files", "--port", rig.port.url).out)] == [
+        "LOG0001.csv"
+    ]
+
+
+def test_a_screenshot_is_what_the_glass_shows(run, start):
+    rig = start(rigs.make_bench(noise=False))
+    assert run("key", "x", "--port", rig.port.url).status == 0
+    assert run("screenshot", "--press", "y", "--port", rig.port.url).status == 0
+    assert shows(rig.screen(), "Port extension")
+    assert np.array_equal(pixels("screenshot.png") & [0xF8, 0xFC, 0xF8], screens.steady(rig))
+
+
+def test_the_window_takes_clicks_and_typed_keys(rig):
+    figure = Figure()
+    panel = FrontPanel(figure, rig, print)
+    x, y = panel.buttons["y"].ax.transAxes.transform((0.5, 0.5))
+    for name in ("button_press_event", "button_release_event"):
+        figure.canvas.callbacks.process(name, MouseEvent(name, figure.canvas, x, y, 1))
+    for key in ("down", " "):
+        figure.canvas.callbacks.process(
+            "key_press_event", KeyEvent("key_press_event", figure.canvas, key)
+        )
+    expect(rig, "Re-zero")
+    panel.update()
+    assert shows(np.asarray(figure.axes[0].images[0].get_array()), "Re-zero")

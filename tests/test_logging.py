@@ -1,0 +1,182 @@
+"""Streams and logs, over a link that fails."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+import zlib
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import triprobe
+from shared_math import frame
+from tests.ocr import shows
+from tests.support import LOAD, column, edited, gamma_of, raw_port, result_of, rows
+from triprobe import FileError, Result
+from triprobe.device.frames import LAYOUT, Decoder
+from triprobe.files.logs import LogFile
+
+
+def gather(stream, enough):
+    parts, end_s = [], time.monotonic() + 60
+    while not parts or not enough(Result.join(parts)):
+        assert time.monotonic() < end_s
+        parts.append(next(stream))
+    return Result.join(parts)
+
+
+def test_a_log_has_time_volts_result_and_can_be_solved_again(run, rig):
+    port = "--port", rig.port.url
+    outcome = run("log", *port, "-n", 30, "--interval", "50ms", "-f", "9GHz", "-o", "log.csv")
+    text = Path("log.csv").read_text()
+    assert "30 readings, 0 lost" in outcome.err and gamma_of(text) == pytest.approx(LOAD, abs=5e-3)
+    run("sync", "pull", *port, "-o", "cal.json")
+    again = run("solve", "log.csv", "--cal", "cal.json").out
+    assert gamma_of(again) == pytest.approx(gamma_of(text), abs=1e-5)
+    assert column(again, "time_s").tolist() == column(text, "time_s").tolist()
+    assert "--force" in run("log", *port, "-n", 1, "-o", "log.csv").err
+    assert Path("log.csv").read_text() == text
+
+
+def test_time_stays_right_across_the_wrap_of_the_ticks(run, start):
+    """The stand-in's counters wrap three seconds after power-on."""
+    rig = start(speed=0.999)
+    assert rig.bench.time_s < 2.5
+    time_s = column(run("log", "--port", rig.port.url, "--duration", "3.5s").out, "time_s")
+    assert 0 < np.diff(time_s).min() <= np.diff(time_s).max() < 1
+    assert np.median(np.diff(time_s)) == pytest.approx(0.1, abs=0.005) and time_s[-1] > 3
+
+
+def test_repeated_sweeps(run, rig):
+    out = run(
+        "log", "--port", rig.port.url, "--start", "9G", "--stop", "11G", "--points", 3, "-n", 4
+    ).out
+    assert column(out, "frequency_hz").tolist() == [9e9, 10e9, 11e9] * 4
+
+
+def test_every_damaged_reading_is_counted(rig, instrument):
+    rng, decoder, sent = np.random.default_rng(1), Decoder(), []
+
+    def cable(data):
+        frames = decoder.feed(data)
+        sent.extend(frames["volts"].tolist())
+        at = rng.integers(len(data))
+        return data[:at] + data[at + rng.integers(2) * 9 :] if len(frames) else data
+
+    rig.port.to_host = cable
+    with closing(instrument.stream(0.002)) as stream:
+        log = gather(stream, lambda log: len(log) > 300)
+    # Row n, plus all that were lost before it, is the reading that the board sent in that place.
+    places = np.arange(len(log)) + np.cumsum(log.lost)
+    assert log.lost.sum() > 20 and log.volts.tolist() == [sent[place] for place in places]
+    assert all(f"lost={n}" in text for n, text in zip(log.lost, log.flags, strict=True) if n)
+
+
+@pytest.mark.parametrize("event", ["unplug", "reset"])
+def test_it_reconnects_and_carries_on(rig, instrument, event):
+    instrument.query("FREQ 9.1GHZ")
+    with closing(instrument.stream(0.02)) as stream:
+        before = gather(stream, len)
+        if event == "unplug":
+            rig.port.plugged = False
+            rig.wait(1)
+            rig.port.plugged = True
+        else:
+            rig.call(rig.engine.power_cycle)
+        after = gather(stream, lambda log: "reconnected" in "".join(log.flags))
+    log = Result.join([before, after])
+    assert (
+        log.lost.sum() > 0 and (np.diff(log.time_s) > 0).all() and set(log.frequency_hz) == {9.1e9}
+    )
+
+
+def test_a_change_on_the_keys_is_followed_with_no_false_alarm(rig, instrument):
+    with closing(instrument.stream(0.02)) as stream:
+        gather(stream, len)
+        rig.press("up")
+        log = gather(stream, lambda log: (log.frequency_hz == 10.1e9).sum() > 20)
+    assert set(log.flags) == {""} and np.isfinite(log.u95).all()
+
+
+def test_the_log_cross_checks_as_it_goes(run, start):
+    rig = start(sources=edited("shared_math/solver.py", "s = p2 - x", "s = p2 - x * 1.01"))
+    outcome = run("log", "--port", rig.port.url, "-n", 3)
+    assert (
+        outcome.status == 1 and [row["flags"] for row in rows(outcome.out)] == ["check_failed"] * 3
+    )
+
+
+def test_an_unread_port_leaves_screen_and_keys_live(start):
+    """micropython 9634."""
+    rig = start(adc="onchip", speed=20)
+    with raw_port(rig, receive_bytes=4096) as port:
+        port.write(b"STR:STAR 10MS\n")
+        rig.wait(60)
+        rig.press("y")
+        rig.wait(1)
+        assert shows(rig.screen(), "Port extension")
+        port.write(b"SYST:ECHO? end;:STR:COUN?\n")
+        data = b""
+        while b'"end";' not in data or not data.endswith(b"\n"):
+            data += port.read(65536)
+    taken, dropped = map(int, data.rpartition(b";")[2].split(b","))
+    assert dropped > 0 and len(Decoder().feed(data)) == taken - dropped
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_or_killed_host_leaves_a_readable_file(rig, how):
+    words = "log", "--port", rig.port.url, "--interval", "0", "-o", "log.csv"
+    with subprocess.Popen([sys.executable, "-m", "triprobe", *words]) as process:
+        rig.until(
+            lambda: (
+                process.poll() or (os.path.exists("log.csv") and os.path.getsize("log.csv") > 9999)
+            )
+        )
+        process.send_signal(how)
+    assert len(triprobe.read_result("log.csv")) > 50
+    assert process.returncode == (0 if how == signal.SIGINT else -how)
+
+
+def test_a_full_disk_leaves_whole_rows():
+    with closing(LogFile("log.csv", overwrite=False)) as log:
+        real = log._file
+
+        class Filling:
+            __getattr__ = real.__getattribute__
+
+            def write(self, data):
+                if real.tell() >= 1000:
+                    raise OSError(errno.ENOSPC, "No space left on device")
+                return real.write(data[: 1000 - real.tell()])
+
+        log._file = Filling()
+        with pytest.raises(FileError, match="No space left"):
+            log.append(result_of(np.full(100, 1e10), 0.123456 + 0.5j))
+    assert Path("log.csv").read_text().endswith("\n") and len(triprobe.read_result("log.csv")) > 5
+
+
+def test_seeded_fuzzing_of_the_frame_decoder():
+    assert LAYOUT.itemsize == frame.SIZE
+    rng, frames = np.random.default_rng(2), np.zeros(3000, LAYOUT)
+    frames["sync"], frames["sequence"], frames["flags"] = frame.SYNC, np.arange(3000), frame.SYNC
+    data, whole = b"", []
+    for one in frames:
+        one["crc"] = zlib.crc32(one.tobytes()[:-4])
+        piece, kind, at = one.tobytes(), rng.integers(8), rng.integers(1, 60)
+        spoilt = (piece[:at], piece[at:], piece[:at] + b"\x5a\xa5" + piece[at:])
+        data += rng.bytes(rng.integers(99) * (kind == 3)) + (spoilt[kind] if kind < 3 else piece)
+        whole += [one["sequence"]] * int(kind >= 3)
+    decoder, cuts = Decoder(), np.sort(rng.integers(len(data), size=4000))
+    found = [decoder.feed(data[a:b]) for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
+    assert np.concatenate(found)["sequence"].tolist() == whole
+
+
+def test_live_draws_the_readings_or_says_that_there_is_no_display(run, rig):
+    assert run("live", "--port", rig.port.url, "-n", 5, "--plot", "live.png").status == 0
+    assert Path("live.png").stat().st_size > 20_000
+    assert "--plot" in run("live", "--port", rig.port.url).err

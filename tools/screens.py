@@ -1,0 +1,129 @@
+"""Every screen of the handheld, as the display model shows it. `make screens` saves them."""
+
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.image import imsave
+
+from tools import rigs
+from triprobe.arrays import Image
+from triprobe.virtual.bench import Bench
+from triprobe.virtual.loads import make_load
+from triprobe.virtual.rig import Rig
+
+FOLDER = Path(__file__).parents[1] / "docs" / "screens"
+SPEED = 4.0
+
+Shot = tuple[str, Image]
+
+
+def steady(rig: Rig, seconds: float = 0.7) -> Image:
+    """Return the screen once it has stood still for so long on the board's clock."""
+    end_s, image = time.monotonic() + 60, rig.screen()
+    while time.monotonic() < end_s:
+        rig.wait(seconds)
+        before, image = image, rig.screen()
+        if np.array_equal(before, image):
+            return image
+    raise TimeoutError("the screen keeps changing")
+
+
+def _tour(bench: Bench, data: dict[str, bytes], stops: list[tuple[Any, ...]]) -> Iterator[Shot]:
+    """Each stop is a name, and then keys to press or things to do to the bench."""
+    with rigs.running(bench, data | rigs.firmware(), speed=SPEED) as rig:
+        for name, *steps in stops:
+            for step in steps:
+                if callable(step):
+                    step(rig)
+                else:
+                    rig.press(*step.split())
+            image = steady(rig)
+            if name:
+                yield name, image
+
+
+def _set(**values: object) -> Callable[[Rig], None]:
+    return lambda rig: vars(rig.bench).update(values)
+
+
+def _load(text: str) -> Callable[[Rig], None]:
+    return _set(load=make_load(text))
+
+
+def measuring() -> Iterator[Shot]:
+    """The screens that show readings."""
+    bench = rigs.make_bench("antenna", noise=False)
+    return _tour(bench, rigs.calibrated(bench, points=41, thickness_nm=6_000_000), [
+        ("meter",),
+        ("", "x"),
+        *(("", "a", _load(f"0.{n}@{12 * n}"), "a") for n in (3, 4)),
+        ("smith", "a", _load("0.5@80"), "a"),
+        ("smith-sweep", _load("antenna"), "press", steady, "down"),
+        ("sweep", "x", steady, "down"),
+        ("sweep-vswr", "up"),
+        ("sweep-phase", "up"),
+        ("sweep-stored", "up press", _load("0.2@0")),
+        ("permittivity", _load("slab:4.3-0.09j:6mm"), "x"),
+        ("", _load("0.3@0"), "x"),
+        ("displacement", "b", steady, _load("0.3@-60")),
+    ])  # fmt: skip
+
+
+def menus() -> Iterator[Shot]:
+    """The menus, the editors and the wizards."""
+    bench = rigs.make_bench("antenna", noise=False)
+    names = ("sweep", "averaging", "", "source", "adc", "fixture", "sample", "system")
+    return _tour(bench, rigs.calibrated(bench), [
+        ("menu", "y"),
+        ("edit-number", "press right up"),
+        ("menu-calibration", "y down press"),
+        ("choose", "press"),
+        ("calibrate-slot", "y down press"),
+        ("calibrate-dark", "press"),
+        ("calibrate-match", "a"),
+        ("calibrate-short", _load("match"), "a", steady, _load("short"), "a"),
+        ("re-zero", _load("antenna"), "y y down down press"),
+        *((name and f"menu-{name}", "y " * (1 + (name == "sweep")) + "down press") for name in names),
+        ("about", "up press"),
+    ])  # fmt: skip
+
+
+def warnings() -> Iterator[Shot]:
+    """What the screen says when something is amiss."""
+    bench = rigs.make_bench("antenna", noise=False)
+    yield from _tour(bench, {}, [
+        ("blank",),
+        ("no-signal", _set(generator_on=False)),
+        ("clipped", _set(forced_v=(1.2, 3.4, 1.6))),
+        ("battery-low", _set(forced_v=None, generator_on=True, on_usb=False, supply_v=3.0), lambda rig: rig.wait(1)),
+        ("sweep-by-hand", "x x"),
+    ])  # fmt: skip
+    bench = rigs.make_bench("match", noise=False)
+    yield from _tour(bench, rigs.calibrated(bench, frequency_hz=12_400_000_000), [
+        ("magnitude-0",),
+        ("magnitude-1", _load("open")),
+        ("hold", _load("0.5@30"), steady, "a"),
+        ("hold-changed", "up"),
+        ("refusal", "y press left left down left b a"),
+    ])  # fmt: skip
+    bench = rigs.make_bench("antenna", noise=False)
+    yield from _tour(bench, rigs.calibrated(bench, gain=2), [("mismatch",)])
+    for part in ("adc", "synthesizer"):
+        bench = rigs.make_bench("antenna", noise=False)
+        data = rigs.calibrated(bench)
+        setattr(bench, part, None)
+        yield from _tour(bench, data, [(f"missing-{part}",)])
+    bench = rigs.make_bench("antenna", noise=False)
+    yield from _tour(bench, {rigs.SETTINGS: b"{"}, [("fault",)])
+
+
+TOURS = (measuring, menus, warnings)
+
+if __name__ == "__main__":
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for tour in TOURS:
+        for name, image in tour():
+            imsave(FOLDER / f"{name}.png", image, metadata={"Software": None})
