@@ -4,6 +4,7 @@ import os
 
 import machine
 from machine import ADC, SPI, Pin
+from micropython import const
 
 from drivers.adf4351 import Adf4351
 from drivers.keypad import Keypad
@@ -15,41 +16,43 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from instrument.acquisition import Adc
 
-DETECTOR_1 = 26
-DETECTOR_2 = 27
-DETECTOR_3 = 28
+_DETECTOR_1 = const(26)
+_DETECTOR_2 = const(27)
+_DETECTOR_3 = const(28)
 
 # The ADS131M04 and the ADF4351 share SPI0.
-BUS_SCK = 6
-BUS_MOSI = 7
-BUS_MISO = 4
-ADC_CS = 5
-ADC_DRDY = 14
-SYNTH_LE = 0
-SYNTH_LD = 1
+_BUS_SCK = const(6)
+_BUS_MOSI = const(7)
+_BUS_MISO = const(4)
+_ADC_CS = const(5)
+_ADC_DRDY = const(14)
+_SYNTH_LE = const(0)
+_SYNTH_LD = const(1)
 
-LCD_DC = 8
-LCD_CS = 9
-LCD_SCK = 10
-LCD_MOSI = 11
-LCD_RST = 12
-LCD_BACKLIGHT = 13
+_LCD_DC = const(8)
+_LCD_CS = const(9)
+_LCD_SCK = const(10)
+_LCD_MOSI = const(11)
+_LCD_RST = const(12)
+_LCD_BACKLIGHT = const(13)
 
-KEY_UP = 2
-KEY_DOWN = 18
-KEY_LEFT = 16
-KEY_RIGHT = 20
-KEY_PRESS = 3
-KEY_A = 15
-KEY_B = 17
-KEY_X = 19
-KEY_Y = 21
+_KEY_UP = const(2)
+_KEY_DOWN = const(18)
+_KEY_LEFT = const(16)
+_KEY_RIGHT = const(20)
+_KEY_PRESS = const(3)
+_KEY_A = const(15)
+_KEY_B = const(17)
+_KEY_X = const(19)
+_KEY_Y = const(21)
 
 # On the Pico itself.
-REGULATOR_MODE = 23
-USB_SENSE = 24
-LED = 25
-VSYS = 29
+_REGULATOR_MODE = const(23)
+_USB_SENSE = const(24)
+_LED = const(25)
+_VSYS = const(29)
+
+ADC_DRIVERS = ("drivers.ads131m04", "drivers.onchip_adc")
 
 _IS_PICO_2 = "RP2350" in os.uname().machine
 
@@ -58,13 +61,13 @@ def prepare() -> None:
     """Put the clocks and the shared bus into a known state."""
     # MicroPython clocks SPI from 48 MHz unless told otherwise, which would limit it to 24 MHz.
     machine.freq(machine.freq(), machine.freq())
-    Pin(REGULATOR_MODE, Pin.OUT, value=1)  # PWM mode has less ripple on the ADC's reference
-    Pin(ADC_CS, Pin.OUT, value=1)
-    Pin(SYNTH_LE, Pin.OUT, value=0)
+    Pin(_REGULATOR_MODE, Pin.OUT, value=1)  # PWM mode has less ripple on the ADC's reference
+    Pin(_ADC_CS, Pin.OUT, value=1)
+    Pin(_SYNTH_LE, Pin.OUT, value=0)
 
 
 def _bus() -> SPI:
-    return SPI(0, sck=Pin(BUS_SCK), mosi=Pin(BUS_MOSI), miso=Pin(BUS_MISO))
+    return SPI(0, sck=Pin(_BUS_SCK), mosi=Pin(_BUS_MOSI), miso=Pin(_BUS_MISO))
 
 
 def open_adc(name: str, gain: int) -> "Adc":
@@ -72,42 +75,42 @@ def open_adc(name: str, gain: int) -> "Adc":
     if name == "ads131m04":
         from drivers.ads131m04 import Ads131m04
 
-        return Ads131m04(_bus(), Pin(ADC_CS, Pin.OUT), Pin(ADC_DRDY, Pin.IN, Pin.PULL_UP), gain)
+        return Ads131m04(_bus(), Pin(_ADC_CS, Pin.OUT), Pin(_ADC_DRDY, Pin.IN, Pin.PULL_UP), gain)
     from drivers.onchip_adc import OnChipAdc
 
-    inputs = [ADC(Pin(pin)) for pin in (DETECTOR_1, DETECTOR_2, DETECTOR_3)]
+    inputs = [ADC(Pin(pin)) for pin in (_DETECTOR_1, _DETECTOR_2, _DETECTOR_3)]
     return OnChipAdc(inputs, has_wide_codes=not _IS_PICO_2)
 
 
 def open_synthesizer(reference_hz: int, multiplier: int, power: int) -> Adf4351:
     """Return the synthesizer. Raises ChipMissing."""
-    latch, lock = Pin(SYNTH_LE, Pin.OUT), Pin(SYNTH_LD, Pin.IN, Pin.PULL_DOWN)
+    latch, lock = Pin(_SYNTH_LE, Pin.OUT), Pin(_SYNTH_LD, Pin.IN, Pin.PULL_DOWN)
     return Adf4351(_bus(), latch, lock, reference_hz, multiplier, power)
 
 
 def open_display() -> tuple[St7789, bool]:
     """Return the display, and whether it answered. It is driven either way."""
-    select, data_mode = Pin(LCD_CS, Pin.OUT, value=1), Pin(LCD_DC, Pin.OUT)
-    present = answers(Pin(LCD_RST, Pin.OUT), select, data_mode, Pin(LCD_SCK), Pin(LCD_MOSI))
+    select, data_mode = Pin(_LCD_CS, Pin.OUT, value=1), Pin(_LCD_DC, Pin.OUT)
+    present = answers(Pin(_LCD_RST, Pin.OUT), select, data_mode, Pin(_LCD_SCK), Pin(_LCD_MOSI))
     # SPI1's default MISO is the DC pin.
-    spi = SPI(1, 62_500_000, sck=Pin(LCD_SCK), mosi=Pin(LCD_MOSI), miso=None)
-    return St7789(spi, select, data_mode, Pin(LCD_BACKLIGHT, Pin.OUT, value=0)), present
+    spi = SPI(1, 62_500_000, sck=Pin(_LCD_SCK), mosi=Pin(_LCD_MOSI), miso=None)
+    return St7789(spi, select, data_mode, Pin(_LCD_BACKLIGHT, Pin.OUT, value=0)), present
 
 
 def open_keypad() -> Keypad:
     """Return the joystick and the four keys, in the order of `keypad.NAMES`."""
-    pins = (KEY_UP, KEY_DOWN, KEY_LEFT, KEY_RIGHT, KEY_PRESS, KEY_A, KEY_B, KEY_X, KEY_Y)
+    pins = (_KEY_UP, _KEY_DOWN, _KEY_LEFT, _KEY_RIGHT, _KEY_PRESS, _KEY_A, _KEY_B, _KEY_X, _KEY_Y)
     return Keypad([Pin(pin, Pin.IN, Pin.PULL_UP) for pin in pins])
 
 
 def open_supply() -> Supply:
     """Return the battery and USB power monitor."""
-    return Supply(ADC(Pin(VSYS)), Pin(USB_SENSE, Pin.IN))
+    return Supply(ADC(Pin(_VSYS)), Pin(_USB_SENSE, Pin.IN))
 
 
 def open_led() -> Pin:
     """Return the Pico's own LED."""
-    return Pin(LED, Pin.OUT, value=0)
+    return Pin(_LED, Pin.OUT, value=0)
 
 
 def open_watchdog() -> Watchdog:

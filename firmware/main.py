@@ -16,7 +16,8 @@ from instrument.meter import Meter
 from instrument.records import Logger
 from instrument.settings import Settings
 from instrument.sweep import Sweep
-from ui.panel import Panel
+from modules import rehearse
+from ui.panel import MATERIALS, OVERLAYS, Panel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 
 _IDLE_MS = 5
+_TIDY_BYTES = 16_000  # collecting this often while loading leaves the free heap in large pieces
 
 
 class App:
@@ -52,7 +54,8 @@ class App:
         # The first reading goes on screen before the rest is loaded.
         self._tasks: tuple[Task, ...] = (meter, panel)
         self.step()
-        gc.collect()
+        gc.threshold(_TIDY_BYTES)
+        rehearse(*(OVERLAYS + MATERIALS + board.ADC_DRIVERS))
 
         from remote.context import Context
         from remote.session import Session
@@ -63,6 +66,7 @@ class App:
         stream = Stream(instrument, meter, usb)
         session = Session(usb, Context(instrument, meter, sweep, stream, panel))
         panel.finish_loading(lambda: session.active)
+        gc.threshold(-1)
         # In order of their claim on the ADC.
         self._tasks = (session, panel, logger, stream, sweep, meter, settings)
 

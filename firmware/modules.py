@@ -22,3 +22,14 @@ def unload(*names: str) -> None:
         if sys.modules.pop(name, None):
             package, module = name.split(".")
             delattr(sys.modules[package], module)
+
+
+def rehearse(*names: str) -> None:
+    """Load and drop modules at the start, so that MicroPython's table of names grows now.
+
+    It doubles when it is full, and later the heap may have no piece large enough for that.
+    """
+    absent = [name for name in names if name not in sys.modules]
+    for name in absent:
+        load(name)
+    unload(*absent)

@@ -32,5 +32,6 @@ def _ink(text, font_name):
 def shows(image, text, font="SMALL"):
     """Return whether the bright pixels spell the text exactly, anywhere."""
     ink = _ink(text, font)
-    score = fftconvolve(image.max(axis=2) > 200, np.where(ink, 1.0, -1.0)[::-1, ::-1], "valid")
-    return bool(score.max() > ink.sum() - 0.5)
+    kernel = np.where(ink, 1.0, -1.0)[::-1, ::-1]
+    masks = (image.max(axis=2) > level for level in (200, 175))  # the second is for grey text
+    return any(fftconvolve(mask, kernel, "valid").max() > ink.sum() - 0.5 for mask in masks)

@@ -1,4 +1,4 @@
-"""Recordings made with the virtual junction, and small helpers."""
+"""Small helpers."""
 
 import cmath
 import csv
@@ -9,9 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from triprobe import Fixture, Line, Recording, Result
-from triprobe.files.fixtures import fixture_text
-from triprobe.files.readings import recording_text
+from triprobe import Fixture, Line, Result
 from triprobe.fixture import DEFAULT_FIXTURE
 from triprobe.flashing.boards import read_filesystem
 from triprobe.flashing.bundle import firmware_sources
@@ -42,36 +40,6 @@ def rms(values):
 def result_of(hz, gamma, **columns):
     hz, gamma = np.broadcast_arrays(hz, np.asarray(gamma, complex))
     return Result(frequency_hz=hz, gamma=gamma, u95=np.full(len(hz), np.nan), **columns)
-
-
-def record(junction, hz, gamma, rng, wander_db=0.05, **columns):
-    hz, gamma = np.broadcast_arrays(hz, gamma)
-    level = 10 ** (rng.uniform(-wander_db, wander_db, len(hz)) / 10)
-    volts = junction.volts(hz, gamma, level) + rng.normal(0, junction.noise_v, (len(hz), 3))
-    return Recording(frequency_hz=hz, volts=volts, **columns)
-
-
-def standards(junction, hz, positions=None, seed=0):
-    """Return the recordings of a calibration folder, by name."""
-    rng, line, hz = np.random.default_rng(seed), junction.fixture.line, np.round(np.atleast_1d(hz))
-    if positions is None:
-        positions = np.round(np.linspace(0, 0.75 * line.wavelength_mm(hz[0]), 24), 3)
-    position, short_hz = (grid.ravel() for grid in np.meshgrid(positions, hz, indexing="ij"))
-    short = -np.exp(-2j * line.beta(short_hz) * position)
-    dark = junction.dark_v + rng.normal(0, junction.noise_v, (40, 3))
-    return {
-        "dark": Recording(frequency_hz=np.full(40, hz[0]), volts=dark),
-        "match": record(junction, np.tile(hz, 4), 0j, rng),
-        "short": record(junction, short_hz, short, rng, position_mm=position),
-    }
-
-
-def write_folder(folder, fixture, recordings):
-    folder.mkdir(exist_ok=True)
-    (folder / "fixture.toml").write_text(fixture_text(fixture))
-    for name, recording in recordings.items():
-        (folder / f"{name}.csv").write_text(recording_text(recording))
-    return folder
 
 
 def put(rig, load):

@@ -8,7 +8,8 @@ import pytest
 
 import triprobe
 from shared_math import paper
-from tests.support import COAX, WR28, WR90, record, result_of, rms, standards, write_folder
+from tests.support import COAX, WR28, WR90, result_of, rms
+from tools.recordings import record, standards, write_folder
 from triprobe import CalibrationError, Fixture, Recording
 from triprobe.virtual.junction import Junction
 

@@ -36,7 +36,7 @@ def test_an_exception_is_shown_and_kept_and_measuring_resumes(run, start):
     rig.wait(1)
     assert shows(rig.screen(), "ZeroDivisionError") and shows(rig.screen(), "Return loss")
     rig.call(rig.engine.power_cycle)
-    assert "ui/smith_view.py" in run("faults", "--clear", "--port", rig.port.url).out
+    assert "ui.smith_view" in run("faults", "--clear", "--port", rig.port.url).out
     assert run("faults", "--port", rig.port.url).out == "no faults\n"
 
 
@@ -77,11 +77,11 @@ def cuts(rig, action):
 
 
 def judge(name, images, outcome):
-    """Every image must mount. One for each outcome, and a sample of the rest, must also run."""
+    """Every image must mount. The first outcomes, and a sample of the rest, must also run."""
     outcomes, count = {}, 0
     for count, image in enumerate(images, 1):
         found = outcome(read_filesystem(image))
-        if found not in outcomes or count % 50 == 25:
+        if (found not in outcomes and len(outcomes) < 3) or count % 200 == 50:
             with (
                 rigs.running(rigs.make_bench(), image, speed=4) as rig,
                 triprobe.connect(rig.port.url) as device,

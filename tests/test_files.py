@@ -36,7 +36,8 @@ TABLES = {
     "quoted decimal commas": re.sub(r"(\d)\.(\d+)", r'"\1,\2"', RECORDING),
     "titles": "Bench 3, Müller\n\n,,,\n" + RECORDING + ",,,\n",
     "sep line": "sep=;\n" + RECORDING.replace(",", ";"),
-    "order and units": "V3 (mV),Frequency [GHz],note,V1 (V),v2\n604.4,9,a,1.0637,0.4015\n1250,10.5,b,0.51,0.625\n",
+    "order and units": "V3 (mV),Frequency [GHz],note,V1 (V),v2\n"
+        "604.4,9,a,1.0637,0.4015\n1250,10.5,b,0.51,0.625\n",
     "scientific": RECORDING.replace("9000000000", "9.00E+09").replace("10500000000", "1.05E+10"),
 }  # fmt: skip
 

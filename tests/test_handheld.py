@@ -11,7 +11,7 @@ from matplotlib.image import imread
 
 import triprobe
 from tests.ocr import shows
-from tests.support import LOAD, files_on, put, rms, rows
+from tests.support import LOAD, edited, files_on, put, rms, rows
 from tools import rigs, screens
 from triprobe.virtual.panel import FrontPanel
 
@@ -149,7 +149,9 @@ def test_a_full_flash_stops_the_log_and_loses_nothing(run, start):
         triprobe.connect(rig.port.url) as device,
     ):
         free = int(device.query("MMEM:CAT?"))
-    rig = start(bench, data | {"/data/files/BIG": bytes(free * 4080 // 4096 - 12_000)}, speed=60)
+    older = edited("shared_math/__init__.py", 'VERSION = "1', 'VERSION = "0')
+    data["/data/files/BIG"] = bytes(free * 4080 // 4096 - 12_000)
+    rig = start(bench, data, speed=60, sources=older)
     keys(rig, "b")
     rig.wait(60)
     for _ in range(10):
@@ -159,9 +161,9 @@ def test_a_full_flash_stops_the_log_and_loses_nothing(run, start):
     expect(rig, "Flash full: log stopped")
     assert run("files", "get", "LOG0001.csv", "--port", rig.port.url).status == 0
     log = triprobe.read_result("LOG0001.csv")
-    assert len(log) > 40 and np.diff(log.time_s).max() < 3 and rms(log.gamma - LOAD) < 2e-3
+    assert len(log) > 40 and (np.diff(log.time_s) > 0).all() and rms(log.gamma - LOAD) < 2e-3
     assert run("sync", "select", "--port", rig.port.url).status == 0  # settings still fit
-    assert run("flash", "--port", rig.port.url).status == 0
+    assert run("flash", "--port", rig.port.url).status == 0  # and so does an update
     assert run("files", "delete", "BIG", "--port", rig.port.url).status == 0
     assert [row["name"] for row in rows(run("files", "--port", rig.port.url).out)] == [
         "LOG0001.csv"

@@ -120,8 +120,12 @@ def test_a_rezero_takes_out_a_drifted_offset(rig, instrument):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [("s = p2 - x", "s = p2 - x * 1.002"), ("- phase2\n", "- phase2 + 0.002\n"), ("        else:  #", "        elif (y := -y) or 1:  #")],
-)  # fmt: skip
+    [
+        ("s = p2 - x", "s = p2 - x * 1.002"),
+        ("- phase2\n", "- phase2 + 0.002\n"),
+        ("        else:  #", "        elif (y := -y) or 1:  #"),
+    ],
+)
 def test_check_fails_on_a_fault_planted_in_the_solver(run, start, old, new):
     rig = start(rigs.make_bench("match"), sources=edited("shared_math/solver.py", old, new))
     outcome = run("check", "--port", rig.port.url)

@@ -6,6 +6,7 @@ import pytest
 import pyvisa
 
 from tests.support import LOAD, put, raw_port
+from tests.surface import scpi_patterns
 from tools import rigs
 from triprobe import InstrumentError, TriprobeError
 
@@ -49,7 +50,8 @@ def test_pyvisa_drives_it(rig):
     "command",
     [
         "SENS:FREQ 10400001001", "sense:frequency 10.400001001e9", ":FREQ:CW 10.400001001GHz",
-        "Freq\t10400.001001 mhz", "FREQ +1.0400001001E+7KHZ\r", "*CLS;SENS:AVER:COUN 8;:FREQ 10400001001",
+        "Freq\t10400.001001 mhz", "FREQ +1.0400001001E+7KHZ\r",
+        "*CLS;SENS:AVER:COUN 8;:FREQ 10400001001",
     ],
 )  # fmt: skip
 def test_every_spelling_sets_the_frequency_to_one_hertz(ask, command):
@@ -66,9 +68,9 @@ def test_a_semicolon_keeps_the_path_and_reset_restores(ask):
     [
         ("NONSENSE", -113), ("SENS:FREQU 1e10", -113), ("FREQ", -109), ("FREQ 1e10,2", -108),
         ("FREQ ten", -104), ("FREQ 10 V", -131), ("FREQ 1e999", -123), ("FREQ 6.1GHZ", -222),
-        ("FREQ 30GHZ", -222), ("SWE:POIN 402", -222), ("ADC:TYPE X", -224), ('SYST:ECHO? "a', -151),
-        ("\xff\x00\x04", -101), ("A" * 5000, -363), ('CAL:SEL "../x"', -257), ('CAL:SEL "no"', -256),
-        ('MMEM:DATA? "../settings.json",0', -257),
+        ("FREQ 30GHZ", -222), ("SWE:POIN 402", -222), ("ADC:TYPE X", -224),
+        ("\xff\x00\x04", -101), ("A" * 5000, -363), ('CAL:SEL "../x"', -257),
+        ('CAL:SEL "no"', -256), ('SYST:ECHO? "a', -151), ('MMEM:DATA? "../settings.json",0', -257),
     ],
     ids=lambda value: ascii(value)[:20],
 )  # fmt: skip
@@ -99,18 +101,13 @@ def test_an_abandoned_reply_leaves_replies_in_step(rig, attach):
     assert instrument.query("SENS:FREQ?") == "10000000000"
 
 
-def command_table():
-    script = "from remote import commands\nfor c in commands.candidates(): print(c[0])"
-    return rigs.run_script(rigs.make_bench(), {}, "unix", script).split()
-
-
 def test_seeded_fuzzing_finds_no_crash_or_hang(start):
     rng, rig = random.Random(7), start()
-    headers = [name.replace("[", "").replace("]", "") for name in command_table()]
+    headers = [name.replace("[", "").replace("]", "") for name in scpi_patterns()]
     values = [
-        "0", "1", "-1", "2", "1e40", "1e-40", "9" * 59, "MAX", "MIN", "DEF", "ON", "A", "press", "TEM",
+        "0", "1", "-1", "2", "1e40", "1e-40", "9" * 59, "MAX", "MIN", "DEF", "ON", "A",
         '"a"', '""', "'", '"virtual"', "10GHZ", "1MM", ".", "e", "#H1F", "ADF4351", "SWE", "WR-3",
-        '"0000c07f0000807f000080ff"', "0.5", "MAN", "DISP", "PERM",
+        '"0000c07f0000807f000080ff"', "0.5", "MAN", "DISP", "PERM", "press", "TEM",
     ]  # fmt: skip
     with raw_port(rig) as port:
         for _ in range(3000):

@@ -30,30 +30,30 @@ def _frames(rig: Rig, since_s: float) -> list[tuple[float, float]]:
 
 def _frame_rate(rig: Rig, since_s: float) -> float:
     ends = [end_s for _, end_s in _frames(rig, since_s)]
-    return (len(ends) - 1) / (ends[-1] - ends[0])
+    return (len(ends) - 1) / (ends[-1] - ends[0]) if len(ends) > 1 else 0.0
 
 
 def _key_latency_s(rig: Rig, key: str, delay_s: float) -> tuple[float, float]:
-    """Press a key, and time the first and last pixel of the frame that changes key A's label."""
+    """Press a key, and time the first and last pixel of the frame that changes the keys' legend."""
     rig.wait(delay_s)
     display = rig.bench.display
     assert display
 
-    def label() -> bytes:
-        return display.image()[-19:, :60].tobytes()
+    def legend() -> bytes:
+        return display.image()[-38:].tobytes()
 
-    before = rig.call(label)
+    before = rig.call(legend)
     rig.bench.keys.press(KEYS[key])
-    rig.until(lambda: rig.call(label) != before)
+    rig.until(lambda: rig.call(legend) != before)
     changed_s = rig.bench.time_s
     rig.press()
+    rig.wait(0.1)
     start_s, end_s = [frame for frame in _frames(rig, 0) if frame[0] < changed_s][-1]
     return start_s - rig.bench.keys.pressed_s, end_s - rig.bench.keys.pressed_s
 
 
-def _keys(rig: Rig, where: str) -> Iterator[Row]:
-    """Y opens and closes the menu, which redraws the whole screen."""
-    times = np.array([_key_latency_s(rig, "y", 0.05 + 0.031 * n) for n in range(8)]) * 1e3
+def _keys(rig: Rig, where: str, keys: str) -> Iterator[Row]:
+    times = np.array([_key_latency_s(rig, k, 0.05 + 0.023 * n) for n, k in enumerate(keys)]) * 1e3
     for name, column in zip(("begins", "is whole"), times.T, strict=True):
         yield f"Key {where}: answer {name}", f"{np.median(column):.0f} ms, worst {column.max():.0f}"
 
@@ -83,7 +83,7 @@ def meter_and_stream() -> Iterator[Row]:
         start_s = bench.time_s
         rig.wait(1.0)
         yield "Meter", f"{_frame_rate(rig, start_s):.1f} frames/s"
-        yield from _keys(rig, "on the meter")
+        yield from _keys(rig, "on the meter", "aayyxxxxx")
         with connect(rig.port.url) as instrument:
             rate, frames = _stream(rig, instrument, 1.6, sweeps=False)
             yield "Stream, on-chip ADC, 16 samples", f"{rate:.0f} readings/s, {frames:.1f} frames/s"
@@ -96,12 +96,12 @@ def sweep_and_heap() -> Iterator[Row]:
     flash = rigs.calibrated(bench, points=401, view="sweep") | rigs.firmware("rp2040")
     with rigs.running(bench, flash, "rp2040") as rig, connect(rig.port.url) as instrument:
         start_s = bench.time_s
-        instrument.query("INIT;*WAI")
+        instrument._connection.link.query("INIT;*WAI", extra_s=3600)
         yield "Sweep, ADS131M04, on screen", f"{401 / (bench.time_s - start_s):.0f} points/s"
         yield "Free heap, 401-point calibration and sweep", f"{instrument.query('SYST:MEM?')} bytes"
         instrument.press("a")  # sweep on
         rig.wait(1.1)
-        yield from _keys(rig, "in mid-sweep")
+        yield from _keys(rig, "in mid-sweep", "aayyaayyaayy")
         instrument.query("DISP:VIEW MET")
         rate = _stream(rig, instrument, 1.0, sweeps=False)[0]
         yield "Stream, ADS131M04, 16 samples", f"{rate:.0f} readings/s"

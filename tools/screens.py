@@ -86,7 +86,8 @@ def menus() -> Iterator[Shot]:
         ("calibrate-match", "a"),
         ("calibrate-short", _load("match"), "a", steady, _load("short"), "a"),
         ("re-zero", _load("antenna"), "y y down down press"),
-        *((name and f"menu-{name}", "y " * (1 + (name == "sweep")) + "down press") for name in names),
+        ("", "y"),
+        *((name and f"menu-{name}", "y down press") for name in names),
         ("about", "up press"),
     ])  # fmt: skip
 
@@ -98,7 +99,8 @@ def warnings() -> Iterator[Shot]:
         ("blank",),
         ("no-signal", _set(generator_on=False)),
         ("clipped", _set(forced_v=(1.2, 3.4, 1.6))),
-        ("battery-low", _set(forced_v=None, generator_on=True, on_usb=False, supply_v=3.0), lambda rig: rig.wait(1)),
+        ("", _set(forced_v=None, generator_on=True, on_usb=False, supply_v=3.0)),
+        ("battery-low",),
         ("sweep-by-hand", "x x"),
     ])  # fmt: skip
     bench = rigs.make_bench("match", noise=False)
@@ -126,4 +128,4 @@ if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
     for tour in TOURS:
         for name, image in tour():
-            imsave(FOLDER / f"{name}.png", image, metadata={"Software": None})
+            imsave(FOLDER / f"{name}.png", image)

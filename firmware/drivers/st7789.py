@@ -14,6 +14,7 @@ from micropython import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
     from machine import SPI
 
@@ -66,13 +67,15 @@ def answers(reset: Pin, select: Pin, data_mode: Pin, clock: Pin, data: Pin) -> b
     return pulled_low
 
 
+# Viper keeps only the first three variables in registers, so the busiest come first.
+
+
 @micropython.viper
-def _changed(pixels: object, hashes: object, band: int) -> int:
-    """Return 1 if a band's hash differs from the last one, which it replaces."""
-    words = ptr32(pixels)
+def _changed(value: int, index: int, words: ptr32, hashes: object) -> int:
+    """Return 1 if the band at word `index` has a new hash, which is kept. `value` seeds it."""
+    words = ptr32(words)
     known = ptr32(hashes)
-    value = 1
-    index = band * _BAND_WORDS
+    band = index // _BAND_WORDS
     end = index + _BAND_WORDS
     while index < end:
         value = (value ^ words[index]) * 0x2C1B3C6D
@@ -84,14 +87,14 @@ def _changed(pixels: object, hashes: object, band: int) -> int:
 
 
 @micropython.viper
-def _expand(pixels: object, pairs: object, line: object, band: int) -> int:
-    """Turn a band's pixel pairs into RGB565."""
-    source = ptr8(pixels)
+def _expand(index: int, source: ptr8, out: ptr32, pairs: object) -> int:
+    """Turn `index` pixel pairs into RGB565."""
+    source = ptr8(source)
+    out = ptr32(out)
     table = ptr32(pairs)
-    out = ptr32(line)
-    start = band * _BAND_BYTES
-    for index in range(_BAND_BYTES):
-        out[index] = table[source[start + index]]
+    while index:
+        index -= 1
+        out[index] = table[source[index]]
     return 0
 
 
@@ -103,7 +106,7 @@ class St7789:
         self._select = select
         self._data_mode = data_mode
         self.backlight = backlight.value
-        self._line = bytearray(4 * _BAND_BYTES)
+        self._line: Any = bytearray(4 * _BAND_BYTES)
         self._pairs = bytearray(4 * 256)
         self._hashes = array("I", bytes(4 * _BANDS))
         self._on = False
@@ -129,15 +132,16 @@ class St7789:
         ]
         self._pairs = bytearray(b"".join([left + left.join(packed) for left in packed]))
 
-    def show(self, pixels: bytearray) -> None:
+    def show(self, pixels: "Any") -> None:
         """Send what has changed since the last call."""
+        bands: Any = memoryview(pixels)
         following = -1  # the band at which the chip's write pointer stands
         for band in range(_BANDS):
-            if _changed(pixels, self._hashes, band) or not self._on:
+            if _changed(1, band * _BAND_WORDS, pixels, self._hashes) or not self._on:
                 if band != following:
                     self._command(_RASET, bytes((0, band * _BAND_ROWS, 0, SIZE - 1)))
                     self._command(_RAMWR)
-                _expand(pixels, self._pairs, self._line, band)
+                _expand(_BAND_BYTES, bands[band * _BAND_BYTES :], self._line, self._pairs)
                 self._spi.write(self._line)
                 following = band + 1
         if not self._on:  # only now, or the random contents of its memory would flash up

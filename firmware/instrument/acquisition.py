@@ -2,6 +2,7 @@
 
 from time import sleep_us
 
+import micropython
 from micropython import const
 
 from drivers import ChipMissing
@@ -100,6 +101,7 @@ class Acquisition:
         """Drop the samples of an unfinished reading."""
         self._count = self._slices = self._faults = 0
 
+    @micropython.native  # bytecode with this many variables would put each call on the heap
     def step(self, reading: Reading) -> int:
         """Do one slice. After the last, store the volts and return the flags."""
         if self._settle_left_us:

@@ -2,6 +2,8 @@
 
 import os
 
+import micropython
+
 from drivers.adf4351 import frequency_range
 from instrument import Conflict, slots, storage
 from instrument.acquisition import UNFINISHED, Reading
@@ -76,6 +78,7 @@ class Instrument:
             self._unfinished = None
         self.claimed = None
 
+    @micropython.native
     def acquire(self, frequency_hz: int, reading: Reading) -> bool:
         """Work on a fresh reading, and return True once it is filled in."""
         if self.claimed is not reading:

@@ -35,7 +35,9 @@ class FastSolver(Solver):
 
     def solve(self, v1: float, v2: float, v3: float) -> int:
         registers = _REGISTERS
-        pack_into("3f", registers, 4 * _VOLTS, v1, v2, v3)
+        registers[_VOLTS] = v1
+        registers[_VOLTS + 1] = v2
+        registers[_VOLTS + 2] = v3
         if run_floats(_PROGRAM, registers, _ROUTINES, _RESULTS) <= 0:
             return super().solve(v1, v2, v3)
         self.re = registers[_RE]

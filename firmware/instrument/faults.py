@@ -6,7 +6,7 @@ import sys
 from instrument import storage
 
 _PATH = storage.ROOT + "/faults.txt"
-_KEEP = 1500  # characters
+_KEEP = 1000  # characters
 _WRITES = 20  # in one run, so that a fault that recurs cannot wear the flash
 
 
@@ -44,8 +44,8 @@ class Faults:
         if self._unsaved or not storage.exists(_PATH):
             return self._unsaved
         with open(_PATH, "rb") as file:
-            data = file.read(2 * _KEEP)
-        return bytes([byte if 32 <= byte < 127 or byte == 10 else 63 for byte in data]).decode()
+            data = file.read(_KEEP)
+        return bytes(byte if 32 <= byte < 127 or byte == 10 else 63 for byte in data).decode()
 
     def clear(self) -> None:
         """Forget everything."""

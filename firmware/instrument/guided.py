@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 POSITIONS = const(12)
 _MATCH_READINGS = const(4)
 _SURVEYED = const(7)  # frequencies at which the probes are located
-_ROW_BYTES = const(56)
+_ROW_BYTES = const(50)
 _LEAST_SIGNAL = const(30)  # times the noise
 _LEAST_NOISE_V = 1e-6
 _HEAD = "frequency_hz,v1,v2,v3\n"
@@ -51,7 +51,7 @@ class GuidedCalibration:
     """
 
     def __init__(self, instrument: "Instrument", span: "Span") -> None:
-        storage.require_room((span.points * _ROW_BYTES + 4096) * (POSITIONS + _MATCH_READINGS))
+        storage.require_room((span.points * _ROW_BYTES + 2048) * (POSITIONS + _MATCH_READINGS))
         self._instrument = instrument
         self._span = span
         self._geometry = instrument.geometry
@@ -62,7 +62,7 @@ class GuidedCalibration:
         self.step_um: int = (step_um + unit // 2) // unit * unit
         self.folder = storage.new_name("STD", "")
         self.done = 0  # frequencies of the present standard
-        self._gains = array("f", range(3 * span.points))
+        self._gains = [array("f", range(span.points)) for _ in "123"]  # apart, to fit a broken heap
         last = span.points - 1
         self._surveyed = sorted({last * n // (_SURVEYED - 1) for n in range(_SURVEYED)})
         self._relative = [[array("f", bytes(4 * POSITIONS)) for _ in "123"] for _ in self._surveyed]
@@ -123,12 +123,9 @@ class GuidedCalibration:
                 if not index:
                     self._polarity = [1 if level > 0.0 else -1 for level in levels]
                 for i in range(3):
-                    self._gains[3 * index + i] = levels[i] * self._polarity[i]
+                    self._gains[i][index] = levels[i] * self._polarity[i]
             yield None
-        weakest = [
-            min([self._gains[3 * index + i] for index in range(self._span.points)])
-            for i in range(3)
-        ]
+        weakest = [min(gains) for gains in self._gains]
         weak = [i for i in range(3) if weakest[i] < _LEAST_SIGNAL * self._noise[i]]
         if len(weak) == 3:
             raise Conflict("No signal. Is the source on, and was it off before?")
@@ -144,10 +141,10 @@ class GuidedCalibration:
                 index, levels = result
                 for i in range(3):
                     level = levels[i] * self._polarity[i]
-                    self._peak[i] = max(self._peak[i], level, self._gains[3 * index + i])
+                    self._peak[i] = max(self._peak[i], level, self._gains[i][index])
                     if index in self._surveyed:
                         scan = self._relative[self._surveyed.index(index)]
-                        scan[i][number] = level / self._gains[3 * index + i]
+                        scan[i][number] = level / self._gains[i][index]
             yield None
 
     def finish(self, slot: str) -> "Iterator[None]":
@@ -178,7 +175,7 @@ class GuidedCalibration:
             for index in range(span.points):
                 self.done = index
                 frequency_hz = span.frequency(index)
-                values = self.survey.record(frequency_hz, self._gains[3 * index : 3 * index + 3])
+                values = self.survey.record(frequency_hz, [gains[index] for gains in self._gains])
                 data = struct.pack(table.RECORD, frequency_hz, *values)
                 checksum = crc32(data, checksum)
                 new.write(data)

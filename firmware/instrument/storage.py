@@ -12,8 +12,8 @@ NO_FILE = const(2)
 NO_SPACE = const(28)
 
 _BLOCK = const(4096)
-# Logs and sweeps leave this much, so that settings and calibrations can still be replaced.
-_RESERVE = const(16 * _BLOCK)
+# Logs and sweeps leave this much, so that settings, calibrations and firmware can be replaced.
+_RESERVE = const(100 * _BLOCK)
 _DIRECTORY = const(0x4000)
 _PARTIAL = ".part"
 

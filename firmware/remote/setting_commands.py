@@ -128,8 +128,8 @@ def _spacing(context: "Context") -> str:
 
 def _set_line(context: "Context", text: str) -> None:
     wanted = syntax.string(text).upper().replace("-", "")
-    for name, width_nm, _, _ in WAVEGUIDES + (("TEM", 0, 0, 0),):
-        if name.replace("-", "") == wanted:
+    for width_nm in [guide[1] for guide in WAVEGUIDES] + [0]:
+        if line_name(width_nm).replace("-", "") == wanted:
             context.instrument.change(width_nm=width_nm)
             return
     raise ScpiError(errors.ILLEGAL_VALUE, "use TEM, or a name from WR-3 to WR-650")

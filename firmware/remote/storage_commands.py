@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from remote.context import Context
     from remote.session import Command
 
-_CHUNK = 1536
+_CHUNK = 768  # small, since the free heap lies in small pieces
 
 
 def _chunk(path: str, offset_text: str) -> str:

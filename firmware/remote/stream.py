@@ -4,6 +4,7 @@ from binascii import crc32
 from struct import pack_into
 from time import ticks_add, ticks_diff, ticks_ms
 
+import micropython
 from micropython import const
 
 from instrument.acquisition import Reading
@@ -29,6 +30,7 @@ class Framer:
         self.frame = bytearray(SIZE)
         self._body = memoryview(self.frame)[:BODY_SIZE]
 
+    @micropython.native
     def pack(self, reading: Reading, sequence: int, seconds: int, micros: int, point: int) -> None:
         """Fill the frame."""
         frame = self.frame

@@ -72,7 +72,7 @@ def _options(name: str) -> "list[tuple[str, Any]]":
     if name == "slot":
         return [("None", "")] + [(slot, slot) for slot in slots.names()]
     if name == "line":
-        return [(guide[0], guide[1]) for guide in WAVEGUIDES] + [("TEM", 0)]
+        return [(line_name(guide[1]), guide[1]) for guide in WAVEGUIDES] + [("TEM", 0)]
     return list(zip(_CHOICES[name][1], range(4) if name == "power" else SCHEMA[name][1]))
 
 

@@ -34,13 +34,18 @@ _STILL_FRAME_MS = const(500)  # the header can change without new data
 _NOTICE_MS = const(2500)
 _FREEZE_MS = const(500)
 
-_MATERIALS = "ui.material_views"  # like the wizard, in memory only while it is in use
+# These are in memory only while they are in use.
+MATERIALS = ("ui.material_views", "shared_math.permittivity", "shared_math.displacement")
+OVERLAYS = (
+    "ui.menus", "ui.widgets", "ui.wizard", "instrument.guided", "shared_math.paper",
+    "shared_math.polish",
+)  # fmt: skip
 _VIEWS = {
     "meter": ("ui.meter_view", "MeterView"),
     "smith": ("ui.smith_view", "SmithView"),
     "sweep": ("ui.sweep_view", "SweepView"),
-    "permittivity": (_MATERIALS, "PermittivityView"),
-    "displacement": (_MATERIALS, "DisplacementView"),
+    "permittivity": (MATERIALS[0], "PermittivityView"),
+    "displacement": (MATERIALS[0], "DisplacementView"),
 }
 
 
@@ -73,6 +78,7 @@ class Panel:
         self._faults_seen = self._idle_s = 0
         self._lit = self._fresh = False
         self._urgent = True
+        self._key: str | None = None  # one that came in the middle of a frame
         self._drawn_ms = self._second_ms = self._notice_ms = ticks_ms()
         self._frozen_ms: int | None = None
         self._open_view()
@@ -81,7 +87,6 @@ class Panel:
         """Load the common screens now, so that their keys need not wait for an import."""
         self._remote_active = remote_active
         load("ui.smith_view")
-        load("ui.menus")
         self.trace.update()
 
     @property
@@ -111,8 +116,8 @@ class Panel:
         self._view_name = self.instrument.values["view"]
         module, name = _VIEWS[self._view_name]
         self.show(getattr(load(module), name)(self))
-        if module != _MATERIALS:
-            unload(_MATERIALS, "shared_math.permittivity", "shared_math.displacement")
+        if module not in MATERIALS:
+            unload(*MATERIALS)
 
     def show(self, view: "ReadingView") -> None:
         """Replace the measuring screen."""
@@ -124,7 +129,7 @@ class Panel:
         """Go on to the next measuring screen."""
         names = SCHEMA["view"][1]
         name = names[(names.index(self._view_name) + 1) % len(names)]
-        if _VIEWS[name][0] == _MATERIALS:
+        if _VIEWS[name][0] in MATERIALS:
             self.excuse_wait()
         self.instrument.change(view=name)
         self._open_view()
@@ -143,14 +148,16 @@ class Panel:
     def close_all(self) -> None:
         """Go back to the measuring screen."""
         self._overlays = []
-        unload("ui.wizard", "instrument.guided", "shared_math.paper")
+        unload(*OVERLAYS)
 
     def open_menu(self, title: str = "Menu") -> None:
         """Open a menu."""
+        self.excuse_wait()
         load("ui.menus").open_menu(self, title)
 
     def edit(self, name: str) -> None:
         """Open a setting's editor."""
+        self.excuse_wait()
         load("ui.menus").edit(self, name)
 
     def notify(self, text: str) -> None:
@@ -246,7 +253,7 @@ class Panel:
     def step(self) -> bool:
         """Poll the keys, step the job, and draw if it is time."""
         now, instrument = ticks_ms(), self.instrument
-        key = self.keypad.poll()
+        key, self._key = self._key or self.keypad.poll(), None
         if key and self._lit:
             self.press(key)
         elif key:  # in the dark, a key only wakes the screen
@@ -278,16 +285,25 @@ class Panel:
             self._frozen_ms = None
         due = self._urgent or ticks_diff(now, self._drawn_ms) >= period_ms
         if due and self._frozen_ms is None:
-            self._draw(now)
+            self._draw(now, yielding=not self._urgent)
         timeout_s = instrument.values["backlight_s"]
         self._light(not timeout_s or self._idle_s <= timeout_s)
-        return self._job is not None
+        return self._job is not None or self._key is not None
 
-    def _draw(self, now: int) -> None:
+    def _interrupted(self) -> bool:
+        self._key = self.keypad.poll()
+        return self._key is not None
+
+    def _draw(self, now: int, yielding: bool = False) -> None:
+        """Draw and send a frame. If `yielding`, a key cuts it short, to be answered sooner."""
         self._urgent = self._fresh = False
         self._drawn_ms = now
         canvas, top = self._canvas, self._top()
         canvas.frame.fill(BLACK)
         top.draw(canvas)
+        if yielding and self._interrupted():
+            return
         chrome.draw(canvas, self, top)
+        if yielding and self._interrupted():
+            return
         self._display.show(canvas.pixels)

@@ -39,8 +39,8 @@ class Line:
     def named(cls, name: str) -> "Line":
         """Return a standard waveguide such as `WR-90`, or `TEM` for an air line."""
         wanted = re.sub(r"[-–‑_\s]", "", name.upper()).replace("WR0", "WR")
-        for known, width_nm, _, _ in (*WAVEGUIDES, ("TEM", 0, 0, 0)):
-            if known.replace("-", "") == wanted:
+        for width_nm in (0, *(guide[1] for guide in WAVEGUIDES)):
+            if line_name(width_nm).replace("-", "") == wanted:
                 return cls(width_nm / 1e6)
         raise TriprobeError(
             f"{name!r} is no known waveguide; name one from WR-3 to WR-650, or give its width"

@@ -54,11 +54,19 @@ def sweep_figure(result: Result, title: str, beside: tuple[str, Result] | None =
     """Plot a sweep, and a named trace to compare it with."""
     figure = Figure((11, 5.2), layout="constrained")
     chart, loss, phase = chart_and_traces(figure, _GHZ, "Return loss (dB)", "Phase (°)")
-    for label, trace in [("triprobe", result), *([beside] if beside else [])]:
-        flagged = trace.flag_bits & ~(UNCALIBRATED | CAL_MISMATCH) != 0
-        _trace(chart, trace.gamma.real, trace.gamma.imag, flagged, label)
-        _trace(loss, trace.frequency_hz / 1e9, trace.return_loss_db, flagged, label)
-        _trace(phase, trace.frequency_hz / 1e9, trace.phase_deg, flagged)
+    ghz = result.frequency_hz / 1e9
+    flagged = result.flag_bits & ~(UNCALIBRATED | CAL_MISMATCH) != 0
+    _trace(chart, result.gamma.real, result.gamma.imag, flagged)
+    _trace(loss, ghz, result.return_loss_db, flagged, "triprobe")
+    _trace(phase, ghz, result.phase_deg, flagged)
+    if beside:
+        label, other = beside
+        for axes, x, y in (
+            (chart, other.gamma.real, other.gamma.imag),
+            (loss, other.frequency_hz / 1e9, other.return_loss_db),
+            (phase, other.frequency_hz / 1e9, other.phase_deg),
+        ):
+            axes.plot(x, y, color="tab:orange", alpha=0.45, linewidth=6, zorder=1, label=label)
     loss.invert_yaxis()
     loss.legend()
     unsound = (result.flag_bits & (UNCALIBRATED | CAL_MISMATCH)).any()

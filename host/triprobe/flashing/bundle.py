@@ -82,14 +82,16 @@ def firmware_sources() -> dict[str, str]:
 @cache
 def _compile(name: str, source: str, architecture: str) -> bytes:
     if not architecture:  # no native code: see ptr8 and ptr32 in the virtual instrument's boot.py
-        source = source.replace("@micropython.viper", "")
+        source = re.sub(r"@micropython\.(viper|native)", "", source)
+    module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "module.py")
         path.write_text(source, "utf-8")
-        # -O3 drops line numbers, which would take 6 KB of the board's heap.
+        # -O3 drops line numbers, which would take 6 KB of the board's heap. Tracebacks
+        # name the module and not the file, since the board holds that name anyway.
         options = ["-O3"] + [f"-march={architecture}"] * bool(architecture)
         done = subprocess.run(
-            [mpy_cross.mpy_cross, *options, "-s", name, path], capture_output=True, text=True
+            [mpy_cross.mpy_cross, *options, "-s", module, path], capture_output=True, text=True
         )
         if done.returncode:
             raise TriprobeError(f"mpy-cross cannot compile {name}: {' '.join(done.stderr.split())}")

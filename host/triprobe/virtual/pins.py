@@ -6,5 +6,7 @@ from triprobe.flashing.bundle import firmware_folder
 
 _SOURCE = (firmware_folder() / "board.py").read_text("utf-8")
 
-PIN = {name: int(number) for name, number in re.findall(r"^([A-Z]\w*) = (\d+)$", _SOURCE, re.M)}
+PIN = {
+    name: int(number) for name, number in re.findall(r"^_(\w+) = const\((\d+)\)$", _SOURCE, re.M)
+}
 KEYS = {name[4:].lower(): number for name, number in PIN.items() if name.startswith("KEY_")}

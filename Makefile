@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: demo test test-quick lint bench soak screens flash image clean
+
+demo: $(READY)
+	$(BIN)/python -m tools.demo build/demo
+
+# The rp2040 tests run too if the stock Pico image is in the cache; `make image` puts it there.
+test: $(READY)
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+test-quick: $(READY)
+	$(BIN)/pytest -n auto --dist worksteal -m "not rp2040" $(ARGS)
+
+lint: $(READY) typings
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file firmware/mypy.ini
+
+bench: $(READY)
+	$(BIN)/python -m tools.bench $(ARGS)
+
+soak: $(READY)
+	$(BIN)/python -m tools.soak $(ARGS)
+
+screens: $(READY)
+	$(BIN)/python -m tools.screens
+
+flash: $(READY)
+	$(BIN)/triprobe flash $(ARGS)
+
+image: $(READY)
+	mkdir -p build
+	$(BIN)/triprobe image -o build/triprobe.uf2 $(ARGS)
+
+clean:
+	rm -rf .venv typings build
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[sim,dev]"
+	touch $@
+
+typings: constraints.txt | $(READY)
+	rm -rf typings
+	$(BIN)/pip install --quiet -c constraints.txt --target typings \
+		micropython-rp2-rpi_pico-stubs micropython-stdlib-stubs

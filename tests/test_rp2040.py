@@ -1,0 +1,120 @@
+"""The stock Pico image on the emulated RP2040: single precision, real RAM, USB and flash.
+
+Emulation is slow, so each boot is put to several uses.
+"""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import triprobe
+from tests.support import LOAD, WR90, edited, files_on, put, rms
+from tools import rigs
+from tools.recordings import standards, write_folder
+from triprobe import Fixture, Recording, reference
+from triprobe.device import sync
+from triprobe.device.check import solve_on_device
+from triprobe.virtual.junction import Junction
+from triprobe.virtual.port import UsbPort
+from triprobe.virtual.rig import Rig
+from triprobe.virtual.rp2040_engine import Rp2040Engine
+
+pytestmark = pytest.mark.rp2040
+
+
+def test_flash_installs_onto_bare_micropython_and_upgrades_with_data_intact(run, stack, backups):
+    bench = rigs.make_bench()
+    rig = stack.enter_context(rigs.running(bench, {}, "rp2040"))
+    assert "cross-check passed" in run("flash", "--port", rig.port.url).out
+    assert files_on(rig) == rigs.firmware("rp2040")
+    rig.close()
+
+    bench = rigs.make_bench()
+    data = rigs.calibrated(bench) | {"/data/files/LOG0001.csv": b"rows\n"}
+    older = rigs.firmware(
+        "rp2040", edited("shared_math/__init__.py", 'VERSION = "', 'VERSION = "0.')
+    )
+    rig = stack.enter_context(rigs.running(bench, data | older, "rp2040"))
+    assert "cross-check passed" in run("flash", "--port", rig.port.url).out
+    assert files_on(rig) == data | rigs.firmware("rp2040") and list(backups.rglob("virtual.cal"))
+    assert rig.engine.resets == 0  # the watchdog let the upload be
+
+
+def test_the_built_image_boots_and_solves_within_tolerance(run, stack, attach, tmp_path):
+    assert run("image", "-o", "triprobe.uf2").status == 0
+    bench = rigs.make_bench()
+    rig = Rig(Rp2040Engine(bench, Path("triprobe.uf2"), None), bench, UsbPort(0), None)
+    stack.callback(rig.close)
+    rig.start()
+    device = attach(rig)
+    link = device._connection.link
+    assert device.measure(10_400_001_001).frequency_hz.tolist() == [10_400_001_001]
+    assert device.measure().gamma == pytest.approx(LOAD, abs=0.15)  # uncalibrated
+
+    sizes = np.repeat([0, 0.003, 0.01, 0.1, 0.5, 0.8, 0.9, 0.95, 0.99, 1], 12)
+    gamma = sizes * np.exp(2j * np.pi * np.arange(len(sizes)) / 12.1)
+    hz, worst = np.full(len(sizes), 10_400_001_001.0), np.zeros(2)
+    for parts in ((16, 16), (8, 8), (16, 8), (11, 13)):
+        spacing = [round(WR90.line.wavelength_mm(hz[0]) / part, 6) for part in parts]
+        fixture = Fixture(WR90.line, spacing, 137.12)
+        sync.set_fixture(link, fixture)
+        volts = reference.ideal_readings(fixture, hz, gamma).astype(np.float32).astype(float)
+        expected = triprobe.solve(Recording(frequency_hz=hz, volts=volts), fixture).gamma
+        error = np.abs(solve_on_device(link, volts) - expected)
+        worst = np.maximum(worst, [error[sizes <= 0.9].max(), error.max()])
+    print(f"ideal detectors: {worst[0]:.2g} up to |Γ| = 0.9, and {worst[1]:.2g} up to 1")
+    assert worst[0] < 2e-5 and worst[1] < 2e-3
+
+    sync.set_fixture(link, WR90)
+    folder = write_folder(
+        tmp_path / "std", WR90, standards(Junction(WR90), np.linspace(8.2e9, 12.4e9, 22))
+    )
+    device.push(triprobe.calibrate(folder)[0], "full")
+    device.query("CORR:EXT 25MM")
+    outcome = device.check(count=3, tolerance=2e-3)
+    print(outcome)
+    assert outcome.passed and outcome.worst_inner < 1e-4
+
+
+def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach):
+    rig = start(engine="rp2040", points=5, thickness_nm=6_000_000)
+    device = attach(rig)
+    rig.bench.hum_v = lambda time_s: 0.02 * math.sin(2 * math.pi * 50 * time_s)
+    for adc in ("ONCH", "ADS131M04"):
+        scatter = []
+        for mains_hz in (0, 50):
+            device.query(f"ADC:TYPE {adc};:AVER:MAIN {mains_hz}")
+            scatter.append(device.measure(count=5).volts.std(axis=0).mean())
+        assert scatter[1] < scatter[0] / 10
+    rig.bench.hum_v = lambda time_s: 0.0
+    device.query("AVER:MAIN 0")
+
+    assert rms(device.sweep().gamma - LOAD) < 3e-3
+    put(rig, "slab:4.3-0.09j:6mm")
+    device.press("x", "x", "x")
+    assert float(device.query("CALC:PERM?").split(",")[0]) == pytest.approx(4.3, abs=0.05)
+    device.press("x", "x", "y", "down", "press", "down", "press", "press")
+    for step in range(14):
+        put(rig, "match" if step < 2 else f"short@{2.5 * (step - 2)}")
+        device.press("a")
+        name = ("dark", "match", f"short-{step - 1:02}")[min(step, 2)]
+        while f"{name}.csv" not in device.query("MMEM:CAT?"):
+            assert device.query("SYST:FAUL?") == '""""""'
+    while device.query("CAL:SEL?") != '"cal1"':
+        assert device.query("SYST:FAUL?") == '""""""'
+    put(rig, 0.2)
+    assert device.measure().gamma == pytest.approx(0.2, abs=0.02)
+    assert device.screenshot().any() and device.query("SYST:FAUL?") == '""""""'
+
+
+def test_the_fast_solver_is_exact_and_the_table_of_names_has_room():
+    bench = rigs.make_bench()
+    script = (Path(__file__).parent / "on_device" / "fast_solver.py").read_text()
+    output = rigs.run_script(bench, rigs.calibrated(bench), "rp2040", script)
+    same, unflagged = map(int, output.splitlines()[-1].split())
+    assert same == 150 and 30 < unflagged < 120
+    # The table doubles at 1260 names, for which a heap that has been in use has no room.
+    assert not 1254 < int(re.search(r"n_qstr=(\d+)", output)[1]) <= 1260

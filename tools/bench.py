@@ -1,0 +1,23 @@
+"""Print the benchmarks: all of them, or those that are named."""
+
+import sys
+from collections.abc import Callable, Iterator
+
+from tools import bench_device, bench_host
+
+GROUPS: dict[str, Callable[[], Iterator[tuple[str, str]]]] = {
+    "calibrate": bench_host.calibrating,
+    "solve": bench_host.solving,
+    "adc": bench_host.adc_accuracy,
+    "stages": bench_device.stages,
+    "meter": bench_device.meter_and_stream,
+    "sweep": bench_device.sweep_and_heap,
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or GROUPS:
+        if name not in GROUPS:
+            sys.exit(f"there is no benchmark {name!r}; use {', '.join(GROUPS)}")
+        print(f"\n{name}: {GROUPS[name].__doc__}")
+        for label, figure in GROUPS[name]():
+            print(f"  {label:<50}{figure}", flush=True)

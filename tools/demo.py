@@ -1,0 +1,68 @@
+"""Calibrate a blank, imperfect virtual WR-10 instrument, and measure a real antenna's reflection.
+
+The load is scikit-rf's ring-slot antenna, as a VNA measured it from 75 to 110 GHz.
+"""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import skrf
+from tqdm import tqdm
+
+import triprobe
+from triprobe.analysis import plots
+from triprobe.device.guided import Guide, Step
+from triprobe.device.state import read_state
+from triprobe.device.sync import set_fixture
+from triprobe.virtual import VirtualInstrument
+
+
+def main(folder: Path) -> None:
+    """Leave the sweep, its chart and the calibration in a folder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    antenna = skrf.data.ring_slot_meas
+    vna = triprobe.Result(
+        frequency_hz=antenna.f.round(), gamma=antenna.s[:, 0, 0], u95=np.full(len(antenna), np.nan)
+    )
+    with (
+        VirtualInstrument(vna, blank=True) as virtual,
+        triprobe.connect(virtual.url) as instrument,
+        TemporaryDirectory() as standards,
+    ):
+        print(f"A simulated instrument: {virtual.fixture}")
+        link = instrument._connection.link
+        set_fixture(link, virtual.fixture)
+        instrument.query(f"SOUR:MULT {virtual.multiplier};TYPE ADF4351;:ADC:TYPE ADS131M04")
+        instrument.query("FREQ:STAR 75GHZ;STOP 110GHZ;:SWE:POIN 51")
+        guide = Guide(read_state(link), Path(standards), single=False)
+        with tqdm(total=len(guide.steps), desc="standards") as bar:
+
+            def prepare(step: Step) -> None:
+                virtual.attach("match" if step.load == "dark" else step.load)
+                bar.update()
+
+            guide.record(prepare)
+        virtual.attach(vna)
+        errors = {}
+        for method in ("paper", "full"):
+            calibration, report = triprobe.calibrate(standards, method)
+            instrument.push(calibration, method)
+            result = instrument.sweep(points=len(vna))
+            errors[method] = np.abs(result.gamma - vna.gamma)
+        check = instrument.check()
+    triprobe.write_calibration(folder / "calibration.json", calibration)
+    triprobe.write_result(folder / "ring-slot.s1p", result, note="Simulated instrument")
+    figure = plots.sweep_figure(result, "Ring-slot antenna, simulated instrument", ("VNA", vna))
+    plots.save(figure, folder / "ring-slot.png")
+    print(f"\n{report}\n")
+    for method, error in errors.items():
+        size = f"{np.sqrt(np.mean(error**2)):.4f} rms, {error.max():.4f} at worst"
+        print(f"Error against the VNA, {method} method: {size}")
+    print(f"{check}\nWrote ring-slot.s1p, ring-slot.png and calibration.json in {folder}")
+    sys.exit(not check.passed)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
