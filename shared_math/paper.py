@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _LEVELS = (0.5, 0.3, 0.7, 0.15, 0.85)  # of the swing; the steepest part first
 _HYSTERESIS = 0.1  # of the swing
+_WORST_MISFIT = 0.05  # of the peak; a poor junction leaves 0.03, and one skipped position 0.06
 _PAD_PEAK = 3.2  # a lossless line peaks at 4
 
 
@@ -174,8 +175,10 @@ class Survey:
             _port_nm(drawn, scans),
         )
         self.built, self.misfit = polish(self.by_extrema, scans)
-        # The paper's line is lossless. Behind a pad it reads every magnitude too low.
         peak = _mean([max(max(row) for row in scan[2]) for scan in scans])
+        if self.misfit > _WORST_MISFIT * peak:
+            raise ValueError("The readings do not fit the short's positions, or the fixture.")
+        # The paper's line is lossless. Behind a pad it reads every magnitude too low.
         self.lossy = peak < _PAD_PEAK
         if self.lossy:
             self.misfit += 2.0 * (2.0 - sqrt(abs(peak)))

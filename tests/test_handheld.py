@@ -45,10 +45,11 @@ def test_every_screen_pixel_for_pixel(tour):
 
 
 def calibrate_by_keys(rig, load_at):
-    expect(rig, "Dark")
     for step in range(1, 15):
         expect(rig, f"{step}/14", "Take")
-        put(rig, "match" if step < 3 else load_at(2.5 * (step - 3)))
+        mm = f"{1.8 * (step - 3):.4g}"
+        expect(rig, ("Dark", "Match", f"Short at {mm} mm")[min(step - 1, 2)])
+        put(rig, "match" if step < 3 else load_at(mm))
         keys(rig, "a")
 
 
@@ -59,7 +60,7 @@ def test_keys_alone_from_blank_to_a_saved_sweep(run, start, tmp_path):
     expect(rig, "Source", "ADF4351")
     keys(rig, "y down press press down press")
     expect(rig, "ADC", "ADS131M04")
-    keys(rig, "x y down down press up press left left down a x y down press down down press press")
+    keys(rig, "x y down down press up press left left down right up a x y down press down down press press")
     expect(rig, "1/14")
     calibrate_by_keys(rig, lambda mm: f"short@{mm}")
     expect(rig, "Calibrated: cal1")
@@ -82,13 +83,17 @@ def test_keys_alone_from_blank_to_a_saved_sweep(run, start, tmp_path):
         assert rms(device.sweep().gamma - 0.3) < 2e-3
 
 
-def test_the_match_left_on_is_refused_and_the_old_calibration_stays(start):
-    """NanoVNA-Saver 699."""
+@pytest.mark.parametrize(
+    ("load_at", "cause"),
+    [(lambda mm: "match", "did not change"), (lambda mm: f"short@{float(mm) * 1.3}", "do not fit")],
+)
+def test_wrong_standards_are_refused_and_the_old_calibration_stays(start, load_at, cause):
+    """NanoVNA-Saver 699: the match is left on. Then the short is set by a wrong scale."""
     rig = start(points=3)
     before = files_on(rig)["/data/cal/virtual.cal"]
     keys(rig, "y down press down down press down press")
-    calibrate_by_keys(rig, lambda mm: "match")
-    expect(rig, "Refused", "change as the short")
+    calibrate_by_keys(rig, load_at)
+    expect(rig, "Refused", *cause.split())
     assert files_on(rig)["/data/cal/virtual.cal"] == before
 
 
