@@ -112,9 +112,11 @@ def test_the_reference_samples(recordings, load, mm, eps, within):
     found = triprobe.permittivity(
         triprobe.solve(recording, triprobe.calibrate(folder)[0]), WR90.line, mm
     )
+    worst = np.abs(found.eps_real - 1j * found.eps_imag - eps).max()
+    print(*np.median([found.eps_real, found.eps_imag], axis=1), "worst off by", worst)
     assert np.median(found.eps_real) == pytest.approx(eps.real, abs=within)
     if eps.imag:
-        assert np.abs(found.eps_real - 1j * found.eps_imag - eps).max() < within
+        assert worst < within
 
 
 def motion(away_mm, time_s=None, fixed=0.3 - 0.1j, target=0.1):
@@ -130,7 +132,9 @@ def test_150_mm_behind_a_larger_fixed_reflection(run, tmp_path):
     triprobe.write_result("log.csv", motion(away))
     outcome = run("displacement", "log.csv", "--plot", "motion.svg")
     assert outcome.out.startswith("time_s,displacement_mm") and "warning" not in outcome.err
-    assert np.abs(column(outcome.out, "displacement_mm") - away).max() < 0.05
+    worst_mm = np.abs(column(outcome.out, "displacement_mm") - away).max()
+    print(f"worst error {worst_mm:.3f} mm")
+    assert worst_mm < 0.05
     assert (tmp_path / "motion.svg").exists()
 
 

@@ -25,9 +25,9 @@ JUNCTIONS = {
 
 def judge(result, true, limit):
     error = np.abs(result.gamma - true)
-    assert rms(error) <= 1.5 * limit
-    assert np.mean(error <= result.u95) >= 0.9
-    assert np.median(result.u95) <= 3 * rms(error)
+    figures = rms(error) / limit, np.mean(error <= result.u95), np.median(result.u95) / rms(error)
+    print("rms/limit {:.2f}, within u95 {:.2f}, u95/rms {:.2f}".format(*figures))
+    assert figures[0] <= 1.5 and figures[1] >= 0.9 and figures[2] <= 3
 
 
 @pytest.mark.parametrize("name", JUNCTIONS)

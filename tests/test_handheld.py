@@ -60,7 +60,11 @@ def test_keys_alone_from_blank_to_a_saved_sweep(run, start, tmp_path):
     expect(rig, "Source", "ADF4351")
     keys(rig, "y down press press down press")
     expect(rig, "ADC", "ADS131M04")
-    keys(rig, "x y down down press up press left left down right up a x y down press down down press press")
+    keys(rig, "x y down down press up press left left down right up a x")
+    keys(
+        rig,
+        "y down press down down press press",
+    )
     expect(rig, "1/14")
     calibrate_by_keys(rig, lambda mm: f"short@{mm}")
     expect(rig, "Calibrated: cal1")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from tools import bench_device, bench_host
 
 GROUPS: dict[str, Callable[[], Iterator[tuple[str, str]]]] = {
+    "accuracy": bench_host.accuracy,
     "calibrate": bench_host.calibrating,
     "solve": bench_host.solving,
     "adc": bench_host.adc_accuracy,

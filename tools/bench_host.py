@@ -13,6 +13,7 @@ import numpy as np
 import triprobe
 from tools import rigs
 from tools.recordings import record, standards, write_folder
+from triprobe.arrays import Complexes
 from triprobe.device.guided import Guide
 from triprobe.device.state import read_state
 from triprobe.files.readings import recording_text
@@ -25,7 +26,7 @@ Row = tuple[str, str]
 JUNCTION = Junction(DEFAULT_FIXTURE)
 
 
-def _rms(values: triprobe.arrays.Complexes) -> float:
+def _rms(values: Complexes) -> float:
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))
 
 
@@ -43,6 +44,24 @@ def calibrating() -> Iterator[Row]:
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
         yield f"Calibrate {count} frequencies", f"{seconds:.1f} s, {peak / 1e6:.0f} MB"
+
+
+def accuracy() -> Iterator[Row]:
+    """Rms error of the paper's method, the full fit, and the model's true constants."""
+    hz, rng = np.linspace(8.2e9, 12.4e9, 43), np.random.default_rng(1)
+    for pad_db in (0, 2):
+        junction = Junction(DEFAULT_FIXTURE, pad_db=pad_db)
+        with TemporaryDirectory() as folder:
+            write_folder(Path(folder), DEFAULT_FIXTURE, standards(junction, hz))
+            calibrations = [triprobe.calibrate(folder, method)[0] for method in ("paper", "full")]
+        for size in (0.01, 0.3, 0.8, 0.99):
+            true = size * np.exp(2j * np.pi * rng.random(2000))
+            recording = record(junction, rng.uniform(hz[0], hz[-1], 2000).round(), true, rng, 1.0)
+            errors = [
+                _rms(triprobe.solve(recording, calibration).gamma - true)
+                for calibration in (*calibrations, junction.true_calibration(hz))
+            ]
+            yield f"|Γ| = {size}, pad of {pad_db} dB", ", ".join(f"{error:.2g}" for error in errors)
 
 
 def solving() -> Iterator[Row]:

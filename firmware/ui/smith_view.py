@@ -116,10 +116,7 @@ class SmithSweepView(SweptView):
         else:
             super().press(key)
 
-    def draw(self, canvas: "Canvas") -> None:
-        if self.panel.sweep.problem:
-            canvas.paragraph(TOP + LINE, self.panel.sweep.problem + ". Press Y for the menu.")
-            return
+    def draw_sweep(self, canvas: "Canvas") -> None:
         _draw_chart(canvas)
         self.draw_traces(canvas, _AXES)
         point = self.marked()

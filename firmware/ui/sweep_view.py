@@ -82,6 +82,16 @@ class SweptView(ReadingView):
         shown = self.panel.trace
         return shown.stored.count > 0 and shown.stored.ends == shown.ends
 
+    def draw(self, canvas: "Canvas") -> None:
+        if self.panel.sweep.problem:
+            canvas.paragraph(TOP + LINE, self.panel.sweep.problem + ". Press Y for the menu.")
+        else:
+            self.draw_sweep(canvas)
+
+    def draw_sweep(self, canvas: "Canvas") -> None:
+        """Draw a sweep that is under way or whole."""
+        raise NotImplementedError
+
     def draw_traces(self, canvas: "Canvas", axes: "tuple[Any, Any]") -> None:
         """Draw the stored trace, the live one, and the marker."""
         shown = self.panel.trace
@@ -111,10 +121,7 @@ class SweepView(SweptView):
         else:
             super().press(key)
 
-    def draw(self, canvas: "Canvas") -> None:
-        if self.panel.sweep.problem:
-            canvas.paragraph(TOP + LINE, self.panel.sweep.problem + ". Press Y for the menu.")
-            return
+    def draw_sweep(self, canvas: "Canvas") -> None:
         shown = self.panel.trace
         plot = self.instrument.values["plot"]
         name, column, units, low, highs = _PLOTS[plot]

@@ -95,5 +95,6 @@ def displacement(result: Result, line: Line | None = None) -> Displacement:
             f" an arc; the scale may be wrong; log at least {wavelength_mm / 8:.3g} mm of travel"
         )
     offset = np.maximum.accumulate(gap | fast) & ~(gap | fast)
-    flags = join_flags(result.flags, {"gap": gap, "too_fast": fast, "may_be_offset": offset})
+    marks = {"no_reading": ~valid, "gap": gap, "too_fast": fast, "may_be_offset": offset}
+    flags = join_flags(result.flags, marks)
     return Displacement(result.time_s, moved_mm, centre, flags, notes)

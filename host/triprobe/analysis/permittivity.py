@@ -176,7 +176,12 @@ def permittivity(
         notes.append("no steady ε fits the band; check the thickness, the gap and the plane of Γ")
     if misfit[chosen] > max(3 * misfit[0], _CALIBRATION_ERROR):
         notes.append(f"ε′ = {found[0].real:.3g} agrees far better across the band than the guess")
-    marks = {"no_root": valid & np.isnan(eps), "insensitive": insensitive, "unphysical": unphysical}
+    marks = {
+        "no_reading": ~valid,
+        "no_root": valid & np.isnan(eps),
+        "insensitive": insensitive,
+        "unphysical": unphysical,
+    }
     return Permittivity(
         result.frequency_hz, eps.real, -eps.imag, join_flags(result.flags, marks), notes
     )

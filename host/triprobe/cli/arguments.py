@@ -86,6 +86,25 @@ def add_port(parser: Parser) -> None:
     )
 
 
+def command_group(
+    commands: Commands, name: str, text: str, run: Callable[[Options], None]
+) -> Commands:
+    """Add a command that has actions. `run` is the one called `list`, and the default."""
+    parser = commands.add_parser(name, help=text, description=text)
+    parser.set_defaults(run=run)
+    add_port(parser)
+    actions = parser.add_subparsers(metavar="ACTION")
+    add_action(actions, "list", run)
+    return actions
+
+
+def add_action(actions: Commands, name: str, run: Callable[[Options], None]) -> Parser:
+    """Add an action, which takes --port before or after its name."""
+    parser = command(actions, name, run)
+    parser.add_argument("--port", default=argparse.SUPPRESS, help="the instrument")
+    return parser
+
+
 def add_output(parser: Parser, what: str = ".csv or .s1p", plot: bool = False) -> None:
     """Add -o, and perhaps the options for a plot."""
     parser.add_argument(

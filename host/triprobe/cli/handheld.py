@@ -6,10 +6,9 @@ import sys
 from pathlib import Path
 
 from triprobe.cli import arguments
-from triprobe.cli.arguments import Commands, Options
+from triprobe.cli.arguments import Commands, Options, add_action
 from triprobe.cli.output import check_outputs, say
 from triprobe.cli.session import link_of, open_instrument
-from triprobe.cli.sync import add_action
 from triprobe.device import transfer
 from triprobe.device.instrument import KEYS
 from triprobe.device.link import Link, quote, unquote
@@ -149,11 +148,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("keys", nargs="+", choices=KEYS, type=str.lower)
 
     text = "List, download and delete what the instrument has saved."
-    parser = commands.add_parser("files", help=text, description=text)
-    parser.set_defaults(run=list_files)
-    arguments.add_port(parser)
-    actions = parser.add_subparsers(metavar="ACTION")
-    add_action(actions, "list", list_files)
+    actions = arguments.command_group(commands, "files", text, list_files)
     parser = add_action(actions, "get", get_files)
     parser.add_argument("names", nargs="*", metavar="NAME")
     parser.add_argument(

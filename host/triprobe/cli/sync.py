@@ -1,15 +1,13 @@
 """sync."""
 
-import argparse
 import csv
 import re
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 from triprobe.calibration.model import Calibration
 from triprobe.cli import arguments
-from triprobe.cli.arguments import Commands, Options, Parser
+from triprobe.cli.arguments import Commands, Options, add_action
 from triprobe.cli.output import check_outputs, say
 from triprobe.cli.session import link_of, open_instrument
 from triprobe.device import sync
@@ -106,21 +104,10 @@ def delete(options: Options) -> None:
     say(f"what slot {options.slot} held is kept as {copy}")
 
 
-def add_action(actions: Commands, name: str, run: Callable[[Options], None]) -> Parser:
-    """Add an action, which takes --port before or after its name."""
-    parser = arguments.command(actions, name, run)
-    parser.add_argument("--port", default=argparse.SUPPRESS, help="the instrument")
-    return parser
-
-
 def add_commands(commands: Commands) -> None:
     """Add this file's command."""
     text = "Push, pull, list and compare calibrations."
-    parser = commands.add_parser("sync", help=text, description=text)
-    parser.set_defaults(run=list_slots)
-    arguments.add_port(parser)
-    actions = parser.add_subparsers(metavar="ACTION")
-    add_action(actions, "list", list_slots)
+    actions = arguments.command_group(commands, "sync", text, list_slots)
     for name, run in (("push", push), ("compare", compare)):
         parser = add_action(actions, name, run)
         parser.add_argument("file", type=Path, metavar="CAL.json")

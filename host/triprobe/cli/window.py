@@ -1,5 +1,7 @@
 """A matplotlib window that a loop keeps alive."""
 
+import signal
+import sys
 from typing import TYPE_CHECKING
 
 from triprobe.errors import TriprobeError
@@ -14,10 +16,16 @@ class Window:
     def __init__(self, figure: "Figure") -> None:
         self.figure = figure
         self._open = True
-        figure.canvas.mpl_connect("close_event", lambda event: setattr(self, "_open", False))
+        figure.canvas.mpl_connect("close_event", self._close)
+        for number in (signal.SIGINT, signal.SIGTERM):  # the toolkit would swallow an exception
+            signal.signal(number, self._close)
+        sys.setswitchinterval(0.0003)  # or drawing would starve a virtual instrument's thread
+
+    def _close(self, *cause: object) -> None:
+        self._open = False
 
     def refresh(self) -> bool:
-        """Redraw and handle events for a moment. False once the user has closed it."""
+        """Redraw and handle events for a moment. False once it is closed or interrupted."""
         if self.figure.stale:
             self.figure.canvas.draw_idle()
         self.figure.canvas.start_event_loop(0.03)

@@ -30,7 +30,7 @@ class _Stream:
 
     def __init__(self, connection: Connection, interval_s: float, sweeps: bool) -> None:
         self._connection = connection
-        self._interval_s = interval_s
+        self._interval_s, self._sweeps = interval_s, sweeps
         self._command = f"STR:STAR {interval_s:.6f},{'SWE' if sweeps else 'READ'}"
         self._first_s: float | None = None
         self._latest_s = 0.0
@@ -112,7 +112,8 @@ class _Stream:
         if self._state.boot == boot:
             self._count_missing(self.stop()[1])
         elif self._interval_s:  # a reset took the count with it: count those that fell due
-            self._lost += int((time.monotonic() - self._heard_s) / self._interval_s)
+            turns = int((time.monotonic() - self._heard_s) / self._interval_s)
+            self._lost += turns * (self._state.settings["points"] if self._sweeps else 1)
         self._next = 0
         self.start()
         return True

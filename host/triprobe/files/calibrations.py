@@ -121,7 +121,7 @@ def read_calibration(path: StrPath) -> Calibration:
         raise FileError(f"{path} is not a triprobe calibration; make one with `triprobe calibrate`")
     if document.get("format_version") != VERSION:
         raise FileError(
-            f"{path} has format version {document.get('format_version')}, and this triprobe reads"
+            f"{path} has format version {document.get('format_version')!r}, and this triprobe reads"
             f" version {VERSION}; upgrade triprobe"
         )
     try:

@@ -39,7 +39,7 @@ class Header:
 
     def take_units(self, cells: Sequence[str]) -> bool:
         """If a row holds only units, adopt them and return True. Raises ValueError."""
-        words = [units.fold(cell).strip("()[]") for cell in cells]
+        words = [units.fold(cell).strip("()[]-") for cell in cells]
         found = {name: words[at] for name, at in self.columns.items() if words[at : at + 1] > [""]}
         found = {name: word for name, word in found.items() if _COLUMNS[name][1]}
         if not found or not all(word in _COLUMNS[name][1] for name, word in found.items()):
