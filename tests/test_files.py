@@ -149,10 +149,10 @@ def test_solve_writes_the_fixed_columns_and_either_format(run):
 def test_a_failed_solve_loses_neither_its_input_nor_an_old_output(run):
     fixture = "--fixture", saved("f.toml", FIXTURE)
     assert "also an input" in run("solve", saved("r.csv", RECORDING), *fixture, "-o", "r.csv").err
-    assert run(
-        "solve", saved("bad.csv", RECORDING + "1e10,x,1,1\n"), *fixture, "-o", "r.csv"
-    ).status
-    assert Path("r.csv").read_text() == RECORDING
+    assert "raw readings" in run("solve", saved("b.csv", RECORDING), *fixture, "-o", "r.csv").err
+    bad = saved("bad.csv", RECORDING + "1e10,x,1,1\n")
+    assert "line 4" in run("solve", bad, *fixture, "-o", saved("old.csv", "old")).err
+    assert (Path("r.csv").read_text(), Path("old.csv").read_text()) == (RECORDING, "old")
 
 
 def test_a_damaged_calibration_file_never_crashes_the_reader():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,9 +78,11 @@ def test_lost_points_of_a_sweep_are_fetched_again(start, attach):
 def test_a_port_extension_turns_a_distant_short_to_180_degrees(run, start):
     """NanoVNA-D 80."""
     url = start(rigs.make_bench("short@25mm", Junction(WR90, pad_db=2))).port.url
-    assert "extension_nm,25000000" in run("configure", "--port", url, "--extension-mm", "2.5cm").out
+    assert "extension_mm,25.0" in run("configure", "--port", url, "--extension-mm", "2.5cm").out
     assert gamma_of(run("sweep", "--port", url, "--points", 15).out) == pytest.approx(-1, abs=0.01)
     assert run("check", "--port", url).status == 0
+    run("sweep", "--port", url, "--points", 2, "-o", "a.s1p", "--no-plot")
+    assert "extension is 25 mm" in Path("a.s1p").read_text()
 
 
 @pytest.mark.parametrize(

@@ -133,16 +133,19 @@ def served(*words):
     assert process.returncode == 0
 
 
-def test_sim_serves_takes_typed_loads_and_keeps_its_state():
+def test_sim_serves_takes_typed_loads_and_keeps_its_state(run):
     Path("ka.toml").write_text(fixture_text(WR28))
     words = "--fixture", "ka.toml", "--load", "0.5@30", "--state", "state"
     with served(*words) as (process, instrument):
         assert instrument.measure(30e9).gamma == pytest.approx(LOAD, abs=3e-3)
         instrument.push(instrument.pull("virtual"), "copy")
         print("match\nnonsense", file=process.stdin, flush=True)
+        assert "at the bench: match" in process.stderr.readline()
         assert "is no load" in process.stderr.readline()
         assert instrument.measure().magnitude < 3e-3
-    with served(*words) as (_, instrument):
+    with served(*words, "--pad-db", "2") as (process, instrument):
+        assert "pad of 0 dB; configure and calibrate" in process.stderr.readline()
+        assert "another virtual instrument" in run("sim", *words).err
         assert instrument.query("FREQ?;:CAL:SEL?") == '30000000000;"copy"'
 
 
@@ -156,6 +159,9 @@ def test_sim_serves_takes_typed_loads_and_keeps_its_state():
         ("measure -f 10", "give a unit"),
         ("measure --port socket://127.0.0.1:9", "nothing listens"),
         ("solve none.csv --fixture none.toml", "cannot read none.toml"),
+        ("solve a.s1p --cal c.json", "holds reflections"),
+        ("solve a.csv --cal fixture.toml", "--fixture"),
+        ("calibrate --port sim -o c.json --slot x/y", "cannot name a slot"),
         ("sim --load banana", "is no load"),
         ("sim --listen 99999", "cannot listen"),
         ("sim --window", "no window"),

@@ -50,6 +50,9 @@ def test_a_guided_calibration_can_stop_and_resume(run, start, capsys, monkeypatc
     assert "another span" in run(*words, "--points", 11).err
     monkeypatch.setattr("sys.stdin", operator := Operator(rig, capsys))
     assert run(*words).status == 0 and operator.prompts[0].startswith("[7/")
+    monkeypatch.setattr("sys.stdin", operator := Operator(rig, capsys, patience=1))
+    assert "resume" in run(*words).err and operator.prompts[0].startswith("[2/")  # a new set
+    assert len(list(Path().glob("cal-standards-*/*.csv"))) > 20
     put(rig, LOAD)
     with triprobe.connect(rig.port.url) as device:
         result = device.sweep(points=20)

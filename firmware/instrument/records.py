@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _TOUCHSTONE_HEAD = (
     "! triprobe sweep, format 1\n"
-    "! Reflection at the test port, normalized to the line itself.\n"
+    "! Reflection at the test port or its extension, normalized to the line itself.\n"
     "! The reference impedance, R 50, is nominal.\n"
     "! Phase convention: exp(+jwt), as a VNA reports it.\n"
     "# Hz S RI R 50\n"

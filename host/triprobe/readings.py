@@ -76,7 +76,8 @@ class _Rows:
     def __len__(self) -> int:
         return len(self.frequency_hz)
 
-    def __getitem__(self, rows: slice | Mask | Integers) -> Self:
+    def __getitem__(self, rows: int | slice | Mask | Integers) -> Self:
+        rows = np.array([rows]) if isinstance(rows, int | np.integer) else rows
         return replace(self, **{name: column[rows] for name, column in self._columns().items()})
 
     @classmethod

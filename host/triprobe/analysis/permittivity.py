@@ -71,8 +71,9 @@ def _candidates(
     misfit = np.abs(gamma - sample.reflection(hz, eps)).mean(axis=1)
     doubt = 0.1 + 3 * _CALIBRATION_ERROR / np.abs(sample.slope(hz, eps)).mean(axis=1)
     found = eps[:, 0]
-    physical = (found.real > 1 - doubt) & (found.imag < doubt) & (found.real < most_eps + doubt)
     x = sample.x(np.median(hz), found)
+    in_range = (found.real < most_eps) | (np.abs(x) < 1)  # noise takes a thin sample anywhere
+    physical = (found.real > 1 - doubt) & (found.imag < doubt) & in_range
     kept: list[int] = []
     for index in np.argsort(misfit):
         if physical[index] and not (np.abs(x[kept] - x[index]) < 0.6).any():
@@ -156,7 +157,7 @@ def permittivity(
         )
         if not len(found):
             if abs(sample.x(hz.max(), 4.0)) < 0.5:
-                raise TriprobeError(_thin_note(sample, hz))
+                raise TriprobeError(f"at {thickness_mm:g} mm, {_thin_note(sample, hz)}")
             raise TriprobeError(
                 "no passive material fits; check the thickness, the gap and the plane of Γ"
             )

@@ -89,7 +89,7 @@ def calibration_figure(report: Report) -> Figure:
     calibration = report.calibration
     ghz = calibration.frequency_hz / 1e9
     figure, (gains, residuals, u95) = _panels(
-        _GHZ, "Matched reading (V)", "Residual / noise", "u95"
+        _GHZ, "Matched reading (V)", "Full model's residual / noise", "u95"
     )
     gains.plot(ghz, calibration.constants[:, :3], ".-", label=[f"detector {n}" for n in "123"])
     _trace(residuals, ghz, report.excess_by_frequency, ~report.usable)
@@ -102,24 +102,29 @@ def calibration_figure(report: Report) -> Figure:
     return figure
 
 
-def permittivity_figure(found: Permittivity) -> Figure:
-    """Plot ε′, ε″ and the loss tangent."""
-    figure, panels = _panels(_GHZ, "ε′", "ε″", "Loss tangent")
+def permittivity_figure(found: Permittivity, title: str, fraction: Floats | None = None) -> Figure:
+    """Plot ε′, ε″, the loss tangent and perhaps a mixture's fraction."""
+    traces = {"ε′": found.eps_real, "ε″": found.eps_imag, "Loss tangent": found.loss_tangent}
+    if fraction is not None:
+        traces["Fraction by volume"] = fraction
+    figure, panels = _panels(_GHZ, *traces)
     flagged = np.array([bool(text) for text in found.flags])
-    for axes, values in zip(
-        panels, (found.eps_real, found.eps_imag, found.loss_tangent), strict=True
-    ):
+    for axes, values in zip(panels, traces.values(), strict=True):
         _trace(axes, found.frequency_hz / 1e9, values, flagged)
     if flagged.any():
         panels[0].legend()
+    figure.suptitle(title, parse_math=False)
     return figure
 
 
-def displacement_figure(found: Displacement) -> Figure:
-    """Plot the motion, with gaps and steps that were too fast marked."""
+def displacement_figure(found: Displacement, title: str) -> Figure:
+    """Plot the motion. From a gap or a step that was too fast, the plot is shaded."""
     figure, (axes,) = _panels("Time (s)", "Displacement (mm)")
     flagged = np.array(["gap" in text or "too_fast" in text for text in found.flags])
     _trace(axes, found.time_s, found.displacement_mm, flagged)
     if flagged.any():
+        since_s = found.time_s[flagged.argmax() - 1]
+        axes.axvspan(since_s, found.time_s[-1], color="tab:red", alpha=0.1, label="may be offset")
         axes.legend()
+    figure.suptitle(title, parse_math=False)
     return figure

@@ -43,6 +43,7 @@ def permittivity(options: Options) -> None:
         for name in ("frequency_hz", "eps_real", "eps_imag", "loss_tangent", "flags")
     }
     summary = f"median ε′ {np.nanmedian(found.eps_real):.4g}, ε″ {np.nanmedian(found.eps_imag):.3g}"
+    fraction = None
     if options.mix:
         host, inclusion = (
             mixing.water(found.frequency_hz) if part == "water" else part
@@ -57,12 +58,14 @@ def permittivity(options: Options) -> None:
     emit_text(options, csv_text(columns))
     for text in (summary, *(f"warning: {note}" for note in found.notes)):
         say(text)
-    emit_plot(options, lambda plots: plots.permittivity_figure(found))
+    emit_plot(options, lambda plots: plots.permittivity_figure(found, options.file.name, fraction))
 
 
 def displacement(options: Options) -> None:
     """Unwrap a log at one frequency into a target's motion."""
     check_outputs(options, options.file)
+    if options.file.suffix.lower() == ".s1p":
+        raise TriprobeError(f"{options.file} has no times; record the motion with `triprobe log`")
     found = unwrap(read_result_csv(options.file, options.line, timed=True), options.line)
     columns = {name: getattr(found, name) for name in ("time_s", "displacement_mm", "flags")}
     emit_text(options, csv_text(columns))
@@ -70,7 +73,7 @@ def displacement(options: Options) -> None:
         say(f"removed a fixed reflection of {found.fixed_reflection:.4f}")
     for note in found.notes:
         say(f"warning: {note}")
-    emit_plot(options, lambda plots: plots.displacement_figure(found))
+    emit_plot(options, lambda plots: plots.displacement_figure(found, options.file.name))
 
 
 def add_commands(commands: Commands) -> None:

@@ -125,7 +125,12 @@ def add_plot(parser: Parser) -> None:
 
 def add_span(parser: Parser) -> None:
     """Add the options of a sweep. Those left out stay as the instrument has them."""
-    parser.add_argument("--start", type=frequency, metavar="F", help="as in 8.2GHz")
+    parser.add_argument(
+        "--start",
+        type=frequency,
+        metavar="F",
+        help="as in 8.2GHz; like --stop and --points, it stays set",
+    )
     parser.add_argument("--stop", type=frequency, metavar="F", help="as in 12.4GHz")
     parser.add_argument("--points", type=count, metavar="N", help="2 to 401")
 
@@ -135,7 +140,9 @@ def add_reading(parser: Parser, single: bool = True) -> None:
     add_port(parser)
     if single:
         parser.add_argument("-f", "--frequency", type=frequency, metavar="F", help="as in 10GHz")
-    parser.add_argument("--samples", type=count, metavar="N", help="ADC samples to average")
+    parser.add_argument(
+        "--samples", type=count, metavar="N", help="ADC samples to average; it stays set"
+    )
 
 
 def add_line(parser: Parser, required: bool) -> None:

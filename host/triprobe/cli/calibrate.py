@@ -9,13 +9,13 @@ from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
 from triprobe.cli.output import ask, check_outputs, emit_plot, say
 from triprobe.cli.session import link_of, open_instrument
-from triprobe.cli.sync import push_and_tell
+from triprobe.cli.sync import push_and_tell, save_and_tell
 from triprobe.device.acquire import set_span
 from triprobe.device.guided import Guide, Step
 from triprobe.device.instrument import Instrument
 from triprobe.device.state import read_state
+from triprobe.device.sync import check_slot_name
 from triprobe.errors import CalibrationError, TriprobeError
-from triprobe.files.calibrations import write_calibration
 
 
 def _record(instrument: Instrument, options: Options, folder: Path) -> None:
@@ -27,8 +27,10 @@ def _record(instrument: Instrument, options: Options, folder: Path) -> None:
         raise TriprobeError(
             "with --frequency or a hand-set source there is no sweep; leave out its span"
         )
-    guide = Guide(state, folder, single)
+    guide = Guide(state, folder, single, instrument._connection.serial)
     say(f"the fixture is {state.fixture}; the standards go to {folder}")
+    if guide.note:
+        say(guide.note)
 
     def prepare(step: Step) -> None:
         text = f"[{guide.steps.index(step) + 1}/{len(guide.steps)}] "
@@ -50,6 +52,12 @@ def _record(instrument: Instrument, options: Options, folder: Path) -> None:
 def calibrate(options: Options) -> None:
     """Make a calibration, from recorded standards or by leading you through them."""
     check_outputs(options)
+    if options.output.suffix.lower() in (".csv", ".s1p", ".toml", ".png"):
+        raise TriprobeError(f"a calibration is JSON; name it {options.output.stem}.json")
+    if options.slot is not None:
+        check_slot_name(options.slot)
+    if options.source and (options.frequency or options.start or options.stop or options.points):
+        raise TriprobeError("--from takes its frequencies from the recordings; leave them out")
     folder = options.source or options.dir or Path(f"{options.output.with_suffix('')}-standards")
     with contextlib.ExitStack() as stack:
         instrument = None
@@ -64,13 +72,13 @@ def calibrate(options: Options) -> None:
                 not options.source
             )
             raise CalibrationError(f"{error}{retake}") from None
-        write_calibration(options.output, calibration)
         print(report, file=sys.stderr)
+        save_and_tell(options.output, calibration)
         emit_plot(options, lambda plots: plots.calibration_figure(report))
         if instrument and options.slot:
             push_and_tell(instrument, calibration, options.slot)
         else:
-            say(f"wrote {options.output}; `triprobe sync push` puts it on the instrument")
+            say("`triprobe sync push` puts it on the instrument")
 
 
 def add_commands(commands: Commands) -> None:

@@ -40,9 +40,23 @@ def configure(options: Options) -> None:
             link.query(f"CORR:EXT {options.extension_mm:.6f}MM")
         link.query("SYST:SAVE")
         state = read_state(link)
-    csv.writer(sys.stdout, lineterminator="\n").writerows(
-        [("setting", "value"), *sorted(state.settings.items())]
+    values = state.settings
+    shown = (
+        "source",
+        "multiplier",
+        "adc",
+        "gain",
+        "samples",
+        "frequency_hz",
+        "start_hz",
+        "stop_hz",
     )
+    csv.writer(sys.stdout, lineterminator="\n").writerows([
+        ("setting", "value"),
+        ("fixture", state.fixture),
+        *((name, values[name]) for name in (*shown, "points", "slot")),
+        ("extension_mm", values["extension_nm"] / 1e6),
+    ])  # fmt: skip
     for text in state.warnings:
         say(text)
 

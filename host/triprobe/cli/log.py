@@ -49,6 +49,8 @@ def log(options: Options) -> None:
     if options.output and options.output.exists() and not options.force:
         raise FileError(f"{options.output} exists; choose another name, or add --force")
     sweeps = bool(options.sweep or options.start or options.stop or options.points)
+    if sweeps and options.frequency:
+        raise TriprobeError("--frequency is for single readings; a sweep takes --start and --stop")
     tally = Tally()
     with open_instrument(options) as instrument, contextlib.ExitStack() as stack:
         set_span(link_of(instrument), options.start, options.stop, options.points)

@@ -11,6 +11,7 @@ from triprobe.cli.session import open_instrument
 from triprobe.device.check import Check
 from triprobe.errors import TriprobeError
 from triprobe.files.results import is_touchstone_output
+from triprobe.units import frequency_text
 
 
 def measure(options: Options) -> None:
@@ -31,7 +32,10 @@ def sweep(options: Options) -> None:
 
     def progress(done: int, total: int) -> None:
         if not bars:
-            bars.append(tqdm(total=total, desc="sweep", unit=" points"))
+            ends = (
+                frequency_text(int(hz)) for hz in instrument.query("FREQ:STAR?;STOP?").split(";")
+            )
+            bars.append(tqdm(total=total, desc=" to ".join(ends), unit=" points"))
         bars[0].update(done - bars[0].n)
 
     with open_instrument(options) as instrument:

@@ -18,6 +18,14 @@ from triprobe.units import frequency_text
 def solve(options: Options) -> None:
     """Solve a recording or a log, with a calibration or with ideal detectors."""
     check_outputs(options, options.recording, options.cal, options.fixture)
+    if options.recording.suffix.lower() == ".s1p":
+        raise TriprobeError(f"{options.recording} holds reflections; solve takes raw volts, as CSV")
+    for path, suffix, flag in (
+        (options.cal, ".toml", "--fixture"),
+        (options.fixture, ".json", "--cal"),
+    ):
+        if path and path.suffix.lower() == suffix:
+            raise TriprobeError(f"{path} is the other kind of file; give it as {flag}")
     known = read_calibration(options.cal) if options.cal else read_fixture(options.fixture)
     line = (known if isinstance(known, Fixture) else known.fixture).line
     emit_results(options, (

@@ -1,5 +1,6 @@
 """Results to stdout or a file, and messages to stderr."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from triprobe.cli.arguments import Options
 from triprobe.errors import FileError, TriprobeError
 from triprobe.files.readings import result_text
-from triprobe.files.results import write_parts
+from triprobe.files.results import is_touchstone_output, write_parts
 from triprobe.files.text import write_file
 from triprobe.readings import Result, flag_text
 
@@ -33,6 +34,11 @@ def ask(prompt: str) -> str:
     return answer
 
 
+def _holds_volts(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(re.search(rb"(?i)\bv1\W.*\bv3\b", file.read(1000)))
+
+
 def check_outputs(options: Options, *inputs: Path | None) -> None:
     """Refuse, before any work is done, a place that cannot take the result."""
     plot = getattr(options, "plot", None)
@@ -44,6 +50,12 @@ def check_outputs(options: Options, *inputs: Path | None) -> None:
             raise FileError(f"cannot write {path}: {cause}; choose another name")
         if path.exists() and any(path.samefile(p) for p in inputs if p and p.exists()):
             raise FileError(f"{path} is also an input, and would be lost; choose another name")
+        if "force" not in options and path.is_file() and _holds_volts(path):
+            raise FileError(f"{path} holds raw readings; choose another name, or delete it first")
+    if getattr(options, "note", "") and not (
+        options.output and is_touchstone_output(options.output)
+    ):
+        raise TriprobeError("--note is for a Touchstone file; add -o NAME.s1p")
 
 
 def emit_text(options: Options, text: str) -> None:

@@ -21,8 +21,13 @@ def open_instrument(options: Options, warn: bool = True) -> Instrument:
                 instrument.query(f"{header} {value}")
         if options.port == "sim":
             say("this is a virtual instrument, and its readings are simulated")
-        for text in read_state(link_of(instrument)).warnings if warn else ():
+        state = read_state(link_of(instrument))
+        for text in state.warnings if warn else ():
             say(text)
+        if warn and state.settings["extension_nm"]:
+            say(text := f"the port extension is {state.settings['extension_nm'] / 1e6:g} mm")
+            if "note" in options:
+                options.note = f"{options.note}\n{text}".lstrip("\n")
     except BaseException:
         instrument.close()
         raise

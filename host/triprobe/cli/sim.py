@@ -30,6 +30,8 @@ def obey(virtual: VirtualInstrument, line: str) -> None:
             virtual.attach(line.strip())
     except TriprobeError as error:
         say(str(error))
+    else:
+        say(f"at the bench: {line.strip() or 'no change'}")
 
 
 def _console(virtual: VirtualInstrument) -> None:
@@ -55,7 +57,10 @@ def sim(options: Options) -> None:
         options.load, fixture=fixture, engine=options.engine, blank=options.blank,
         pad_db=options.pad_db, state=options.state, listen=options.listen,
     ) as virtual:  # fmt: skip
-        say(f"listening on {virtual.url}: {virtual.fixture}; ADF4351 times {virtual.multiplier}")
+        fitted = f"an ADS131M04, and an ADF4351 times {virtual.multiplier}"
+        say(f"listening on {virtual.url}: {virtual.fixture}; fitted with {fitted}")
+        for note in virtual._notes:
+            say(note)
         if hasattr(signal, "SIGTTIN"):  # in the background, reading the terminal would stop it
             signal.signal(signal.SIGTTIN, signal.SIG_IGN)
         threading.Thread(target=_console, args=(virtual,), daemon=True).start()

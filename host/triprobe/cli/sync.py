@@ -27,6 +27,16 @@ def push_and_tell(instrument: Instrument, calibration: Calibration, slot: str) -
         say(text)
 
 
+def save_and_tell(path: Path, calibration: Calibration) -> None:
+    """Write a calibration file, and keep a copy of one that it replaces."""
+    if path.is_file() and path.stat().st_size:
+        copy = new_backup_folder("host") / path.name
+        copy.write_bytes(path.read_bytes())
+        say(f"what {path} held is kept as {copy}")
+    write_calibration(path, calibration)
+    say(f"wrote {path}")
+
+
 def _slot_for(options: Options) -> str:
     return str(options.slot or re.sub(r"[^A-Za-z0-9_-]", "_", options.file.stem)[:12])
 
@@ -47,14 +57,10 @@ def pull(options: Options) -> None:
     check_outputs(options)
     with open_instrument(options, warn=False) as instrument:
         calibration = instrument.pull(options.slot or _selected(instrument))
-    if not options.output:
+    if options.output:
+        save_and_tell(options.output, calibration)
+    else:
         sys.stdout.write(calibration_text(calibration))
-        return
-    if options.output.is_file():
-        copy = new_backup_folder("host") / options.output.name
-        copy.write_bytes(options.output.read_bytes())
-        say(f"what {options.output} held is kept as {copy}")
-    write_calibration(options.output, calibration)
 
 
 def list_slots(options: Options) -> None:

@@ -40,6 +40,11 @@ def _counts(reply: str) -> tuple[int, int, int]:
 
 def take_sweep(link: Link, progress: Progress | None = None) -> Frames:
     """Run one sweep. Points that arrive damaged are fetched again."""
+    if link.query("SOUR:TYPE?") == "MAN":
+        raise InstrumentError(
+            "a sweep needs the ADF4351, and the source is set by hand; see `triprobe configure`",
+            -221,
+        )
     link.query("INIT")
     running = 1
     while running:

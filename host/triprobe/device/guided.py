@@ -4,7 +4,9 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -48,13 +50,12 @@ def _positions_mm(state: State, low_hz: int, high_hz: int) -> list[float]:
 class Guide:
     """The standards for the instrument's sweep, or with `single` for its one frequency."""
 
-    def __init__(self, state: State, folder: Path, single: bool) -> None:
+    def __init__(self, state: State, folder: Path, single: bool, serial: str = "") -> None:
         self._link, self._folder, self._single = state.link, folder, single
         settings = state.settings
         self._by_hand = settings["source"] == "manual"
         span = [settings[name] for name in ("start_hz", "stop_hz", "points")]
         low_hz, high_hz, _ = span = [settings["frequency_hz"]] * 2 + [1] if single else span
-        self._begin(state, {"format_version": 1, "span": span, "adc": asdict(state.adc)})
         switch = "Switch the source off" if self._by_hand else ""
         self.steps = [
             Step("dark.csv", "dark", switch),
@@ -63,18 +64,39 @@ class Guide:
         for number, mm in enumerate(_positions_mm(state, low_hz, high_hz), 1):
             text = f"Set the sliding short to {mm:g} mm from the test port"
             self.steps.append(Step(f"short-{number:02}.csv", f"short@{mm}", text, mm))
+        self.note = ""  # what became of standards that were already in the folder
+        self._begin({
+            "format_version": 1, "instrument": serial, "span": span, "adc": asdict(state.adc),
+            "fixture": fixture_text(state.fixture), "files": [step.file for step in self.steps],
+        })  # fmt: skip
 
-    def _begin(self, state: State, plan: dict[str, object]) -> None:
+    def _resumes(self, plan: dict[str, Any]) -> bool:
+        """An unfinished set goes on. A whole one moves aside: the hardware may have changed."""
         folder = self._folder
-        plan["fixture"] = fixture_text(state.fixture)
-        if (folder / _PLAN).exists():
-            old = read_json(folder / _PLAN, 10_000)
+        old = read_json(folder / _PLAN, 10_000)
+        if not isinstance(old, dict) or not isinstance(old.get("files"), list):
+            raise FileError(f"{folder / _PLAN} is damaged; name a new folder with --dir")
+        began = datetime.fromtimestamp((folder / _PLAN).stat().st_mtime)
+        taken = sum((folder / str(name)).exists() for name in old["files"])
+        if taken == len(old["files"]):
+            aside = folder.resolve().with_name(f"{folder.resolve().name}-{began:%Y%m%d-%H%M%S}")
+            folder.rename(aside)
+            self.note = f"the earlier standards are kept in {aside}"
+        elif taken:
             for key in plan:
-                if not isinstance(old, dict) or old.get(key) != plan[key]:
+                if old.get(key) != plan[key]:
                     raise CalibrationError(
-                        f"the standards in {folder} were taken with another {key}; set that again"
-                        " to resume, or name a new folder with --dir"
+                        f"the standards in {folder} were taken with another {key},"
+                        f" {old.get(key)}; set that again to resume, or name a new --dir"
                     )
+            self.note = f"resuming, with {taken} standards that were begun {began:%Y-%m-%d %H:%M}"
+        return 0 < taken < len(old["files"])
+
+    def _begin(self, plan: dict[str, Any]) -> None:
+        folder = self._folder
+        if (folder / _PLAN).exists():
+            if self._resumes(plan):
+                return
         elif folder.is_dir() and any(folder.iterdir()):
             raise FileError(f"{folder} holds other files; name a new folder with --dir")
         try:
@@ -82,7 +104,7 @@ class Guide:
         except OSError as error:
             raise FileError(f"cannot make {folder}: {error.strerror}; choose another") from None
         write_file(folder / _PLAN, json.dumps(plan, indent=1))
-        write_file(folder / "fixture.toml", fixture_text(state.fixture))
+        write_file(folder / "fixture.toml", plan["fixture"])
         write_file(folder / "adc.json", json.dumps(plan["adc"]))
 
     def _frames(self, step: Step) -> Frames:

@@ -82,8 +82,8 @@ class Link:
             data += more
             if not more or len(data) > _MOST_REPLY_BYTES or time.monotonic() > end_s:
                 raise LinkError(
-                    f"no answer from {self.name} in {limit_s:.0f} s; check the port and the cable,"
-                    f" or if its firmware is missing or broken, {_FLASH}"
+                    f"no answer from {self.name} in {limit_s:.0f} s; close any other program that"
+                    f" uses it, check the cable, or if its firmware is broken, {_FLASH}"
                 )
         self._in_step = True
         return data[: found.start()], found[1]

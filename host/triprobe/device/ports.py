@@ -1,6 +1,7 @@
 """Finding and opening serial ports."""
 
 import errno
+import re
 
 import serial
 from serial.tools import list_ports
@@ -38,6 +39,8 @@ def open_port(name: str) -> serial.Serial:
             cause = "permission is denied; join its group (often dialout), and log in again"
         elif number in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in text:
             cause = "it is busy; close the other program that uses it"
+        elif re.fullmatch(r"([\w.]+:)?\d+", name):
+            cause = "a network port is written as socket://127.0.0.1:5025"
         elif number == errno.ENOENT or "FileNotFoundError" in text:
             cause = "there is no such port; check the cable and the name"
         elif "refused" in text:

@@ -63,7 +63,13 @@ class State:
         if not self.checksum:
             texts.append("the instrument is uncalibrated; run `triprobe calibrate`")
         if self.mismatch:
-            texts.append(f"the calibration was made with {self.mismatch}, which is not what is set")
+            texts.append(
+                f"the calibration was made with {self.mismatch}; set that again with"
+                " `triprobe configure`, or calibrate"
+            )
+        top_hz = self.settings["multiplier"] * 4.4e9
+        if self.settings["source"] == "adf4351" and top_hz < self.settings["frequency_hz"]:
+            texts.append(f"the source ends at {top_hz / 1e9:g} GHz; see `configure --multiplier`")
         if self.faults:
             texts.append("the instrument has reported a fault; `triprobe faults` shows it")
         return texts

@@ -29,7 +29,15 @@ def slots(link: Link) -> list[str]:
     return [name for name in next(csv.reader([link.query("CAL:CAT?")])) if name]
 
 
+def check_slot_name(slot: str) -> None:
+    """Raise unless a slot can have this name."""
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,12}", slot):
+        raise TriprobeError(f"{slot!r} cannot name a slot; use 1 to 12 letters, digits, - or _")
+
+
 def _require(link: Link, slot: str) -> None:
+    if not slot:
+        raise InstrumentError("no calibration is selected; name a slot from `triprobe sync list`")
     if slot not in (used := slots(link)):
         raise InstrumentError(
             f"there is no slot {slot!r}; the instrument has {', '.join(used) or 'none'}"
@@ -93,8 +101,7 @@ def _upload(link: Link, slot: str, packed: bytes) -> None:
 
 def push(link: Link, serial: str, calibration: Calibration, slot: str) -> Path | None:
     """Store, read back and select a calibration. Return where what it replaced is kept."""
-    if not re.fullmatch(r"[A-Za-z0-9_-]{1,12}", slot):
-        raise TriprobeError(f"{slot!r} cannot name a slot; use 1 to 12 letters, digits, - or _")
+    check_slot_name(slot)
     packed = pack(calibration)
     used = slots(link)
     copy = _keep_copy(link, serial, slot) if slot in used else None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from triprobe.arrays import Floats, Integers
-from triprobe.errors import TriprobeError
+from triprobe.errors import FileError, TriprobeError
 from triprobe.files.table import Batch, read_table
 from triprobe.files.text import StrPath, at_line
 from triprobe.fixture import Line
@@ -68,11 +68,20 @@ def read_dark(path: StrPath, most_bytes: int) -> Floats:
     return np.concatenate([_volts(batch) for batch in read_table(path, _VOLTS, (), most_bytes)])
 
 
+def _result_batches(path: StrPath, required: tuple[str, ...]) -> Iterator[Batch]:
+    try:
+        yield from read_table(path, required, (*_EXTRAS, "u95"), MOST_LOADED_BYTES)
+    except FileError as error:
+        if "no column is gamma_re" not in str(error):
+            raise
+        raise FileError(f"{error}, which `triprobe solve` makes from raw volts") from None
+
+
 def read_result_csv(path: StrPath, line: Line | None = None, timed: bool = False) -> Result:
     """Read a result or a log. If `timed`, it must have times that never go back."""
     required = ("time_s",) * timed + ("frequency_hz", "gamma_re", "gamma_im")
     parts, latest = [], -np.inf
-    for batch in read_table(path, required, (*_EXTRAS, "u95"), MOST_LOADED_BYTES):
+    for batch in _result_batches(path, required):
         gamma = batch.numbers["gamma_re"] + 1j * batch.numbers["gamma_im"]
         u95 = batch.numbers.get("u95", np.full(len(gamma), np.nan))
         parts.append(Result(gamma=gamma, u95=u95, **_common(path, batch, line)))

@@ -22,7 +22,8 @@ MOST_POINTS = 1_000_000
 
 _HEAD = """\
 ! triprobe sweep, format 1
-! Reflection at the test port, normalized to the line itself; reference impedance R 50 is nominal.
+! Reflection at the test port or its extension, normalized to the line itself.
+! The reference impedance, R 50, is nominal.
 ! Phase convention: exp(+jwt), as a VNA reports it.
 """
 _EXAMPLE = "`# GHz S RI R 50`"

@@ -37,7 +37,7 @@ class Bench:
         self.time_s = 0.0
         # The hand-set generator, which feeds the line while the synthesizer is not running.
         self.generator_hz = 10e9
-        self.generator_on = True
+        self.generator_on = True  # off, it stands for the synthesizer unplugged too
         self.level: Callable[[float], float] = lambda time_s: 1.0  # of either source
         self.hum_v: Callable[[float], float] = lambda time_s: 0.0  # picked up by each amplifier
         self.forced_v: tuple[float, float, float] | None = None  # in place of the amplifiers
@@ -57,12 +57,12 @@ class Bench:
         time_s, synthesizer = self.time_s, self.synthesizer
         if self.forced_v:
             return list(self.forced_v)
-        hz, level = self.generator_hz, float(self.generator_on)
+        hz, level = self.generator_hz, 1.0
         if synthesizer and synthesizer.running:
             hz, level = synthesizer.frequency_hz * self.multiplier, synthesizer.level(time_s)
         line = self.junction.fixture.line
         volts = list(self.junction.dark_v)
-        if level and hz > line.cutoff_hz:
+        if self.generator_on and level and hz > line.cutoff_hz:
             state = hz, self.load.gamma(line, hz, time_s), level * self.level(time_s)
             if (state, self.junction) != self._state:
                 self._state = state, self.junction

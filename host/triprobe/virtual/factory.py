@@ -37,7 +37,10 @@ def band_of(fixture: Fixture, load: Load) -> tuple[int, int]:
     """Return the band to calibrate: the fixture's own, widened to hold the load's data."""
     low, high = to_geometry(fixture).band()
     if load.band_hz:
-        fixture.line.beta(load.band_hz)
+        try:
+            fixture.line.beta(load.band_hz)
+        except TriprobeError as error:
+            raise TriprobeError(f"the load does not suit the fixture: {error}") from None
         low, high = min(low, round(load.band_hz[0])), max(high, round(load.band_hz[1]))
     return low, high
 

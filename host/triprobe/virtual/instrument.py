@@ -38,6 +38,11 @@ class VirtualInstrument:
         bench = Bench(Junction(fixture, pad_db=pad_db), attached, self.multiplier, seed=1)
         kept = State(state) if state else None
         files = kept.files() if kept else None
+        self._notes = []
+        if kept and (before := kept.other_hardware(f"{fixture}, pad of {pad_db:g} dB")) and files:
+            self._notes.append(f"warning: {state} was set up on {before}; configure and calibrate")
+        if blank and files:
+            self._notes.append(f"{state} is not blank, and is used as it is")
         if files is None:
             files = {} if blank else factory.stored_data(bench)
         # The stored data are kept, and the firmware is always this release's, for this engine.

@@ -1,6 +1,7 @@
 """What can be put on the virtual test port."""
 
 import cmath
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -86,6 +87,8 @@ def make_load(load: LoadLike) -> Load:
     if isinstance(load, Result):
         return _measured(load)
     if callable(load):
+        if len(inspect.signature(load).parameters) < 2:
+            raise TriprobeError("a load's function takes the frequency in Hz and the time in s")
         return Load(lambda line, hz, time_s: load(hz, time_s))
     if isinstance(load, int | float | complex):
         return _fixed(load)

@@ -136,3 +136,4 @@ class Rig:
         self._thread.join()
         if self._state:
             self._state.save(self.engine.filesystem())
+            self._state.close()

@@ -1,5 +1,6 @@
 """A folder in which a virtual instrument's flash outlives it."""
 
+import sys
 from pathlib import Path
 
 from littlefs.errors import LittleFSError
@@ -8,9 +9,12 @@ from triprobe.errors import FileError
 from triprobe.files.text import StrPath, write_file
 from triprobe.flashing.boards import BLOCK, PICO, read_filesystem
 
+if sys.platform != "win32":
+    import fcntl
+
 
 class State:
-    """Holds `flash.bin`, a littlefs image like a Pico's."""
+    """Holds `flash.bin`, a littlefs image like a Pico's, and a line on the hardware."""
 
     def __init__(self, folder: StrPath) -> None:
         self._path = Path(folder) / "flash.bin"
@@ -19,6 +23,26 @@ class State:
             self._path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise FileError(f"cannot use {folder}: {error.strerror}; name a folder") from None
+        self._lock = (self._path.parent / "hardware.txt").open("a+", encoding="utf-8")
+        try:
+            if sys.platform != "win32":
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise FileError(f"another virtual instrument is using {folder}; stop it") from None
+
+    def other_hardware(self, hardware: str) -> str:
+        """Note what the flash now runs on. Return what it ran on before, if that differs."""
+        self._lock.seek(0)
+        before = self._lock.read()
+        self._lock.truncate(0)
+        self._lock.write(hardware)
+        self._lock.flush()
+        return before if before != hardware else ""
+
+    def close(self) -> None:
+        """Let another instrument use the folder."""
+        self._lock.close()
 
     def files(self) -> dict[str, bytes] | None:
         """Return what was on the flash, or None if this is the first run."""
