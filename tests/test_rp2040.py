@@ -5,18 +5,20 @@ Emulation is slow, so each boot is put to several uses.
 
 import math
 import re
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import triprobe
-from tests.support import LOAD, WR90, edited, files_on, put, rms
+from tests.support import LOAD, WR90, edited, files_on, put, raw_port, rms
 from tools import rigs
 from tools.recordings import standards, write_folder
 from triprobe import Fixture, Recording, reference
 from triprobe.device import sync
 from triprobe.device.check import solve_on_device
+from triprobe.flashing.repl import Repl
 from triprobe.virtual.junction import Junction
 from triprobe.virtual.port import UsbPort
 from triprobe.virtual.rig import Rig
@@ -40,7 +42,6 @@ def test_flash_installs_onto_bare_micropython_and_upgrades_with_data_intact(run,
     rig = stack.enter_context(rigs.running(bench, data | older, "rp2040"))
     assert "cross-check passed" in run("flash", "--port", rig.port.url).out
     assert files_on(rig) == data | rigs.firmware("rp2040") and list(backups.rglob("virtual.cal"))
-    assert rig.engine.resets == 0  # the watchdog let the upload be
 
 
 def test_the_built_image_boots_and_solves_within_tolerance(run, stack, attach, tmp_path):
@@ -118,3 +119,19 @@ def test_the_fast_solver_is_exact_and_the_table_of_names_has_room():
     assert same == 150 and 30 < unflagged < 120
     # The table doubles at 1260 names, for which a heap that has been in use has no room.
     assert not 1254 < int(re.search(r"n_qstr=(\d+)", output)[1]) <= 1260
+
+
+def test_the_real_watchdog_recovers_a_hang_and_leaves_the_repl_alone(start):
+    """micropython 8600."""
+    hang = 'lambda c: __import__("time").sleep(60)'
+    rig = start(
+        engine="rp2040", sources=edited("remote/system_commands.py", 'lambda c: "1999.0"', hang)
+    )
+    with raw_port(rig) as port:
+        port.write(b"SYST:VERS?\n")
+        rig.until(lambda: rig.engine.resets)
+    rig.wait(1.2)
+    assert b"Restarted after a hang" in files_on(rig)["/data/faults.txt"]
+    with closing(Repl(rig.port.url)) as repl:  # in the middle of the boot, with the watchdog on
+        assert repl.value("__import__('time').sleep(30) or 'alive'") == "alive"
+    assert rig.engine.resets == 1

@@ -84,6 +84,13 @@ def meter_and_stream() -> Iterator[Row]:
         rig.wait(1.0)
         yield "Meter", f"{_frame_rate(rig, start_s):.1f} frames/s"
         yield from _keys(rig, "on the meter", "aayyxxxxx")
+        rig.press("y")
+        rig.wait(0.3)
+        yield (
+            "Key to the whole menu",
+            f"{(_frames(rig, 0)[-1][1] - bench.keys.pressed_s) * 1e3:.0f} ms",
+        )
+        rig.press("y")
         with connect(rig.port.url) as instrument:
             rate, frames = _stream(rig, instrument, 1.6, sweeps=False)
             yield "Stream, on-chip ADC, 16 samples", f"{rate:.0f} readings/s, {frames:.1f} frames/s"
