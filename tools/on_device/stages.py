@@ -22,7 +22,7 @@ def printed_formula(j1: float, j2: float, j3: float) -> tuple[float, float]:
     return sqrt(half - sqrt(half * half - 1.0)), atan2(big_a, big_b)
 
 
-def report(name: str, action: "object", count: int = 40) -> None:
+def report(name: str, action: "object", count: int = 200) -> None:
     """Collections count, where the stage causes them."""
     start = ticks_us()
     for _ in range(count):
@@ -34,12 +34,12 @@ main.board.prepare()
 main.storage.prepare()
 app = main.App(Faults())
 instrument, reading, framer, hz = app.instrument, Reading(), Framer(), 9_876_543_210
-report("Retune: synthesizer, interpolation and solver", lambda: instrument.tune(hz), 8)
+report("Retune: synthesizer, interpolation and solver", lambda: instrument.tune(hz), 20)
 report("Sample, ADS131M04, 16 each", lambda: instrument.acquisition.adc.sample(16), 4)
 instrument.change(adc="onchip")
 instrument.tune(hz)
 solver = instrument.solver
-report("Sample, on-chip ADC, 16 each", lambda: instrument.acquisition.adc.sample(16))
+report("Sample, on-chip ADC, 16 each", lambda: instrument.acquisition.adc.sample(16), 20)
 report("Solve, calibrated, as it runs", lambda: solver.solve(0.2, 0.1, 0.15))
 report("Solve, calibrated, as bytecode", lambda: Solver.solve(solver, 0.2, 0.1, 0.15))
 report("Solve, uncalibrated, the paper's printed formula", lambda: printed_formula(1.06, 0.4, 0.6))

@@ -83,12 +83,12 @@ def solve_on_device(link: Link, volts: Floats) -> Complexes:
     return np.concatenate(answers)
 
 
-def _vectors(state: State) -> tuple[Recording, Complexes]:
-    """Solve the whole chart at the set frequency, at the sweep's ends and between them."""
+def _vectors(state: State, across_band: bool) -> tuple[Recording, Complexes]:
+    """Solve the whole chart at the set frequency, and perhaps at the sweep's ends and between."""
     settings, link, calibration = state.settings, state.link, state.calibration
     start, stop, present = settings["start_hz"], settings["stop_hz"], settings["frequency_hz"]
     frequencies = {present}
-    if settings["source"] == "manual" or settings["multiplier"] * 4.4e9 >= stop:
+    if across_band and (settings["source"] == "manual" or settings["multiplier"] * 4.4e9 >= stop):
         frequencies |= {start, start + (stop - start) * 379 // 1009, stop}
     parts, answers = [], []
     try:
@@ -106,10 +106,12 @@ def _vectors(state: State) -> tuple[Recording, Complexes]:
     return Recording.join(parts), np.concatenate(answers)
 
 
-def cross_check(state: State, count: int, tolerance: float | None) -> Check:
+def cross_check(
+    state: State, count: int, tolerance: float | None, across_band: bool = True
+) -> Check:
     """Compare `count` live readings, and vectors that cover the chart."""
     frames = take_readings(state.link, count)
-    vectors, answers = _vectors(state)
+    vectors, answers = _vectors(state, across_band)
     recording = Recording.join([recording_of(frames), vectors])
     difference, allowed, size = differences(
         state, recording, np.concatenate([frames["gamma"], answers]), tolerance

@@ -71,7 +71,7 @@ class Link:
     def exchange(self, before: str, after: str = "", extra_s: float = 0.0) -> tuple[bytes, bytes]:
         """Send text with an echo in the middle; return what comes before and after its answer."""
         token = f'"{secrets.token_hex(4)}"'
-        self.send(f"{before}SYST:ECHO? {token}{after}\n")
+        self.send(f"{before}:SYST:ECHO? {token}{after}\n")
         pattern = re.compile(b"(?<!ECHO\\? )" + token.encode() + b"(.*)\n")
         data, limit_s = b"", self.timeout_s + extra_s
         end_s = time.monotonic() + 10 * limit_s  # for a port that talks, but never answers

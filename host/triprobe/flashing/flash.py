@@ -74,4 +74,4 @@ def flash(
     connection = Connection(port, _EMULATED_BOOT_S if "://" in port else _BOOT_S)
     with contextlib.closing(connection.link):
         operator.say(f"running {connection.identity}")
-        return cross_check(read_state(connection.link), 3, None)
+        return cross_check(read_state(connection.link), 3, None, across_band=False)
