@@ -19,7 +19,7 @@ def test_the_watchdog_recovers_a_hang(run, start):
         "remote/system_commands.py", 'lambda c: "1999.0"', "lambda c: max(range(1 << 60))"
     )
     sources["drivers/watchdog.py"] = sources["drivers/watchdog.py"].replace(
-        "const(8000)", "const(2000)"
+        "const(8000)", "const(4000)"
     )
     rig = start(sources=sources)
     with raw_port(rig) as port:
@@ -113,11 +113,11 @@ def test_a_power_cut_in_a_settings_save(rig, instrument):
 
 
 def test_a_power_cut_in_a_log_append(start):
-    rig = start(speed=30)
+    rig = start(speed=10)
 
     def log():
         rig.press("b")
-        rig.wait(25)
+        rig.until(lambda: files_on(rig).get("/data/files/LOG0001.csv", b"").count(b"\n") > 25)
         rig.press("b")
 
     texts = judge("log", cuts(rig, log), lambda files: files.get("/data/files/LOG0001.csv", b""))

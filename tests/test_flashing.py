@@ -68,9 +68,9 @@ def test_flashing_just_after_boot(run, board):
 
 
 def test_a_long_upload_is_not_cut_short_by_the_watchdog(run, start):
-    """micropython 8600: here the upload outlasts a shortened watchdog several times."""
-    rig = start(sources=edited("drivers/watchdog.py", "const(8000)", "const(1500)"))
-    rig.port.to_board = lambda data: (b"put(" in data and threading.Event().wait(0.1)) or data
+    """micropython 8600: here the upload lasts twice as long as a shortened watchdog."""
+    rig = start(sources=edited("drivers/watchdog.py", "const(8000)", "const(4000)"))
+    rig.port.to_board = lambda data: (b"put(" in data and threading.Event().wait(0.12)) or data
     assert run("flash", "--port", rig.port.url).status == 0 and rig.engine.resets == 0
 
 

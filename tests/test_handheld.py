@@ -54,7 +54,7 @@ def calibrate_by_keys(rig, load_at):
 
 
 def test_keys_alone_from_blank_to_a_saved_sweep(run, start, tmp_path):
-    rig = start(data={}, speed=6)
+    rig = start(data={}, speed=3)
     expect(rig, "Uncalibrated", "10.000 GHz")
     keys(rig, "y down down down down down press down press up up up a up press down press")
     expect(rig, "Source", "ADF4351")
@@ -128,7 +128,7 @@ def test_extreme_magnitudes_on_screen(start, size, texts):
 
 
 def test_settings_survive_power_off_with_one_write_for_many_keys(start):
-    rig = start()
+    rig = start(speed=1.5)
     rig.engine.journal = []
     keys(rig, "up up up up")
     assert not rig.engine.journal
@@ -143,8 +143,8 @@ def test_settings_survive_power_off_with_one_write_for_many_keys(start):
 
 
 def test_the_backlight_times_out_and_a_key_only_wakes_it(start):
-    rig = start(backlight_s=2)
-    rig.wait(3.5)
+    rig = start(backlight_s=2, speed=1.5)
+    rig.wait(4)
     assert rig.screen().max() < 40
     keys(rig, "up")
     expect(rig, "10.000 GHz")
@@ -160,13 +160,10 @@ def test_a_full_flash_stops_the_log_and_loses_nothing(run, start):
         free = int(device.query("MMEM:CAT?"))
     older = edited("shared_math/__init__.py", 'VERSION = "1', 'VERSION = "0')
     data["/data/files/BIG"] = bytes(free * 4080 // 4096 - 12_000)
-    rig = start(bench, data, speed=60, sources=older)
+    rig = start(bench, data, speed=20, sources=older)
     keys(rig, "b")
-    rig.wait(60)
-    for _ in range(10):
-        if not shows(rig.screen(), "LOG"):
-            break
-        rig.wait(30)
+    expect(rig, "LOG")
+    rig.until(lambda: not shows(rig.screen(), "LOG"))
     expect(rig, "Flash full: log stopped")
     assert run("files", "get", "LOG0001.csv", "--port", rig.port.url).status == 0
     log = triprobe.read_result("LOG0001.csv")

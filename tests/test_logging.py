@@ -43,13 +43,21 @@ def test_a_log_has_time_volts_result_and_can_be_solved_again(run, rig):
     assert Path("log.csv").read_text() == text
 
 
-def test_time_stays_right_across_the_wrap_of_the_ticks(run, start):
+def test_time_stays_right_across_the_wrap_of_the_ticks(start, attach):
     """The stand-in's counters wrap three seconds after power-on."""
-    rig = start(speed=0.999)
-    assert rig.bench.time_s < 2.5
-    time_s = column(run("log", "--port", rig.port.url, "--duration", "3.5s").out, "time_s")
-    assert 0 < np.diff(time_s).min() <= np.diff(time_s).max() < 1
-    assert np.median(np.diff(time_s)) == pytest.approx(0.1, abs=0.005) and time_s[-1] > 3
+    rig = start(speed=0.4)
+    with closing(attach(rig).stream(0.1)) as stream:
+        first = gather(stream, len)
+        assert rig.bench.time_s < 3
+        steps = np.diff(
+            Result.join([first, gather(stream, lambda _: rig.bench.time_s > 3.5)]).time_s
+        )
+    assert 0 < steps.min() <= steps.max() < 1 and np.median(steps) == pytest.approx(0.1, abs=0.005)
+
+
+def test_a_log_ends_after_its_duration(run, rig):
+    time_s = column(run("log", "--port", rig.port.url, "--duration", "1500ms").out, "time_s")
+    assert len(time_s) > 2 and time_s[-1] <= 1.5
 
 
 def test_repeated_sweeps(run, rig):
@@ -113,7 +121,7 @@ def test_the_log_cross_checks_as_it_goes(run, start):
 
 def test_an_unread_port_leaves_screen_and_keys_live(start):
     """micropython 9634."""
-    rig = start(adc="onchip", speed=20)
+    rig = start(adc="onchip", speed=10)
     with raw_port(rig, receive_bytes=4096) as port:
         port.write(b"STR:STAR 10MS\n")
         rig.wait(60)

@@ -130,7 +130,6 @@ def test_the_real_watchdog_recovers_a_hang_and_leaves_the_repl_alone(start):
     with raw_port(rig) as port:
         port.write(b"SYST:VERS?\n")
         rig.until(lambda: rig.engine.resets)
-    rig.call(bool)  # so that the clock is read after the reset
     rig.wait(1.2)
     assert b"Restarted after a hang" in files_on(rig)["/data/faults.txt"]
     with closing(Repl(rig.port.url)) as repl:  # in the middle of the boot, with the watchdog on

@@ -1,6 +1,7 @@
 """The thread that runs a virtual instrument."""
 
 import contextlib
+import math
 import queue
 import re
 import threading
@@ -20,6 +21,7 @@ from triprobe.virtual.state import State
 
 _T = TypeVar("_T")
 _PATIENCE_S = 600
+_STEP_S = 0.1
 _SET_FREQUENCY = re.compile(
     rb"(?:^|;)\s*:?(?:SENSE?:)?FREQ(?:UENCY)?(?::CW)?[ \t]+([^;\r\n]+)(?=[;\r\n])", re.I | re.M
 )
@@ -110,9 +112,13 @@ class Rig:
         return future.result()
 
     def wait(self, seconds: float) -> None:
-        """Let time pass on the board's own clock."""
-        end_s = self.bench.time_s + seconds
-        self.until(lambda: self.bench.time_s >= end_s)
+        """Let time pass on the board's clock, in steps so that a host's stall counts once."""
+        steps = math.ceil(seconds / _STEP_S)
+        for _ in range(steps):
+            self._reach(self.call(lambda: self.bench.time_s) + seconds / steps)
+
+    def _reach(self, time_s: float) -> None:
+        self.until(lambda: self.bench.time_s >= time_s)
 
     def press(self, *keys: str) -> None:
         """Press and release keys in turn."""
