@@ -35,7 +35,7 @@ def slab(eps, thickness_mm, gap_mm=0.0, hz=HZ, noise=1e-3, width_mm=22.86):
     [
         (4.3 - 0.09j, 6, 0, 22.86), (2.05 - 0.001j, 50, 0, 22.86), (9.8 - 0.01j, 40, 0, 22.86),
         (38 - 0.4j, 12, 0, 22.86), (3.5 - 0.07j, 0.5, 10, 22.86), (6 - 0.1j, 20, 7, 22.86),
-        (1.05 - 0.001j, 30, 0, 22.86), (25 - 14j, 30, 0, 22.86), (2.6 - 0.02j, 25, 3, 0),
+        (1.05 - 0.001j, 30, 0, 22.86), (9.7 - 2.7j, 63, 0, 22.86), (2.6 - 0.02j, 25, 3, 0),
         (np.linspace(6.2, 5.8, 43) - 0.3j, 15, 0, 22.86), (mixing.water(HZ), 3, 0, 22.86),
     ],
 )  # fmt: skip
@@ -54,6 +54,12 @@ def test_one_frequency_lists_candidates_and_takes_a_guess(run):
     out = run(*words, "--guess", 4).out
     assert out.startswith("frequency_hz,eps_real,eps_imag,loss_tangent")
     assert column(out, "loss_tangent") == pytest.approx(0.09 / 4.3, abs=1e-6)
+
+
+def test_a_thick_sample_warns_that_dispersion_would_mislead():
+    eps = np.linspace(13.9, 13.3, 43) - 0.01j
+    assert "steady ε" in " ".join(triprobe.permittivity(slab(eps, 76), WR90.line, 76).notes)
+    assert not triprobe.permittivity(slab(4.3 - 0.09j, 6), WR90.line, 6).notes
 
 
 def test_a_narrow_band_is_ambiguous():

@@ -9,7 +9,7 @@ import pytest
 import skrf
 
 import triprobe
-from shared_math import flags, readout
+from shared_math import flags, geometry, readout, solver
 from shared_math.solver import Detectors, Solver
 from tests.support import COAX, WR28, WR90, column, rows
 from triprobe import Fixture, Line, Recording, TriprobeError, reference
@@ -19,10 +19,10 @@ CASES = [(WR90, 10**10), (WR28, 33 * 10**9), (COAX, 2_400_000_000)]
 
 
 def solve_floats(fixture, hz, volts):
-    solver = Solver(to_geometry(fixture), Detectors(floor=1e-3))
-    solver.tune(hz)
-    bits = solver.solve(*map(float, volts))
-    return complex(solver.re, solver.im), bits
+    floats = Solver(to_geometry(fixture), Detectors(floor=1e-3))
+    floats.tune(hz)
+    bits = floats.solve(*map(float, volts))
+    return complex(floats.re, floats.im), bits
 
 
 def solve_numpy(fixture, hz, volts):
@@ -69,6 +69,25 @@ def test_doubtful_readings_are_flagged(solve, fixture, hz, volts, flag):
     bits = solve(fixture, hz, volts)[1]
     assert bits and bits & flag == flag
     assert not solve(WR90, 10**10, (1.0, 1.1, 1.2))[1]
+
+
+@pytest.mark.parametrize("parts", [(16, 16), (8, 8), (16, 8), (11, 13)])
+def test_in_single_precision(monkeypatch, parts):
+    """Every operation rounds to float32 here, as on the board."""
+    for module, name in ((solver, "sin"), (solver, "cos"), (solver, "sqrt"), (geometry, "sqrt")):
+        monkeypatch.setattr(module, name, lambda x, f=getattr(np, name): f(np.float32(float(x))))
+    monkeypatch.setattr(geometry, "_RADIANS_PER_STEP", np.float32(geometry._RADIANS_PER_STEP))
+    hz = 10_400_001_001
+    fixture = Fixture(WR90.line, [WR90.line.wavelength_mm(hz) / part for part in parts], 137.12)
+    single = Solver(to_geometry(fixture), Detectors())
+    single.tune(hz, np.float32(solver.IDEAL_CONSTANTS))
+    for size in (0, 0.003, 0.01, 0.1, 0.5, 0.9, 0.99, 1):
+        for gamma in size * np.exp(2j * np.pi * np.arange(24) / 24):
+            volts = reference.ideal_readings(fixture, hz, gamma).astype(np.float32)
+            single.solve(*volts)
+            assert type(single.re) is np.float32
+            error = abs(complex(single.re, single.im) - solve_numpy(fixture, hz, volts)[0])
+            assert error < (2e-5 if size <= 0.9 else 2e-3)
 
 
 def test_derived_quantities_agree_with_scikit_rf():

@@ -1,5 +1,6 @@
 """Permittivity over frequency, with the root chosen by agreement across the band."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ _MOST_ROOTS = 2000
 _JUDGED_FREQUENCIES = 101
 _SEED_FREQUENCIES = 5
 _CALIBRATION_ERROR = 0.01  # in Γ: a smaller misfit rules no root out
+_NO_ECHO_NEPERS = 2.0
+_LIKELY_DISPERSION = 0.08  # of ε, across the band
 _POOR_FIT = 0.25
 _GUESS_FACTOR = 1.5
 
@@ -76,7 +79,9 @@ def _candidates(
     physical = (found.real > 1 - doubt) & (found.imag < doubt) & in_range
     kept: list[int] = []
     for index in np.argsort(misfit):
-        if physical[index] and not (np.abs(x[kept] - x[index]) < 0.6).any():
+        # With hardly an echo from the short, neighbouring roots merge into one.
+        reach = 0.6 if x[index].imag > -_NO_ECHO_NEPERS else 0.2 * abs(x[index])
+        if physical[index] and not (np.abs(x[kept] - x[index]) < reach).any():
             kept.append(int(index))
     return found[kept], misfit[kept]
 
@@ -128,6 +133,26 @@ def _thin_note(sample: Sample, hz: Floats) -> str:
     return f"the sample is too thin to tell its permittivity; {remedy}"
 
 
+def _band_notes(
+    sample: Sample, hz: Floats, eps: complex, misfit: float, guessed: bool
+) -> Iterator[str]:
+    """Yield what is doubtful about a steady ε as the answer for the whole band."""
+    middle_hz = float(np.median(hz))
+    slope = np.median(np.abs(sample.slope(hz, np.full(len(hz), eps))))
+    thin = abs(sample.x(middle_hz, min(max(eps.real, 1), 10))) < 1
+    if thin and DOUBTFUL_CHANGE * min(abs(eps), 10) * slope < GAMMA_ERROR:
+        yield _thin_note(sample, hz)
+    x = complex(sample.x(middle_hz, eps))
+    drift = np.pi * np.ptp(hz) / middle_hz / abs(x)  # that would bring the next root level
+    if not guessed and x.imag > -_NO_ECHO_NEPERS and 0 < drift < _LIKELY_DISPERSION:
+        yield (
+            f"the root was chosen for a steady ε; if ε changes by {drift:.1%} across the band, the"
+            f" true one may be {2 * np.pi / abs(x):.0%} away; a thinner sample would tell"
+        )
+    if misfit > _POOR_FIT:
+        yield "no steady ε fits the band; check the thickness, the gap and the plane of Γ"
+
+
 def permittivity(
     result: Result,
     line: Line,
@@ -164,19 +189,13 @@ def permittivity(
         chosen = _choose(found, misfit, len(np.unique(hz)), guess)
         eps[valid] = _follow(sample, hz, gamma, found[chosen])
         error = np.fmax(GAMMA_ERROR, result.u95) / np.abs(sample.slope(result.frequency_hz, eps))
-        typical = GAMMA_ERROR / np.abs(sample.slope(hz, np.full(len(hz), found[chosen])))
         insensitive = error > DOUBTFUL_CHANGE * np.abs(eps)
     unphysical = (eps.real < 0.9) | (eps.imag > 0.1 * np.abs(eps))
-    notes = []
-    thin = abs(sample.x(np.median(hz), min(max(found[chosen].real, 1), 10))) < 1
-    if thin and np.median(typical) > DOUBTFUL_CHANGE * min(abs(found[chosen]), 10):
-        notes.append(_thin_note(sample, hz))
-    elif doubtful := int((insensitive | unphysical).sum()):
-        notes.append(f"{doubtful} of {len(eps)} frequencies are doubtful; see the flags column")
-    if misfit[chosen] > _POOR_FIT:
-        notes.append("no steady ε fits the band; check the thickness, the gap and the plane of Γ")
+    notes = list(_band_notes(sample, hz, found[chosen], misfit[chosen], guessed=bool(guess)))
     if misfit[chosen] > max(3 * misfit[0], _CALIBRATION_ERROR):
         notes.append(f"ε′ = {found[0].real:.3g} agrees far better across the band than the guess")
+    if doubtful := int((insensitive | unphysical).sum()):
+        notes.append(f"{doubtful} of {len(eps)} frequencies are doubtful; see the flags column")
     marks = {
         "no_reading": ~valid,
         "no_root": valid & np.isnan(eps),
