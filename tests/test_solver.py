@@ -74,8 +74,8 @@ def test_doubtful_readings_are_flagged(solve, fixture, hz, volts, flag):
 @pytest.mark.parametrize("parts", [(16, 16), (8, 8), (16, 8), (11, 13)])
 def test_in_single_precision(monkeypatch, parts):
     """Every operation rounds to float32 here, as on the board."""
-    for module, name in ((solver, "sin"), (solver, "cos"), (solver, "sqrt"), (geometry, "sqrt")):
-        monkeypatch.setattr(module, name, lambda x, f=getattr(np, name): f(np.float32(float(x))))
+    for module, f in ((solver, np.sin), (solver, np.cos), (solver, np.sqrt), (geometry, np.sqrt)):
+        monkeypatch.setattr(module, f.__name__, lambda x, f=f: f(np.float32(float(x))))
     monkeypatch.setattr(geometry, "_RADIANS_PER_STEP", np.float32(geometry._RADIANS_PER_STEP))
     hz = 10_400_001_001
     fixture = Fixture(WR90.line, [WR90.line.wavelength_mm(hz) / part for part in parts], 137.12)
