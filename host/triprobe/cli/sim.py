@@ -35,7 +35,7 @@ def obey(virtual: VirtualInstrument, line: str) -> None:
 
 
 def _console(virtual: VirtualInstrument) -> None:
-    with contextlib.suppress(OSError, ValueError):
+    with contextlib.suppress(OSError, ValueError, AttributeError):  # there may be no stdin
         # Unbuffered, since a buffered reader that is still waiting would hold up Python's exit.
         for line in open(sys.stdin.fileno(), "rb", buffering=0, closefd=False):  # noqa: SIM115
             obey(virtual, line.decode(errors="replace"))
