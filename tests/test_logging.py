@@ -103,6 +103,22 @@ def test_it_reconnects_and_carries_on(rig, instrument, event):
     )
 
 
+def test_a_second_unplug_while_resuming_counts_no_loss_twice(rig, instrument):
+    def cable(data):
+        if b"SYST:SAVE" in data:
+            rig.port.to_board, rig.port.plugged = bytes, False
+        return data
+
+    with closing(instrument.stream(0.02)) as stream:
+        gather(stream, lambda log: len(log) > 200)
+        rig.port.to_board = cable
+        rig.call(rig.port.drop)
+        gather(stream, lambda _: not rig.port.plugged)
+        rig.port.plugged = True
+        log = gather(stream, lambda log: "reconnected" in "".join(log.flags))
+    assert log.lost.sum() < 200
+
+
 def test_a_change_on_the_keys_is_followed_with_no_false_alarm(rig, instrument):
     with closing(instrument.stream(0.02)) as stream:
         gather(stream, len)

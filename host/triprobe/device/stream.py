@@ -38,8 +38,9 @@ class _Stream:
         self._read_state()
 
     def _read_state(self) -> None:
-        self._state = read_state(self._connection.link)
-        self._state.calibration  # noqa: B018  (no command can be sent once the stream runs)
+        state = read_state(self._connection.link)
+        state.calibration  # noqa: B018  (no command can be sent once the stream runs)
+        self._state = state
 
     def start(self) -> None:
         link = self._connection.link
@@ -99,7 +100,9 @@ class _Stream:
         self.start()
 
     def _count_missing(self, taken: int) -> None:
-        self._lost += (taken - self._next) % _SEQUENCES
+        """It may be called again, if the link fails before the next run has begun."""
+        missing = (taken - self._next) % _SEQUENCES
+        self._lost += missing if missing < _SEQUENCES // 2 else 0  # else the count has restarted
         self._next = taken
 
     def resume(self) -> bool:
@@ -114,7 +117,6 @@ class _Stream:
         elif self._interval_s:  # a reset took the count with it: count those that fell due
             turns = int((time.monotonic() - self._heard_s) / self._interval_s)
             self._lost += turns * (self._state.settings["points"] if self._sweeps else 1)
-        self._next = 0
         self.start()
         return True
 
