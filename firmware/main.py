@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 
 _IDLE_MS = 5
-_TIDY_BYTES = 16_000  # collecting this often while loading leaves the free heap in large pieces
+_TIDY_BYTES = 8000  # collecting this often while loading leaves the free heap in large pieces
 
 
 class App:

@@ -7,6 +7,16 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_TIDY_BYTES = 5000
+
+
+def tidy(on: bool) -> None:
+    """Collect often, so that what is kept lies low in the heap and the rest stays in one piece.
+
+    Opening a file needs a piece of over 1 KB.
+    """
+    gc.threshold(_TIDY_BYTES if on else -1)
+
 
 def load(name: str) -> "Any":
     """Return a module by its dotted name."""
@@ -29,6 +39,8 @@ def rehearse(*names: str) -> None:
 
     It doubles when it is full, and later the heap may have no piece large enough for that.
     """
+    for code in range(32, 127):  # a character taken from a string becomes a name too
+        chr(code)
     absent = [name for name in names if name not in sys.modules]
     for name in absent:
         load(name)

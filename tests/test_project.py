@@ -50,7 +50,7 @@ def test_the_examples_run(run, start, monkeypatch, name):
 
 def test_every_link_leads_somewhere():
     for name, path in PAGES.items():
-        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page(name)):
+        for target, anchor in re.findall(r"\]\(([^)#?]+)#?([^)]*)\)", page(name)):
             assert (path.parent / target).exists(), (name, target)
             if anchor:
                 titles = re.findall(r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.M)

@@ -117,8 +117,8 @@ def test_the_fast_solver_is_exact_and_the_table_of_names_has_room():
     output = rigs.run_script(bench, rigs.calibrated(bench), "rp2040", script)
     same, unflagged = map(int, output.splitlines()[-1].split())
     assert same == 150 and 30 < unflagged < 120
-    # The table doubles at 1260 names, for which a heap that has been in use has no room.
-    assert not 1254 < int(re.search(r"n_qstr=(\d+)", output)[1]) <= 1260
+    # The table doubles at 1260 and 2540 names, for which a heap in use has no room.
+    assert 1260 < int(re.search(r"n_qstr=(\d+)", output)[1]) < 2400
 
 
 def test_the_real_watchdog_recovers_a_hang_and_leaves_the_repl_alone(start):

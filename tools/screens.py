@@ -85,8 +85,8 @@ def menus() -> Iterator[Shot]:
         ("calibrate-dark", "press"),
         ("calibrate-match", "a"),
         ("calibrate-short", _load("match"), "a", steady, _load("short"), "a"),
-        ("re-zero", _load("antenna"), "y y down down press"),
-        ("", "y"),
+        ("re-zero", _load("antenna"), "y y y down press down down down press"),
+        ("", "y y down press"),
         *((name and f"menu-{name}", "y down press") for name in names),
         ("about", "up press"),
     ])  # fmt: skip

@@ -2,7 +2,6 @@
 
 from instrument import slots, storage
 from instrument.settings import SCHEMA
-from modules import load
 from shared_math import VERSION
 from shared_math.geometry import WAVEGUIDES, decimal_text, line_name
 from ui.widgets import Menu, Message, NumberEditor
@@ -117,17 +116,12 @@ _WIZARDS = {
 }
 
 
-def _guide(panel: "Panel", name: str) -> None:
-    panel.excuse_wait()
-    getattr(load("ui.wizard"), _WIZARDS[name])(panel)
-
-
 def _row(panel: "Panel", name: str) -> "Row":
     values = panel.instrument.values
     if name in _MENUS:
         return name, "▸", lambda: open_menu(panel, name)
     if name in _WIZARDS:
-        return name, "▸", lambda: _guide(panel, name)
+        return name, "▸", lambda: panel.open_wizard(_WIZARDS[name])
     if name == "About":
         return name, "▸", lambda: _about(panel)
     if name in _NUMBERS:

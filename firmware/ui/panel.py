@@ -1,12 +1,13 @@
 """The front panel: routes keys to the open screen, runs its jobs, and paces the drawing."""
 
+import sys
 from time import ticks_add, ticks_diff, ticks_ms
 
 from micropython import const
 
 from instrument import Conflict, storage
 from instrument.settings import SCHEMA
-from modules import load, unload
+from modules import load, tidy, unload
 from ui import chrome
 from ui.canvas import BLACK, PALETTE, Canvas
 
@@ -129,7 +130,7 @@ class Panel:
         """Go on to the next measuring screen."""
         names = SCHEMA["view"][1]
         name = names[(names.index(self._view_name) + 1) % len(names)]
-        if _VIEWS[name][0] in MATERIALS:
+        if _VIEWS[name][0] not in sys.modules:
             self.excuse_wait()
         self.instrument.change(view=name)
         self._open_view()
@@ -149,6 +150,17 @@ class Panel:
         """Go back to the measuring screen."""
         self._overlays = []
         unload(*OVERLAYS)
+
+    def open_wizard(self, screen: str) -> None:
+        """Open one of the wizard's screens. It is large, so all that it can spare is dropped."""
+        self.excuse_wait()
+        self.close_all()
+        unload("ui.smith_view", "ui.sweep_view")
+        tidy(True)
+        try:
+            getattr(load("ui.wizard"), screen)(self)
+        finally:
+            tidy(False)
 
     def open_menu(self, title: str = "Menu") -> None:
         """Open a menu."""

@@ -1,7 +1,10 @@
 """The screens that lead through a calibration or a re-zero."""
 
+import gc
+
 from instrument import dark, guided, slots
 from instrument.sweep import Span, sweep_span
+from modules import tidy
 from shared_math.geometry import decimal_text
 from ui.canvas import BOTTOM, CYAN, GREEN, GREY, GRID, LINE, RIGHT, SIZE, TOP
 from ui.view import View
@@ -66,6 +69,7 @@ class Calibrate(_Prompt):
 
     def __init__(self, panel: "Panel", span: Span, slot: str) -> None:
         super().__init__(panel)
+        gc.collect()  # so that its arrays lie low in the heap
         self._run = guided.GuidedCalibration(self.instrument, span)
         self._points = span.points
         self._slot = slot
@@ -77,6 +81,7 @@ class Calibrate(_Prompt):
     def take(self) -> "Iterator[None]":
         run, step = self._run, self._step
         run.done = 0
+        gc.collect()
         if step < 2:
             yield from run.take_match() if step else run.take_dark()
         else:
@@ -85,6 +90,7 @@ class Calibrate(_Prompt):
             self._step += 1
             return
         try:
+            tidy(True)
             yield from run.finish(self._slot)
             built = run.survey.built
             title = "Calibrated: " + self._slot
@@ -94,6 +100,8 @@ class Calibrate(_Prompt):
             text += "For the full fit, take %s to the host." % run.folder
         except ValueError as error:
             title, text = "Refused", "%s Nothing was changed." % error
+        finally:
+            tidy(False)
         self.panel.close_all()
         self.panel.open(Message(self.panel, title, text))
 
