@@ -88,7 +88,7 @@ def _vectors(state: State, across_band: bool) -> tuple[Recording, Complexes]:
     settings, link, calibration = state.settings, state.link, state.calibration
     start, stop, present = settings["start_hz"], settings["stop_hz"], settings["frequency_hz"]
     frequencies = {present}
-    if across_band and (settings["source"] == "manual" or settings["multiplier"] * 4.4e9 >= stop):
+    if across_band and state.source_reaches(stop):
         frequencies |= {start, start + (stop - start) * 379 // 1009, stop}
     parts, answers = [], []
     try:

@@ -11,6 +11,9 @@ from triprobe.device.ports import open_port
 from triprobe.errors import InstrumentError, LinkError, TriprobeError
 
 MAX_LINE = 512
+# Ends a stream and clears the error queue. The NUL spoils a half-sent command, which could
+# otherwise run with part of its value.
+CLEAR = "\0\n*CLS"
 
 _MOST_REPLY_BYTES = 4_000_000
 _ERROR = re.compile(rb'(-?\d+),"((?:[^"]|"")*)";"')
@@ -90,8 +93,7 @@ class Link:
 
     def resynchronize(self) -> None:
         """End a stream, an abandoned reply or half a line, and clear the error queue."""
-        # The NUL spoils a half-sent command, which could otherwise run with part of its value.
-        self.exchange("\0\n*CLS;")
+        self.exchange(CLEAR + ";")
 
     def query(self, command: str, extra_s: float = 0.0) -> str:
         """Run one line and return its reply, if any. Raises what the instrument queues."""

@@ -56,6 +56,14 @@ class State:
         """The converter that is set."""
         return AdcSettings(self.settings["adc"], self.settings["gain"], self.settings["samples"])
 
+    def source_reaches(self, frequency_hz: float) -> bool:
+        """Return whether the source can be set so high."""
+        return self.settings["source"] == "manual" or frequency_hz <= self._synthesizer_top_hz
+
+    @property
+    def _synthesizer_top_hz(self) -> float:
+        return float(self.settings["multiplier"] * 4.4e9)
+
     @property
     def warnings(self) -> list[str]:
         """What the user should know before trusting a reading."""
@@ -67,9 +75,9 @@ class State:
                 f"the calibration was made with {self.mismatch}; set that again with"
                 " `triprobe configure`, or calibrate"
             )
-        top_hz = self.settings["multiplier"] * 4.4e9
-        if self.settings["source"] == "adf4351" and top_hz < self.settings["frequency_hz"]:
-            texts.append(f"the source ends at {top_hz / 1e9:g} GHz; see `configure --multiplier`")
+        if not self.source_reaches(self.settings["frequency_hz"]):
+            top_ghz = self._synthesizer_top_hz / 1e9
+            texts.append(f"the source ends at {top_ghz:g} GHz; see `configure --multiplier`")
         if self.faults:
             texts.append("the instrument has reported a fault; `triprobe faults` shows it")
         return texts

@@ -11,6 +11,7 @@ import numpy as np
 from triprobe.device.check import differences
 from triprobe.device.connection import Connection
 from triprobe.device.frames import Decoder, Frames
+from triprobe.device.link import CLEAR
 from triprobe.device.state import read_state, recording_of
 from triprobe.errors import InstrumentError, LinkError
 from triprobe.fixture import require_between
@@ -72,7 +73,7 @@ class _Stream:
 
     def stop(self) -> tuple[Frames, int]:
         """Return the frames that were still on their way, and how many the run took in all."""
-        data, counts = self._connection.link.exchange("\0\n*CLS;", ";:STR:COUN?")
+        data, counts = self._connection.link.exchange(CLEAR + ";", ";:STR:COUN?")
         taken = re.fullmatch(rb";(\d+),\d+", counts)
         if not taken:
             raise LinkError("the count of readings arrived damaged")
@@ -142,4 +143,4 @@ def stream(
             time.sleep(0 if connected else _RETRY_S)
     finally:
         with contextlib.suppress(LinkError):
-            connection.link.send("\0\n*CLS\n")
+            connection.link.send(CLEAR + "\n")
