@@ -9,6 +9,7 @@ import pytest
 import skrf
 
 import triprobe
+from tests.ocr import shows
 from tests.support import COAX, LOAD, WR90, damage, edited, gamma_of, put, rms, rows
 from tools import rigs
 from triprobe import InstrumentError, LinkError
@@ -176,7 +177,8 @@ def test_the_handhelds_displacement_agrees_with_numpy(rig, instrument):
 
 def test_the_unix_engine_runs_with_no_native_code(monkeypatch, start, attach):
     monkeypatch.setattr(unix_engine, "ARCHITECTURE", "")
-    rig = start(speed=1)
+    rig = start(speed=1, points=5, view="sweep")
     device = attach(rig)
-    assert device.measure().gamma == pytest.approx(LOAD, abs=3e-3)
-    assert rig.screen().any() and device.query("SYST:FAUL?") == '""""""'
+    assert device.sweep().gamma == pytest.approx(LOAD, abs=3e-3)
+    assert shows(device.screenshot(), "RL") and rig.screen().any()
+    assert device.query("SYST:FAUL?") == '""""""'

@@ -121,6 +121,12 @@ def test_the_fast_solver_is_exact_and_the_table_of_names_has_room():
     assert 1260 < int(re.search(r"n_qstr=(\d+)", output)[1]) < 2400
 
 
+def test_the_drawing_loops_in_assembler_equal_those_in_viper():
+    script = (Path(__file__).parent / "on_device" / "raster_twins.py").read_text("utf-8")
+    differences, bands = map(int, rigs.run_script(rigs.make_bench(), {}, "rp2040", script).split())
+    assert differences == 0 and 200 < bands < 1500  # of 1,800
+
+
 def test_the_real_watchdog_recovers_a_hang_and_leaves_the_repl_alone(start):
     """micropython 8600."""
     hang = 'lambda c: __import__("time").sleep(60)'

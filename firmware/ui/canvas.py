@@ -1,17 +1,11 @@
 """The frame buffer, its colours, and text."""
 
-from array import array
-
-import micropython
 from framebuf import GS4_HMSB, FrameBuffer
 from micropython import const
 
 from buffers import PIXELS
+from raster import paint
 from ui.fonts import SMALL
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from viper_types import object, ptr8, ptr32
 
 SIZE = const(240)
 LINE = const(19)  # of the small font
@@ -41,71 +35,24 @@ CENTRE = const(1)
 RIGHT = const(2)
 
 
-@micropython.viper
-def _paint(pixels: object, font: object, text: object, pen: object) -> int:
-    """Draw UTF-8 text and return its width. `pen` is x, y, colour, half tone, and 1 to draw."""
-    screen = ptr8(pixels)
-    glyphs = ptr8(font)
-    characters = ptr8(text)
-    arguments = ptr32(pen)
-    left = arguments[0]
-    length = int(len(text))
-    at = 0
-    while at < length:
-        code = characters[at]
-        if code >= 0xC0:  # a glyph goes by its character's last byte
-            at += 3 if code >= 0xF0 else 2 if code >= 0xE0 else 1
-            code = characters[at]
-        at += 1
-        source = glyphs[2 * code] | glyphs[2 * code + 1] << 8
-        advance = glyphs[source]
-        if arguments[4] != 0 and left + advance <= SIZE:
-            row = (arguments[1] + glyphs[source + 1]) * SIZE + left
-            rows = glyphs[source + 2]
-            stride = glyphs[source + 3]
-            source += 4
-            while rows != 0 and row < SIZE * SIZE:
-                for column in range(stride):
-                    bits = glyphs[source + column]
-                    place = row + 4 * column
-                    while bits:
-                        if bits & 3:
-                            colour = arguments[4 - (bits & 3)]
-                            if place & 1:
-                                screen[place >> 1] = screen[place >> 1] & 0xF0 | colour
-                            else:
-                                screen[place >> 1] = screen[place >> 1] & 0x0F | colour << 4
-                        bits >>= 2
-                        place += 1
-                source += stride
-                row += SIZE
-                rows -= 1
-        left += advance
-    return left - arguments[0]
-
-
 class Canvas:
     """Draw shapes on `frame`, and text through `text`."""
 
     def __init__(self) -> None:
         self.pixels = PIXELS
         self.frame = FrameBuffer(self.pixels, SIZE, SIZE, GS4_HMSB)
-        self._pen = array("i", [0, 0, 0, 0, 0])
 
     def width(self, text: str, font: bytes = SMALL) -> int:
         """Return the width of a text in pixels."""
-        self._pen[4] = 0
-        return _paint(self.pixels, font, text.encode(), self._pen)
+        return paint(PIXELS, font, text, 0)
 
     def text(
         self, x: int, y: int, text: str, colour: int = WHITE, align: int = LEFT, font: bytes = SMALL
     ) -> int:
         """Draw a text with its top at y, and return the x at which it ends."""
         if align:
-            x = max(0, x - self.width(text, font) * align // 2)
-        pen = self._pen
-        pen[0], pen[1], pen[2], pen[3], pen[4] = x, y, colour, _HALF_TONES[colour], 1
-        return x + _paint(self.pixels, font, text.encode(), pen)
+            x = max(0, x - paint(PIXELS, font, text, 0) * align // 2)
+        return paint(PIXELS, font, text, x << 16 | y << 8 | colour << 4 | _HALF_TONES[colour])
 
     def paragraph(self, y: int, text: str, colour: int = WHITE) -> int:
         """Draw a text wrapped to the screen's width, and return the y below it."""

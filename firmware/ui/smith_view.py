@@ -94,7 +94,7 @@ class SmithView(MeterView):
 
     def draw(self, canvas: "Canvas") -> None:
         _draw_chart(canvas)
-        self._trail.draw(canvas, _AXES, YELLOW)
+        self._trail.draw(_AXES, YELLOW)
         reading = self.panel.meter.reading
         if not reading.flags & flags.INVALID:
             colour = self.colour(reading)
@@ -118,8 +118,7 @@ class SmithSweepView(SweptView):
 
     def draw_sweep(self, canvas: "Canvas") -> None:
         _draw_chart(canvas)
-        self.draw_traces(canvas, _AXES)
-        point = self.marked()
+        point = self.draw_traces(canvas, _AXES)
         if point:
             ghz = decimal_text(point.frequency_hz // 1_000_000, 3)
             canvas.text(SIZE - 2, TOP + 2, "●%s GHz" % ghz, align=RIGHT)

@@ -11,10 +11,10 @@ from ui.view import ReadingView
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
-    from typing import Any
 
     from instrument.acquisition import Reading
     from ui.canvas import Canvas
+    from ui.trace import Axis
 
 _LEFT = const(38)
 _WIDTH = const(200)
@@ -92,15 +92,17 @@ class SweptView(ReadingView):
         """Draw a sweep that is under way or whole."""
         raise NotImplementedError
 
-    def draw_traces(self, canvas: "Canvas", axes: "tuple[Any, Any]") -> None:
-        """Draw the stored trace, the live one, and the marker."""
+    def draw_traces(self, canvas: "Canvas", axes: "tuple[Axis, Axis]") -> "Reading | None":
+        """Draw the stored trace, the live one, and the marker. Return the marked point."""
         shown = self.panel.trace
         if self.comparable():
-            shown.stored.draw(canvas, axes, CYAN, CYAN)
-        shown.draw(canvas, axes, YELLOW if self.revision() == self.instrument.revision else GREY)
-        if self.marked():
-            x, y = shown.pixel(shown.marker, axes)
+            shown.stored.draw(axes, CYAN, CYAN)
+        shown.draw(axes, YELLOW if self.revision() == self.instrument.revision else GREY)
+        point = self.marked()
+        if point:
+            x, y = shown.pixel(shown.marker, axes[0]), shown.pixel(shown.marker, axes[1])
             canvas.frame.ellipse(x, y, 3, 3, WHITE, True)
+        return point
 
 
 class SweepView(SweptView):
@@ -141,9 +143,7 @@ class SweepView(SweptView):
         canvas.text(_LEFT - 1, _TOP + _HEIGHT // 2 - 9, name, CYAN, RIGHT)
         across = trace.axis(trace.POSITION, 0, 10_000, _LEFT, _WIDTH, False)
         up = trace.axis(column, low * units, high * units, _TOP, _HEIGHT, plot != "loss")
-        self.draw_traces(canvas, (across, up))
-
-        point = self.marked()
+        point = self.draw_traces(canvas, (across, up))
         if point:
             size = readout.magnitude(point.re, point.im)
             text = words.phase(point.re, point.im)

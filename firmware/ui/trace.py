@@ -5,18 +5,18 @@ from array import array
 import micropython
 from micropython import const
 
-from buffers import STORED_TRACE, TRACE
+from buffers import PIXELS, STORED_TRACE, TRACE
+from raster import join
 from shared_math import flags, readout
 from ui import words
 from ui.canvas import AMBER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from instrument.sweep import Sweep
-    from ui.canvas import Canvas
-    from viper_types import object, ptr16, ptr32
+    from viper_types import object, ptr16
+
+    Axis = tuple[int, int, int, int, int]
 
 # A point's columns. Each holds its quantity times a factor, plus ZERO.
 POSITION = const(0)  # in the span, 0 to 10,000
@@ -46,50 +46,13 @@ def _largest(points: object, count: int, column: int) -> int:
     return best
 
 
-@micropython.viper
-def _pixel(points: object, index: int, axis: object) -> int:
-    """Map a point onto an axis: column, lowest and highest value, first pixel, scale, reversed."""
-    spec = ptr32(axis)
-    value = ptr16(points)[index * COLUMNS + spec[0]]
-    if value < spec[1]:
-        value = spec[1]
-    if value > spec[2]:
-        value = spec[2]
-    offset = spec[2] - value if spec[5] else value - spec[1]
-    return spec[3] + (offset * spec[4] + 0x8000 >> 16)
-
-
-@micropython.viper
-def _join(
-    line: object, points: object, count: int, axes: object, colour: int, doubtful: int
-) -> int:
-    """Join the valid points with lines."""
-    values = ptr16(points)
-    locate = _pixel
-    across = axes[0]
-    up = axes[1]
-    last_x = 0 - 1
-    last_y = 0
-    for index in range(count):
-        state = values[index * COLUMNS + _STATE]
-        if state == 0:
-            last_x = 0 - 1
-            continue
-        x = int(locate(points, index, across))
-        y = int(locate(points, index, up))
-        if last_x < 0:
-            line(x, y, x, y, doubtful if state == 2 else colour)
-        elif x != last_x or y != last_y:
-            line(last_x, last_y, x, y, doubtful if state == 2 else colour)
-        last_x = x
-        last_y = y
-    return 0
-
-
-def axis(column: int, low: int, high: int, first: int, size: int, reverse: bool) -> "array[int]":
+def axis(column: int, low: int, high: int, first: int, size: int, reverse: bool) -> "Axis":
     """Describe how a column's values from low to high map onto `size` pixels from `first`."""
     scale = (size << 16) // (high - low)
-    return array("i", [column, ZERO + low, ZERO + high, first, scale, reverse])
+    start = (first << 16) + 0x8000
+    if reverse:
+        start, scale = start + scale * (high - low), -scale
+    return column, ZERO + low, ZERO + high, start, scale
 
 
 def _store(value: float, factor: int) -> int:
@@ -138,15 +101,16 @@ class Trace:
         """Return the index of the valid point that is largest in a column."""
         return _largest(self._points, self.count, column)
 
-    def pixel(self, index: int, axes: "tuple[Any, Any]") -> tuple[int, int]:
-        """Return where a point is drawn."""
-        return _pixel(self._points, index, axes[0]), _pixel(self._points, index, axes[1])
+    def pixel(self, index: int, along: "Axis") -> int:
+        """Return where a point is drawn on one axis."""
+        column, low, high, start, scale = along
+        value = max(low, min(high, self._points[index * COLUMNS + column]))
+        return start + (value - low) * scale >> 16
 
-    def draw(
-        self, canvas: "Canvas", axes: "tuple[Any, Any]", colour: int, doubtful: int = AMBER
-    ) -> None:
+    def draw(self, axes: "tuple[Axis, Axis]", colour: int, doubtful: int = AMBER) -> None:
         """Draw the trace, with its flagged points in another colour."""
-        _join(canvas.frame.line, self._points, self.count, axes, colour, doubtful)
+        plot = array("i", axes[0] + axes[1] + (COLUMNS, doubtful << 8 | colour << 4))
+        join(PIXELS, self._points, self.count, plot)
 
 
 class SweepTrace(Trace):

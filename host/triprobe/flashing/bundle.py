@@ -81,7 +81,7 @@ def firmware_sources() -> dict[str, str]:
 
 @cache
 def _compile(name: str, source: str, architecture: str) -> bytes:
-    if not architecture:  # no native code: see ptr8 and ptr32 in the virtual instrument's boot.py
+    if not architecture:  # no native code: see the pointers in the virtual instrument's boot.py
         source = re.sub(r"@micropython\.(viper|native)", "", source)
     module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     with tempfile.TemporaryDirectory() as folder:

@@ -60,7 +60,8 @@ def _run_main() -> None:
         sys.print_exception(error)
 
 
-builtins.ptr8, builtins.ptr32 = _pointer(uctypes.UINT8), _pointer(uctypes.INT32)
+builtins.ptr8, builtins.ptr16 = _pointer(uctypes.UINT8), _pointer(uctypes.UINT16)
+builtins.ptr32 = _pointer(uctypes.INT32)
 _mount()
 if sys.argv[6] == "main":
     _run_main()
