@@ -72,6 +72,15 @@ def line_name(width_nm: int) -> str:
     return decimal_text(width_nm, 6) + " mm" if width_nm else "TEM"
 
 
+def line_width_nm(name: str) -> "int | None":
+    """Return the width of the line with a standard name, in either case, with or without a dash."""
+    wanted = name.upper().replace("-", "")
+    for number, width_nm, _, _ in WAVEGUIDES:
+        if wanted == "WR%d" % number:
+            return width_nm
+    return 0 if wanted == "TEM" else None
+
+
 class Geometry:
     """An air-filled rectangular guide in its TE10 mode, or a TEM line if the width is 0."""
 

@@ -3,7 +3,7 @@
 from instrument.settings import SCHEMA, allowed
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
-from shared_math.geometry import WAVEGUIDES, decimal_text, line_name
+from shared_math.geometry import decimal_text, line_name, line_width_nm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -127,12 +127,10 @@ def _spacing(context: "Context") -> str:
 
 
 def _set_line(context: "Context", text: str) -> None:
-    wanted = syntax.string(text).upper().replace("-", "")
-    for width_nm in [guide[1] for guide in WAVEGUIDES] + [0]:
-        if line_name(width_nm).replace("-", "") == wanted:
-            context.instrument.change(width_nm=width_nm)
-            return
-    raise ScpiError(errors.ILLEGAL_VALUE, "use TEM, or a name from WR-3 to WR-650")
+    width_nm = line_width_nm(syntax.string(text))
+    if width_nm is None:
+        raise ScpiError(errors.ILLEGAL_VALUE, "use TEM, or a name from WR-3 to WR-650")
+    context.instrument.change(width_nm=width_nm)
 
 
 COMMANDS: "tuple[Command, ...]" = (

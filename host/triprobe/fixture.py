@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared_math.geometry import LIGHT_M_S, WAVEGUIDES, Geometry, line_name
+from shared_math.geometry import LIGHT_M_S, Geometry, line_name, line_width_nm
 from triprobe.arrays import Floats
 from triprobe.errors import TriprobeError
 from triprobe.units import HIGHEST_HZ, frequency_text
@@ -38,13 +38,12 @@ class Line:
     @classmethod
     def named(cls, name: str) -> "Line":
         """Return a standard waveguide such as `WR-90`, or `TEM` for an air line."""
-        wanted = re.sub(r"[-–‑_\s]", "", name.upper()).replace("WR0", "WR")
-        for width_nm in (0, *(guide[1] for guide in WAVEGUIDES)):
-            if line_name(width_nm).replace("-", "") == wanted:
-                return cls(width_nm / 1e6)
-        raise TriprobeError(
-            f"{name!r} is no known waveguide; name one from WR-3 to WR-650, or give its width"
-        )
+        width_nm = line_width_nm(re.sub(r"[-–‑_\s]", "", name.upper()).replace("WR0", "WR"))
+        if width_nm is None:
+            raise TriprobeError(
+                f"{name!r} is no known waveguide; name one from WR-3 to WR-650, or give its width"
+            )
+        return cls(width_nm / 1e6)
 
     @property
     def name(self) -> str:
