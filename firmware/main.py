@@ -16,7 +16,7 @@ from instrument.meter import Meter
 from instrument.records import Logger
 from instrument.settings import Settings
 from instrument.sweep import Sweep
-from modules import rehearse
+from modules import rehearse, tidy
 from ui.panel import MATERIALS, OVERLAYS, Panel
 
 TYPE_CHECKING = False
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 
 _IDLE_MS = 5
-_TIDY_BYTES = 8000  # collecting this often while loading leaves the free heap in large pieces
 
 
 class App:
@@ -54,7 +53,7 @@ class App:
         # The first reading goes on screen before the rest is loaded.
         self._tasks: tuple[Task, ...] = (meter, panel)
         self.step()
-        gc.threshold(_TIDY_BYTES)
+        tidy(True)
         rehearse(*(OVERLAYS + MATERIALS + board.ADC_DRIVERS))
 
         from remote.context import Context
@@ -66,7 +65,7 @@ class App:
         stream = Stream(instrument, meter, usb)
         session = Session(usb, Context(instrument, meter, sweep, stream, panel))
         panel.finish_loading(lambda: session.active)
-        gc.threshold(-1)
+        tidy(False)
         # In order of their claim on the ADC.
         self._tasks = (session, panel, logger, stream, sweep, meter, settings)
 

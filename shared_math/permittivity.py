@@ -14,7 +14,10 @@ from shared_math.geometry import Geometry
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Generator
+
     Pair = tuple[float, float]  # a complex number
+    Permittivity = tuple[float, float, bool]  # ε′, ε″, and whether they are doubtful
 
 _LARGEST_STEP = 0.5
 _ITERATIONS = 30
@@ -50,15 +53,15 @@ def _newton_step(x: "Pair", gamma: "Pair", b: float, s: float, c: float) -> "Pai
     return _over((f1[0] + f2[0], f1[1] + f2[1]), (d1[0] + d2[0], d1[1] + d2[1]))
 
 
-def solve_permittivity(
+def search(
     geometry: Geometry,
     frequency_hz: int,
     gamma: "Pair",
     thickness_nm: int,
     gap_nm: int,
     guess: float,
-) -> "tuple[float, float, bool] | None":
-    """Return ε′, ε″ and whether they are doubtful, or None if no root lies near the guess."""
+) -> "Generator[None, None, Permittivity | None]":
+    """Yield before each step, and return the root nearest the guess, or None if none is near."""
     b = 2e-6 * pi * thickness_nm / geometry.wavelength_mm(frequency_hz)
     gap = 2e-6 * pi * gap_nm / geometry.wavelength_mm(frequency_hz)
     s, c = sin(gap), cos(gap)
@@ -68,6 +71,7 @@ def solve_permittivity(
     scale = (b * geometry.velocity_ppb * 1e-9) ** 2 / (1.0 - offset)
     x = (sqrt(scale * max(guess - offset, 0.01)), -0.01)
     for _ in range(_ITERATIONS):
+        yield None
         step = _newton_step(x, gamma, b, s, c)
         size = sqrt(step[0] * step[0] + step[1] * step[1])
         shrink = _LARGEST_STEP / size if size > _LARGEST_STEP else 1.0

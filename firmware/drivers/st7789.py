@@ -100,7 +100,7 @@ class St7789:
         ]
         self._tables[: 4 * 256] = b"".join([left + left.join(packed) for left in packed])
 
-    def show(self, pixels: bytearray, interrupted: "Callable[[], bool]" = bool) -> None:
+    def show(self, pixels: bytearray, interrupted: "Callable[[], bool]") -> None:
         """Send what has changed since the last call, or give up part of the way if told to."""
         following = -1  # the band at which the chip's write pointer stands
         sent = 0

@@ -26,12 +26,13 @@ except ImportError:  # it is built for the RP2040 alone
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Generator, Iterator
     from typing import Any
 
     from instrument.acquisition import Acquisition
     from instrument.faults import Faults
     from instrument.settings import Settings
+    from shared_math.permittivity import Permittivity
     from shared_math.table import Table
 
 _FREQUENCIES = ("frequency_hz", "start_hz", "stop_hz")
@@ -65,6 +66,7 @@ class Instrument:
         self.hold = False  # freezes the screen's readings, and nothing else
         self.calibration: Table | None = None
         self.claimed: Reading | None = None
+        self.interrupted: Callable[[], bool] = bool  # whether a key is waiting for its answer
         self._slot: slots.OpenTable | None = None
         self._unfinished: Reading | None = None
         acquisition.attach_adc(self.values)
@@ -88,6 +90,8 @@ class Instrument:
         acquisition = self.acquisition
         if frequency_hz is not self._tuned_hz and frequency_hz != self._tuned_hz:
             self.tune(frequency_hz)
+            if self.interrupted():
+                return False
         if self._unfinished is not reading:
             self._unfinished = reading
             acquisition.restart()
@@ -131,15 +135,16 @@ class Instrument:
         table = self.calibration
         return table is not None and table.low_hz <= frequency_hz <= table.high_hz
 
-    def permittivity(self, reading: Reading) -> "tuple[float, float, bool] | None":
-        """Return ε′, ε″ and whether they are doubtful, for the sample that is set."""
+    def permittivity(self, reading: Reading) -> "Generator[None, None, Permittivity | None]":
+        """Find the permittivity of the sample that is set, as a job that returns it."""
         if reading.flags & flags.INVALID or reading.frequency_hz <= self.geometry.cutoff_hz:
             return None
         values = self.values
-        return load("shared_math.permittivity").solve_permittivity(  # type: ignore[no-any-return]
+        found: Permittivity | None = yield from load("shared_math.permittivity").search(
             self.geometry, reading.frequency_hz, (reading.re, reading.im),
             values["thickness_nm"], values["gap_nm"], values["guess_milli"] * 1e-3,
         )  # fmt: skip
+        return found
 
     def setting(self, name: str) -> "Any":
         """Return a setting, or `centre_hz` or `span_hz`, which follow from the sweep's ends."""

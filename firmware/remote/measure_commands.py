@@ -129,7 +129,7 @@ def _solve(context: "Context", text: str) -> "Iterator[str | None]":
 
 def _permittivity(context: "Context") -> "Iterator[str | None]":
     yield from _take(context)
-    found = context.instrument.permittivity(context.reading)
+    found = yield from context.instrument.permittivity(context.reading)
     real, imag, doubtful = found or (0.0, 0.0, True)
     yield "%s,%d" % (_numbers((real, imag), found is not None), doubtful)
 

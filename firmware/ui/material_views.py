@@ -1,6 +1,7 @@
 """Permittivity and displacement."""
 
 from instrument import Conflict
+from instrument.acquisition import Reading
 from shared_math import flags
 from shared_math.geometry import decimal_text
 from ui import words
@@ -11,13 +12,33 @@ from ui.view import ReadingView
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from shared_math.permittivity import Permittivity
     from ui.canvas import Canvas
+    from ui.panel import Panel
 
 
 class PermittivityView(MeterView):
     """The root nearest the user's guess, for a sample with a short behind it."""
 
-    _found: "tuple[float, float, bool] | None" = None
+    def __init__(self, panel: "Panel") -> None:
+        super().__init__(panel)
+        self._reading = Reading()  # the one that `_found` belongs to
+        self._found: Permittivity | None = None
+        self._search = self._follow()
+
+    def _follow(self) -> "Iterator[bool | None]":
+        """Solve the latest reading again and again, a step each turn. Yield True on news."""
+        while True:
+            reading = self.panel.meter.reading
+            found = yield from self.instrument.permittivity(reading)
+            fresh = reading is not self._reading or found != self._found
+            self._reading, self._found = reading, found
+            yield fresh
+
+    def update(self) -> bool:
+        return bool(next(self._search))
 
     def action(self) -> str:
         return "Size"
@@ -37,13 +58,12 @@ class PermittivityView(MeterView):
         if self.panel.meter.reading.flags & ~(words.GENERAL | flags.NEAR_UNITY):
             return super().warning()
         if self._found is None:
-            return "No root near the guess"
+            return "" if self._reading.flags & flags.INVALID else "No root near the guess"
         return "Doubtful: try an air gap" if self._found[2] else super().warning()
 
     def draw(self, canvas: "Canvas") -> None:
-        reading, values = self.panel.meter.reading, self.instrument.values
-        found = self._found = self.instrument.permittivity(reading)
-        colour = self.colour(reading)
+        found, values = self._found, self.instrument.values
+        colour = self.colour(self._reading)
         texts = [words.BLANK] * 3
         if found:
             real, imag, doubtful = found
@@ -75,6 +95,7 @@ class DisplacementView(ReadingView):
         if key == "b":
             tracker.zero()
         elif key == "press":
+            self.panel.excuse_wait()
             if not tracker.remove_fixed_reflection():
                 raise Conflict("Zero, then move the target by a quarter of a wavelength or more.")
         else:

@@ -80,6 +80,7 @@ def _choose(panel: "Panel", name: str, title: str) -> None:
 
     def row(label: str, value: "Any") -> "Row":
         def take() -> None:
+            panel.excuse_wait()  # a calibration may have to be read, or a chip found
             panel.close()
             if name == "slot":
                 panel.instrument.select(value)
@@ -88,6 +89,8 @@ def _choose(panel: "Panel", name: str, title: str) -> None:
 
         return label, "●" if value == panel.instrument.values[setting] else "", take
 
+    if name == "line":
+        panel.excuse_wait()
     rows = [row(label, value) for label, value in _options(name)]
     chosen = max([index for index, entry in enumerate(rows) if entry[1]] + [0])
     panel.open(Menu(panel, title, lambda: rows, chosen))
@@ -101,6 +104,7 @@ def edit(panel: "Panel", name: str) -> None:
 
 
 def _about(panel: "Panel") -> None:
+    panel.excuse_wait()
     instrument = panel.instrument
     lines = ["Free flash: %d KB" % (storage.room() // 1024)]
     lines += instrument.acquisition.missing.values()

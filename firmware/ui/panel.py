@@ -79,9 +79,10 @@ class Panel:
         self._faults_seen = self._idle_s = 0
         self._lit = self._fresh = False
         self._urgent = True
-        self._key: str | None = None  # one that came in the middle of a frame
+        self._key: str | None = None  # one that came in the middle of other work
         self._drawn_ms = self._second_ms = self._notice_ms = ticks_ms()
         self._frozen_ms: int | None = None
+        instrument.interrupted = self._interrupted
         self._open_view()
 
     def finish_loading(self, remote_active: "Callable[[], bool]") -> None:
@@ -117,8 +118,8 @@ class Panel:
         self._view_name = self.instrument.values["view"]
         module, name = _VIEWS[self._view_name]
         self.show(getattr(load(module), name)(self))
-        if module not in MATERIALS:
-            unload(*MATERIALS)
+        for part in MATERIALS:
+            (load if module in MATERIALS else unload)(part)
 
     def show(self, view: "ReadingView") -> None:
         """Replace the measuring screen."""
@@ -130,8 +131,7 @@ class Panel:
         """Go on to the next measuring screen."""
         names = SCHEMA["view"][1]
         name = names[(names.index(self._view_name) + 1) % len(names)]
-        if _VIEWS[name][0] not in sys.modules:
-            self.excuse_wait()
+        self._load(_VIEWS[name][0])
         self.instrument.change(view=name)
         self._open_view()
 
@@ -164,13 +164,11 @@ class Panel:
 
     def open_menu(self, title: str = "Menu") -> None:
         """Open a menu."""
-        self.excuse_wait()
-        load("ui.menus").open_menu(self, title)
+        self._load("ui.menus").open_menu(self, title)
 
     def edit(self, name: str) -> None:
         """Open a setting's editor."""
-        self.excuse_wait()
-        load("ui.menus").edit(self, name)
+        self._load("ui.menus").edit(self, name)
 
     def notify(self, text: str) -> None:
         """Show a line for a moment."""
@@ -184,6 +182,11 @@ class Panel:
         self._draw(ticks_ms())
         self.notice, self._urgent = "", True
 
+    def _load(self, name: str) -> "Any":
+        if name not in sys.modules:
+            self.excuse_wait()
+        return load(name)
+
     def toggle_log(self) -> None:
         """Start or stop logging to flash."""
         logger = self.logger
@@ -191,6 +194,7 @@ class Panel:
             logger.abort()
             self.notify("%d rows in %s" % (logger.rows, logger.name))
         else:
+            self.excuse_wait()
             logger.start()
             self.notify("Logging to " + logger.name)
 
@@ -242,7 +246,7 @@ class Panel:
             self._urgent = True
         if text:
             self.notice = ""
-            self.open(load("ui.widgets").Message(self, "Not done", text))
+            self.open(self._load("ui.widgets").Message(self, "Not done", text))
 
     def abort(self) -> None:
         """Return to a screen that is known to work, after an exception."""
@@ -264,6 +268,12 @@ class Panel:
 
     def step(self) -> bool:
         """Poll the keys, step the job, and draw if it is time."""
+        self._turn()
+        if self._key:  # it cut a frame short, and is answered before the other tasks go on
+            self._turn()
+        return self._job is not None or self._key is not None
+
+    def _turn(self) -> None:
         now, instrument = ticks_ms(), self.instrument
         key, self._key = self._key or self.keypad.poll(), None
         if key and self._lit:
@@ -300,10 +310,9 @@ class Panel:
             self._draw(now, yielding=not self._urgent)
         timeout_s = instrument.values["backlight_s"]
         self._light(not timeout_s or self._idle_s <= timeout_s)
-        return self._job is not None or self._key is not None
 
     def _interrupted(self) -> bool:
-        self._key = self.keypad.poll()
+        self._key = self._key or self.keypad.poll()
         return self._key is not None
 
     def _draw(self, now: int, yielding: bool = False) -> None:
@@ -311,11 +320,11 @@ class Panel:
         self._urgent = self._fresh = False
         self._drawn_ms = now
         canvas, top = self._canvas, self._top()
+        interrupted: Callable[[], bool] = self._interrupted if yielding else bool
         canvas.frame.fill(BLACK)
         top.draw(canvas)
-        if yielding and self._interrupted():
-            return
-        chrome.draw(canvas, self, top)
-        if yielding and self._interrupted():
-            return
-        self._display.show(canvas.pixels)
+        if not interrupted():
+            chrome.draw(canvas, self, top)
+        if not interrupted():
+            self._display.show(canvas.pixels, interrupted)
+            interrupted()

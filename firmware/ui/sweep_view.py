@@ -49,13 +49,12 @@ class SweptView(ReadingView):
             shown.marker = shown.largest(trace.LOSS)
         elif key == "b":
             panel.sweep.require_whole()
+            panel.notify("Saving...")
             panel.start(self._save())
         else:
             super().press(key)
 
     def _save(self) -> "Iterator[None]":
-        self.panel.notify("Saving...")
-        yield None
         name = storage.new_name("SWP", ".s1p")
         yield from records.save_sweep(self.panel.sweep, name)
         self.panel.notify("Saved " + name)

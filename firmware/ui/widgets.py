@@ -39,7 +39,7 @@ class Message(View):
 
 
 class Menu(View):
-    """A list. Its rows are made again after each key, so that they show present values."""
+    """A list. Its rows are made again for each frame, so that they show present values."""
 
     def __init__(
         self, panel: "Panel", title: str, rows: "Callable[[], list[Row]]", chosen: int = 0
@@ -57,10 +57,10 @@ class Menu(View):
 
     def press(self, key: str) -> None:
         if key in ("up", "down"):
-            self._chosen = (self._chosen + (1 if key == "down" else -1)) % len(self._rows())
+            self._chosen += 1 if key == "down" else -1
         elif key in ("press", "a"):
             rows = self._rows()
-            rows[min(self._chosen, len(rows) - 1)][2]()
+            rows[self._chosen % len(rows)][2]()
         elif key in ("left", "y"):
             self.panel.close()
         elif key == "x":
@@ -68,6 +68,7 @@ class Menu(View):
 
     def draw(self, canvas: "Canvas") -> None:
         rows = self._rows()
+        self._chosen %= len(rows)
         canvas.text(4, TOP, self._title, CYAN)
         canvas.text(SIZE - 4, TOP, "%d/%d" % (self._chosen + 1, len(rows)), GREY, RIGHT)
         first = self._chosen // _VISIBLE * _VISIBLE

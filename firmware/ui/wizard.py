@@ -69,6 +69,7 @@ class Calibrate(_Prompt):
 
     def __init__(self, panel: "Panel", span: Span, slot: str) -> None:
         super().__init__(panel)
+        panel.excuse_wait()
         gc.collect()  # so that its arrays lie low in the heap
         self._run = guided.GuidedCalibration(self.instrument, span)
         self._points = span.points
