@@ -10,7 +10,7 @@ from triprobe.arrays import Complexes, Floats
 from triprobe.device.acquire import take_readings
 from triprobe.device.link import Link
 from triprobe.device.state import State, recording_of
-from triprobe.readings import Recording
+from triprobe.readings import Recording, Result
 from triprobe.reference.tuning import expected_volts
 
 INNER = 0.9  # of |Γ|
@@ -50,14 +50,14 @@ class Check:
 
 def differences(
     state: State, recording: Recording, gamma: Complexes, tolerance: float | None = None
-) -> tuple[Floats, Floats, Floats]:
-    """Return each row's difference, what it may be, and |Γ|. NaN marks a row with no answer."""
+) -> tuple[Floats, Floats, Result]:
+    """Return each row's difference (NaN if it has no answer), what it may be, and numpy's Γ."""
     solved = state.solve(recording)
     answered = np.isfinite(solved.gamma) & (solved.flag_bits & (NO_SIGNAL | SINGULAR_SPACING) == 0)
     difference = np.nan_to_num(np.abs(gamma - solved.gamma), nan=np.inf)
     difference[~answered] = np.nan
     if tolerance is not None:
-        return difference, np.full(len(gamma), tolerance), solved.magnitude
+        return difference, np.full(len(gamma), tolerance), solved
     allowed = np.where(solved.magnitude <= INNER, INNER_TOLERANCE, OUTER_TOLERANCE)
     # Where the problem itself magnifies rounding, as much is allowed as rounding would cause.
     if (over := difference > allowed).any():
@@ -66,7 +66,7 @@ def differences(
         for direction in (*np.eye(3), *-np.eye(3)):
             moved = state.solve(replace(rows, volts=rows.volts + nudge * direction)).gamma
             allowed[over] = np.fmax(allowed[over], np.abs(moved - solved.gamma[over]))
-    return difference, allowed, solved.magnitude
+    return difference, allowed, solved
 
 
 def _answers(reply: str, count: int) -> Complexes:
@@ -113,10 +113,10 @@ def cross_check(
     frames = take_readings(state.link, count)
     vectors, answers = _vectors(state, across_band)
     recording = Recording.join([recording_of(frames), vectors])
-    difference, allowed, size = differences(
+    difference, allowed, solved = differences(
         state, recording, np.concatenate([frames["gamma"], answers]), tolerance
     )
-    compared = ~np.isnan(difference)
+    compared, size = ~np.isnan(difference), solved.magnitude
     return Check(
         readings=int(compared[:count].sum()),
         vectors=int(compared[count:].sum()),

@@ -111,16 +111,17 @@ class State:
         )
         return replace(result, gamma=np.where(hz == recording.frequency_hz, result.gamma, np.nan))
 
-    def result(self, frames: Frames) -> Result:
-        """Return the instrument's own answers, with the u95 that numpy works out for them."""
+    def result(self, frames: Frames, solved: Result | None = None) -> Result:
+        """Return the instrument's own answers, with the u95 of numpy's, which may be given."""
         recording = recording_of(frames)
+        solved = self.solve(recording) if solved is None else solved
         valid = frames["flags"] & flags.INVALID == 0
         known = valid & (frames["revision"] == self.revision)
         return Result(
             frequency_hz=recording.frequency_hz,
             flag_bits=recording.flag_bits,
             gamma=np.where(valid, frames["gamma"].astype(complex), complex(np.nan, np.nan)),
-            u95=np.where(known, self.solve(recording).u95, np.nan),
+            u95=np.where(known, solved.u95, np.nan),
             volts=recording.volts,
         )
 

@@ -60,8 +60,9 @@ class _Stream:
         sequence = frames["sequence"].astype(np.int64)
         lost = (np.diff(sequence, prepend=self._next - 1) - 1) % _SEQUENCES
         self._next = int(sequence[-1]) + 1
-        result = self._state.result(frames)
-        difference, allowed, _ = differences(self._state, recording_of(frames), frames["gamma"])
+        recording = recording_of(frames)
+        difference, allowed, solved = differences(self._state, recording, frames["gamma"])
+        result = self._state.result(frames, solved)
         failed = (difference > allowed) & (frames["revision"] == self._state.revision)
         bits = result.flag_bits | CHECK_FAILED * failed
         lost[0] += self._lost
