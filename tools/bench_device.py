@@ -12,6 +12,12 @@ from triprobe.virtual.pins import KEYS
 from triprobe.virtual.rig import Rig
 
 Row = tuple[str, str]
+Place = tuple[slice, slice]
+
+# Parts of the screen that change with a key, and not with a reading.
+_HEADER, _LEGEND = np.s_[:19, :], np.s_[-38:, :]
+_TITLE, _SMITH_MARKER, _PLOT_NAME = np.s_[38:57, :130], np.s_[38:57, 150:], np.s_[108:130, :37]
+_MENU_COUNT, _MENU_ROW = np.s_[38:57, 180:], np.s_[57:78, :2]
 
 _FRAME_GAP_S = 0.012  # bursts of pixels that follow each other this closely are one frame
 
@@ -33,29 +39,32 @@ def _frame_rate(rig: Rig, since_s: float) -> float:
     return (len(ends) - 1) / (ends[-1] - ends[0]) if len(ends) > 1 else 0.0
 
 
-def _key_latency_s(rig: Rig, key: str, delay_s: float) -> tuple[float, float]:
-    """Press a key, and time the first and last pixel of the frame that changes the keys' legend."""
+def _key_latency_s(rig: Rig, key: str, place: Place, delay_s: float) -> float:
+    """Press a key, and time the last pixel of the frame that first changes a place on screen."""
     rig.wait(delay_s)
     display = rig.bench.display
     assert display
 
-    def legend() -> bytes:
-        return display.image()[-38:].tobytes()
+    def shown() -> bytes:
+        return display.image()[place].tobytes()
 
-    before = rig.call(legend)
+    before = rig.call(shown)
     rig.bench.keys.press(KEYS[key])
-    rig.until(lambda: rig.call(legend) != before)
+    rig.until(lambda: rig.call(shown) != before)
     changed_s = rig.bench.time_s
     rig.press()
-    rig.wait(0.1)
-    start_s, end_s = [frame for frame in _frames(rig, 0) if frame[0] < changed_s][-1]
-    return start_s - rig.bench.keys.pressed_s, end_s - rig.bench.keys.pressed_s
+    rig.wait(0.05)
+    end_s = [frame for frame in _frames(rig, 0) if frame[0] < changed_s][-1][1]
+    return end_s - rig.bench.keys.pressed_s
 
 
-def _keys(rig: Rig, where: str, keys: str) -> Iterator[Row]:
-    times = np.array([_key_latency_s(rig, k, 0.05 + 0.023 * n) for n, k in enumerate(keys)]) * 1e3
-    for name, column in zip(("begins", "is whole"), times.T, strict=True):
-        yield f"Key {where}: answer {name}", f"{np.median(column):.0f} ms, worst {column.max():.0f}"
+def _keys(rig: Rig, where: str, presses: list[tuple[str, Place]]) -> Row:
+    """The pauses differ, so that keys fall at all moments of the main loop."""
+    keys = [(key, place) for names, place in presses for key in names.split()]
+    pauses_s = np.random.default_rng(0).uniform(0.01, 0.1, len(keys))
+    times = [_key_latency_s(rig, *key, pause) for key, pause in zip(keys, pauses_s, strict=True)]
+    figure = f"{np.median(times) * 1e3:.0f} ms, worst {max(times) * 1e3:.0f}"
+    return f"Key {where}, {len(keys)} presses", figure
 
 
 def _stream(rig: Rig, instrument: Instrument, seconds: float, sweeps: bool) -> tuple[float, float]:
@@ -83,13 +92,11 @@ def meter_and_stream() -> Iterator[Row]:
         start_s = bench.time_s
         rig.wait(1.0)
         yield "Meter", f"{_frame_rate(rig, start_s):.1f} frames/s"
-        yield from _keys(rig, "on the meter", "aayyxxxxx")
-        rig.press("y")
-        rig.wait(0.3)
-        yield (
-            "Key to the whole menu",
-            f"{(_frames(rig, 0)[-1][1] - bench.keys.pressed_s) * 1e3:.0f} ms",
-        )
+        yield _keys(rig, "on the meter, menu and other screens", 2 * [
+            ("up down", _HEADER), ("a a left right b b y", _LEGEND), ("up down", _MENU_COUNT),
+            ("y x x x x x", _LEGEND),
+        ])  # fmt: skip
+        yield "Y to the whole menu", f"{_key_latency_s(rig, 'y', _MENU_ROW, 0.1) * 1e3:.0f} ms"
         rig.press("y")
         with connect(rig.port.url) as instrument:
             rate, frames = _stream(rig, instrument, 1.6, sweeps=False)
@@ -106,9 +113,17 @@ def sweep_and_heap() -> Iterator[Row]:
         instrument._connection.link.query("INIT;*WAI", extra_s=3600)
         yield "Sweep, ADS131M04, on screen", f"{401 / (bench.time_s - start_s):.0f} points/s"
         yield "Free heap, 401-point calibration and sweep", f"{instrument.query('SYST:MEM?')} bytes"
-        instrument.press("a")  # sweep on
+        instrument.press("press", "a")  # store the trace, and sweep on
         rig.wait(1.1)
-        yield from _keys(rig, "in mid-sweep", "aayyaayyaayy")
+        yield _keys(rig, "in mid-sweep, two traces", [("down", _TITLE)] + 3 * [
+            ("up up up", _PLOT_NAME), ("right left", _TITLE), ("a a y y", _LEGEND),
+        ])  # fmt: skip
+        instrument.query("DISP:VIEW SMIT")
+        instrument.press("press")
+        rig.wait(1.1)
+        yield _keys(rig, "in mid-sweep, Smith chart", 2 * [
+            ("right right left left", _SMITH_MARKER), ("press press a a y y", _LEGEND),
+        ])  # fmt: skip
         instrument.query("DISP:VIEW MET")
         rate = _stream(rig, instrument, 1.0, sweeps=False)[0]
         yield "Stream, ADS131M04, 16 samples", f"{rate:.0f} readings/s"

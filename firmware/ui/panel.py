@@ -119,7 +119,11 @@ class Panel:
         module, name = _VIEWS[self._view_name]
         self.show(getattr(load(module), name)(self))
         for part in MATERIALS:
-            (load if module in MATERIALS else unload)(part)
+            if module in MATERIALS:
+                self._interrupted()  # or a tap could begin and end unseen
+                load(part)
+            else:
+                unload(part)
 
     def show(self, view: "ReadingView") -> None:
         """Replace the measuring screen."""
