@@ -125,6 +125,27 @@ print(*adc.sums[:3])
     assert len(sums) == 3 and len(set(sums)) == 1
 
 
+def test_a_frame_that_is_cut_short_is_made_whole_by_the_next():
+    script = """
+import board
+from ui.canvas import PALETTE, RED, WHITE, Canvas
+display, canvas = board.open_display()[0], Canvas()
+display.set_palette(PALETTE)
+canvas.frame.fill(WHITE)
+display.show(canvas.pixels, bool)
+canvas.frame.fill(RED)
+display.show(canvas.pixels, lambda: True)
+"""
+    white_rows = []
+    for ending in ("", "display.show(canvas.pixels, bool)"):
+        bench = rigs.make_bench()
+        rigs.run_script(bench, {}, "unix", script + ending)
+        image = bench.display.image()
+        assert (image[..., 0] == 0xF8).all()
+        white_rows.append((image[:, 0, 2] == 0xF8).sum())
+    assert 0 < white_rows[0] < 240 and white_rows[1] == 0
+
+
 @pytest.mark.parametrize("part", ["display", "adc", "synthesizer"])
 def test_it_boots_with_a_part_missing_and_says_which(run, start, part):
     bench = rigs.make_bench()

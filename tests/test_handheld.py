@@ -127,6 +127,34 @@ def test_extreme_magnitudes_on_screen(start, size, texts):
     assert not shows(image[130:160], "-", "MEDIUM")  # the VSWR's row
 
 
+def test_the_permittivity_screen_follows_the_sample_and_its_settings(start, attach):
+    bench = rigs.make_bench("slab:4.3-0.09j:6mm", noise=False)
+    rig = start(bench, view="permittivity", thickness_nm=6_000_000)
+    rig.until(lambda: shows(rig.screen(), "4.30", "LARGE"))
+    bench.generator_on = False
+    expect(rig, "No signal")
+    assert shows(screens.steady(rig), "---", "LARGE")
+    bench.generator_on = True
+    rig.until(lambda: shows(rig.screen(), "4.30", "LARGE"))
+    keys(rig, "a")
+    device = attach(rig)
+    device.query("CALC:PERM:THIC 5.5MM")  # the held reading is solved again
+    thinner = float(device.query("CALC:PERM?").split(",")[0])
+    assert thinner > 4.5 and shows(screens.steady(rig), f"{thinner:.2f}", "LARGE")
+
+
+def test_the_buffers_fit_what_is_kept_in_them():
+    script = """
+import buffers
+from shared_math.table import MAX_POINTS
+from ui.canvas import SIZE
+from ui.trace import COLUMNS
+print(2 * len(buffers.PIXELS) / SIZE**2, len(buffers.SWEEP_VALUES) / 5 / MAX_POINTS)
+print(*[len(trace) / COLUMNS / MAX_POINTS for trace in (buffers.TRACE, buffers.STORED_TRACE)])
+"""
+    assert rigs.run_script(rigs.make_bench(), {}, "unix", script).split() == ["1.0"] * 4
+
+
 def test_settings_survive_power_off_with_one_write_for_many_keys(start):
     rig = start(speed=1.5)
     rig.engine.journal = []
@@ -178,7 +206,9 @@ def test_a_full_flash_stops_the_log_and_loses_nothing(run, start):
 
 def test_a_screenshot_is_what_the_glass_shows(run, start):
     rig = start(rigs.make_bench(noise=False))
-    assert run("key", "x", "--port", rig.port.url).status == 0
+    with pytest.raises(triprobe.TriprobeError, match="no key 'z'"):
+        rig.press("y", "z")
+    assert run("key", "X", "--port", rig.port.url).status == 0
     assert run("screenshot", "--press", "y", "--port", rig.port.url).status == 0
     assert shows(rig.screen(), "Port extension")
     assert np.array_equal(pixels("screenshot.png") & [0xF8, 0xFC, 0xF8], screens.steady(rig))

@@ -10,13 +10,13 @@ from triprobe.cli.arguments import Commands, Options, add_action
 from triprobe.cli.output import check_outputs, say
 from triprobe.cli.session import link_of, open_instrument
 from triprobe.device import transfer
-from triprobe.device.instrument import KEYS
 from triprobe.device.link import Link, quote, unquote
 from triprobe.device.state import read_state
 from triprobe.device.sync import set_fixture
 from triprobe.errors import FileError, TriprobeError
 from triprobe.files.fixtures import read_fixture
 from triprobe.files.text import replacing, write_file
+from triprobe.keys import KEY_NAMES
 
 _SETTINGS = {
     "adc": "ADC:TYPE",
@@ -154,12 +154,17 @@ def add_commands(commands: Commands) -> None:
         "-o", "--output", type=Path, default=Path("screenshot.png"), metavar="FILE.png"
     )
     parser.add_argument(
-        "--press", nargs="+", default=[], choices=KEYS, type=str.lower, help="keys to press first"
+        "--press",
+        nargs="+",
+        default=[],
+        choices=KEY_NAMES,
+        type=str.lower,
+        help="keys to press first",
     )
 
     parser = arguments.command(commands, "key", key)
     arguments.add_port(parser)
-    parser.add_argument("keys", nargs="+", choices=KEYS, type=str.lower)
+    parser.add_argument("keys", nargs="+", choices=KEY_NAMES, type=str.lower)
 
     text = "List, download and delete what the instrument has saved."
     actions = arguments.command_group(commands, "files", text, list_files)

@@ -12,13 +12,11 @@ from triprobe.device.check import Check, cross_check
 from triprobe.device.connection import Connection
 from triprobe.device.state import read_state
 from triprobe.device.stream import stream
-from triprobe.errors import TriprobeError
+from triprobe.keys import key_names
 from triprobe.readings import Result
 
 if TYPE_CHECKING:
     from triprobe.virtual import VirtualInstrument
-
-KEYS = ("up", "down", "left", "right", "press", "a", "b", "x", "y")
 
 
 class Instrument:
@@ -90,10 +88,7 @@ class Instrument:
 
     def press(self, *keys: str) -> None:
         """Press keys: up, down, left, right, press, a, b, x or y."""
-        for key in keys:
-            if key.lower() not in KEYS:
-                raise TriprobeError(f"there is no key {key!r}; use {', '.join(KEYS)}")
-        for key in keys:
+        for key in key_names(keys):
             self._connection.link.query(f"SYST:KEY {key}")
 
     def close(self) -> None:

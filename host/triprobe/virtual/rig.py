@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from triprobe.arrays import Image
 from triprobe.errors import TriprobeError
+from triprobe.keys import key_names
 from triprobe.units import parse_frequency_hz
 from triprobe.virtual.bench import Bench
 from triprobe.virtual.engine import Engine
@@ -122,10 +123,7 @@ class Rig:
 
     def press(self, *keys: str) -> None:
         """Press and release keys in turn."""
-        for key in keys:
-            if key not in KEYS:
-                raise TriprobeError(f"there is no key {key!r}; use {', '.join(KEYS)}")
-        for key in keys:
+        for key in key_names(keys):
             self.bench.keys.press(KEYS[key])
         self.until(lambda: self.bench.keys.busy_pin is None)
 
