@@ -11,7 +11,7 @@ from shared_math.polish import distances_nm, polish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator, Sequence
 
     # A frequency, the short's rising positions in mm, and each detector's relative readings.
     Scan = tuple[int, Sequence[float], Sequence[Sequence[float]]]
@@ -162,19 +162,23 @@ def _port_nm(geometry: Geometry, scans: "Sequence[Scan]") -> int:
 class Survey:
     """Where the probes really are, found from scans of a short at one or more frequencies."""
 
-    def __init__(self, drawn: Geometry, scans: "Sequence[Scan]") -> None:
+    def __init__(self, drawn: Geometry) -> None:
+        self.drawn = drawn
+
+    def locate(self, scans: "Sequence[Scan]") -> "Iterator[float]":
+        """Find the probes in short steps, and yield the share done: a Pico takes many seconds."""
         if min(len(scan[1]) for scan in scans) < 5:
             raise ValueError("The short needs 5 positions or more.")
         _check_swings(scans)
-        self.drawn = drawn
-        self.by_extrema = Geometry(
-            drawn.width_nm,
-            drawn.velocity_ppb,
-            _spacing_nm(drawn, scans, 0, drawn.l12_nm),
-            _spacing_nm(drawn, scans, 1, drawn.l23_nm),
-            _port_nm(drawn, scans),
+        drawn, spacings = self.drawn, []
+        for first, drawn_nm in enumerate((drawn.l12_nm, drawn.l23_nm)):
+            yield 0.0
+            spacings.append(_spacing_nm(drawn, scans, first, drawn_nm))
+        yield 0.0
+        by_extrema = Geometry(
+            drawn.width_nm, drawn.velocity_ppb, spacings[0], spacings[1], _port_nm(drawn, scans)
         )
-        self.built, self.misfit = polish(self.by_extrema, scans)
+        self.built, self.misfit = yield from polish(by_extrema, scans)
         peak = _mean([max(max(row) for row in scan[2]) for scan in scans])
         if self.misfit > _WORST_MISFIT * peak:
             raise ValueError("The readings do not fit the short's positions, or the fixture.")

@@ -10,7 +10,7 @@ from shared_math.geometry import Geometry
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Generator, Sequence
 
     from shared_math.paper import Scan
 
@@ -35,8 +35,11 @@ def _eliminate(rows: "list[list[float]]") -> list[float]:
 
 def _accumulate(
     rows: "list[list[float]]", geometry: Geometry, scan: "Scan", unknowns: "Sequence[float]"
-) -> None:
-    """Add a scan to the normal equations of reading_i = level · (1 − depth · cos φ_i)."""
+) -> "Generator[None, None, None]":
+    """Add a scan to the normal equations of reading_i = level · (1 − depth · cos φ_i).
+
+    Yields after each position.
+    """
     frequency_hz, positions, readings = scan
     guided = geometry.guided_hz(frequency_hz)
     per_mm = 4.0 * pi / geometry.wavelength_mm(frequency_hz)
@@ -59,15 +62,21 @@ def _accumulate(
             for j in range(i, 5):
                 b = columns[j]
                 rows[i][j] += a[0] * b[0] + a[1] * b[1] + a[2] * b[2] - along[i] * along[j] / norm
+        yield None
 
 
-def polish(geometry: Geometry, scans: "Sequence[Scan]") -> tuple[Geometry, float]:
-    """Return the geometry that fits the scans best, and the rms of what it leaves."""
+def polish(
+    geometry: Geometry, scans: "Sequence[Scan]"
+) -> "Generator[float, None, tuple[Geometry, float]]":
+    """Yield the share done, and return the geometry that fits best and the rms that it leaves."""
+    count, done = sum([len(scan[1]) for scan in scans]), 0
     unknowns = [0.0, 0.0, 0.0, 1.0]  # three shifts in mm, and the pattern's depth
     for _ in range(_STEPS):
         rows = [[0.0] * 5 for _ in range(5)]
         for scan in scans:
-            _accumulate(rows, geometry, scan, unknowns)
+            for _ in _accumulate(rows, geometry, scan, unknowns):
+                done += 1
+                yield done / (_STEPS * count)
         squares = rows.pop()[4]
         for i in range(4):
             rows[i][i] = rows[i][i] * 1.001 + 1e-9
@@ -75,5 +84,5 @@ def polish(geometry: Geometry, scans: "Sequence[Scan]") -> tuple[Geometry, float
                 rows[i][j] = rows[j][i]
         unknowns = [value + step for value, step in zip(unknowns, _eliminate(rows))]
     d1, d2, d3 = [d + round(shift * 1e6) for d, shift in zip(distances_nm(geometry), unknowns)]
-    misfit = sqrt(abs(squares) / (2 * sum([len(scan[1]) for scan in scans])))
+    misfit = sqrt(abs(squares) / (2 * count))
     return Geometry(geometry.width_nm, geometry.velocity_ppb, d1 - d2, d2 - d3, d1), misfit

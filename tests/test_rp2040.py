@@ -81,7 +81,7 @@ def test_the_built_image_boots_and_solves_within_tolerance(run, stack, attach, t
 
 
 def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach):
-    rig = start(engine="rp2040", points=5, thickness_nm=6_000_000)
+    rig = start(engine="rp2040", points=7, thickness_nm=6_000_000)
     device = attach(rig)
     rig.bench.hum_v = lambda time_s: 0.02 * math.sin(2 * math.pi * 50 * time_s)
     for adc in ("ONCH", "ADS131M04"):
@@ -97,17 +97,17 @@ def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach
     put(rig, "slab:4.3-0.09j:6mm")
     device.press("x", "x", "x")
     assert float(device.query("CALC:PERM?").split(",")[0]) == pytest.approx(4.3, abs=0.05)
-    device.press("x", "x", "y", "down", "press", "down", "press", "press")
+    device.press("x", "x", "y", "down", "press", "down", "down", "press", "press")
     for step in range(14):
-        put(rig, "match" if step < 2 else f"short@{2.5 * (step - 2)}")
+        put(rig, "match" if step < 2 else f"short@{1.8 * (step - 2)}")
         device.press("a")
         name = ("dark", "match", f"short-{step - 1:02}")[min(step, 2)]
         while f"{name}.csv" not in device.query("MMEM:CAT?"):
             assert device.query("SYST:FAUL?") == '""""""'
-    while device.query("CAL:SEL?") != '"cal1"':
+    while device.query("CAL:SEL?") != '"cal1"':  # the sums outlast the watchdog's time-out
         assert device.query("SYST:FAUL?") == '""""""'
     put(rig, 0.2)
-    assert device.measure().gamma == pytest.approx(0.2, abs=0.02)
+    assert device.sweep().gamma == pytest.approx(0.2, abs=0.02)
     assert device.screenshot().any() and device.query("SYST:FAUL?") == '""""""'
 
 

@@ -21,4 +21,4 @@ if __name__ == "__main__":
             sys.exit(f"there is no benchmark {name!r}; use {', '.join(GROUPS)}")
         print(f"\n{name}: {GROUPS[name].__doc__}")
         for label, figure in GROUPS[name]():
-            print(f"  {label:<50}{figure}", flush=True)
+            print(f"  {label:<54}{figure}", flush=True)

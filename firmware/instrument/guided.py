@@ -45,7 +45,7 @@ def _fixture_text(geometry: "Geometry") -> str:
 
 
 class GuidedCalibration:
-    """Run `take_dark`, `take_match`, `take_short` for each position, and `finish`.
+    """Run `take_dark`, `take_match`, `take_short` for each position, `locate` and `store`.
 
     Each is a job that yields to the main loop. One that raises Conflict can be run again.
     """
@@ -61,7 +61,10 @@ class GuidedCalibration:
         unit = 10 ** max(0, len(str(step_um)) - 2)
         self.step_um: int = (step_um + unit // 2) // unit * unit
         self.folder = storage.new_name("STD", "")
-        self.done = 0  # frequencies of the present standard
+        self.done = 0.0  # the share of the present job
+        self.survey = Survey(self._geometry)
+        values = instrument.values
+        self._adc = {"name": values["adc"], "gain": values["gain"], "samples": values["samples"]}
         self._gains = [array("f", range(span.points)) for _ in "123"]  # apart, to fit a broken heap
         last = span.points - 1
         self._surveyed = sorted({last * n // (_SURVEYED - 1) for n in range(_SURVEYED)})
@@ -70,10 +73,6 @@ class GuidedCalibration:
 
     def _path(self, name: str) -> str:
         return storage.FILES + "/" + self.folder + "/" + name
-
-    def _adc(self) -> "dict[str, object]":
-        values = self._instrument.values
-        return {"name": values["adc"], "gain": values["gain"], "samples": values["samples"]}
 
     def take_dark(self) -> "Iterator[None]":
         """Record the detectors with the source off."""
@@ -86,7 +85,7 @@ class GuidedCalibration:
             os.mkdir(self._path("")[:-1])
         storage.write_whole(self._path("fixture.toml"), _fixture_text(self._geometry))
         yield None
-        storage.write_whole(self._path("adc.json"), json.dumps(self._adc()))
+        storage.write_whole(self._path("adc.json"), json.dumps(self._adc))
         lines = ["%.7f,%.7f,%.7f\n" % tuple(row) for row in rows]
         storage.write_whole(self._path("dark.csv"), "v1,v2,v3\n" + "".join(lines))
 
@@ -99,7 +98,7 @@ class GuidedCalibration:
         try:
             file.write((("position_mm," if position else "") + _HEAD).encode())
             for index in range(self._span.points):
-                self.done = index
+                self.done = (index + 1) / self._span.points
                 rows = []
                 for _ in range(repeats):
                     yield from self._instrument.read(self._span.frequency(index), reading)
@@ -147,17 +146,21 @@ class GuidedCalibration:
                         scan[i][number] = level / self._gains[i][index]
             yield None
 
-    def finish(self, slot: str) -> "Iterator[None]":
-        """Locate the probes, store the calibration and select it. Raises ValueError to refuse."""
-        span = self._span
+    def locate(self) -> "Iterator[None]":
+        """Find where the probes are. Raises ValueError to refuse the standards."""
         positions = [number * self.step_um * 1e-3 for number in range(POSITIONS)]
-        frequencies = [span.frequency(index) for index in self._surveyed]
+        frequencies = [self._span.frequency(index) for index in self._surveyed]
         scans = [(f, positions, scan) for f, scan in zip(frequencies, self._relative)]
-        self.survey = Survey(self._geometry, scans)
-        yield None
+        for share in self.survey.locate(scans):
+            self.done = share
+            yield None
+
+    def store(self, slot: str) -> "Iterator[None]":
+        """Store the calibration and select it."""
+        span = self._span
         header = {
             "geometry": self._geometry.as_list(),
-            "adc": self._adc(),
+            "adc": self._adc,
             "method": "paper",
             "date": "",  # the board has no clock
             "dark": self._dark,
@@ -173,7 +176,7 @@ class GuidedCalibration:
             checksum = crc32(data)
             new.write(data)
             for index in range(span.points):
-                self.done = index
+                self.done = (index + 1) / span.points
                 frequency_hz = span.frequency(index)
                 values = self.survey.record(frequency_hz, [gains[index] for gains in self._gains])
                 data = struct.pack(table.RECORD, frequency_hz, *values)

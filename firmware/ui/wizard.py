@@ -72,16 +72,19 @@ class Calibrate(_Prompt):
         panel.excuse_wait()
         gc.collect()  # so that its arrays lie low in the heap
         self._run = guided.GuidedCalibration(self.instrument, span)
-        self._points = span.points
         self._slot = slot
         self._step = 0
+        self._calculating = False
+
+    def hint(self) -> str:
+        return "Calculating" if self._calculating else super().hint()
 
     def update(self) -> bool:
         return self.panel.working
 
     def take(self) -> "Iterator[None]":
         run, step = self._run, self._step
-        run.done = 0
+        run.done = 0.0
         gc.collect()
         if step < 2:
             yield from run.take_match() if step else run.take_dark()
@@ -91,8 +94,11 @@ class Calibrate(_Prompt):
             self._step += 1
             return
         try:
+            self._calculating = True
+            yield from run.locate()
+            gc.collect()
             tidy(True)
-            yield from run.finish(self._slot)
+            yield from run.store(self._slot)
             built = run.survey.built
             title = "Calibrated: " + self._slot
             text = "Probes %.2f and %.2f mm apart.\n" % (built.l12_nm * 1e-6, built.l23_nm * 1e-6)
@@ -102,6 +108,7 @@ class Calibrate(_Prompt):
         except ValueError as error:
             title, text = "Refused", "%s Nothing was changed." % error
         finally:
+            self._calculating = False
             tidy(False)
         self.panel.close_all()
         self.panel.open(Message(self.panel, title, text))
@@ -125,7 +132,7 @@ class Calibrate(_Prompt):
         canvas.paragraph(TOP + LINE + 6, text)
         if self.panel.working:
             canvas.frame.rect(4, BOTTOM - 16, SIZE - 8, 12, GRID)
-            length = (SIZE - 10) * (self._run.done + 1) // self._points
+            length = int((SIZE - 10) * self._run.done)
             canvas.frame.fill_rect(5, BOTTOM - 15, length, 10, GREEN)
 
 

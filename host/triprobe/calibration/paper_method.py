@@ -24,8 +24,10 @@ def paper_constants(standards: Standards, problem: Problem) -> tuple[Floats, Flo
         relative = problem.v[index, shorts[index]] / gains[index]
         means = [np.bincount(which, column) / np.bincount(which) for column in relative.T]
         scans.append((int(hz), positions.tolist(), [mean.tolist() for mean in means]))
+    survey = Survey(to_geometry(problem.fixture))
     try:
-        survey = Survey(to_geometry(problem.fixture), scans)
+        for _ in survey.locate(scans):
+            pass
     except ValueError as error:
         raise CalibrationError(f"the paper's method cannot use these standards: {error}") from None
     pairs = zip(problem.frequency_hz, gains.tolist(), strict=True)
