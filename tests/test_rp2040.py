@@ -104,8 +104,10 @@ def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach
         name = ("dark", "match", f"short-{step - 1:02}")[min(step, 2)]
         while f"{name}.csv" not in device.query("MMEM:CAT?"):
             assert device.query("SYST:FAUL?") == '""""""'
+    began = rig.bench.time_s
     while device.query("CAL:SEL?") != '"cal1"':  # the sums outlast the watchdog's time-out
-        assert device.query("SYST:FAUL?") == '""""""'
+        assert device.query("SYST:FAUL?") == '""""""' and rig.bench.time_s < began + 120
+    print(f"the sums took {rig.bench.time_s - began:.0f} s")
     put(rig, 0.2)
     assert device.sweep().gamma == pytest.approx(0.2, abs=0.02)
     assert device.screenshot().any() and device.query("SYST:FAUL?") == '""""""'
