@@ -83,6 +83,13 @@ def test_the_built_image_boots_and_solves_within_tolerance(run, stack, attach, t
 def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach):
     rig = start(engine="rp2040", points=7, thickness_nm=6_000_000)
     device = attach(rig)
+
+    def seconds_until(query, text):
+        began = rig.bench.time_s
+        while text not in device.query(query):
+            assert device.query("SYST:FAUL?") == '""""""' and rig.bench.time_s < began + 120
+        return rig.bench.time_s - began
+
     rig.bench.hum_v = lambda time_s: 0.02 * math.sin(2 * math.pi * 50 * time_s)
     for adc in ("ONCH", "ADS131M04"):
         scatter = []
@@ -102,12 +109,10 @@ def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach
         put(rig, "match" if step < 2 else f"short@{1.8 * (step - 2)}")
         device.press("a")
         name = ("dark", "match", f"short-{step - 1:02}")[min(step, 2)]
-        while f"{name}.csv" not in device.query("MMEM:CAT?"):
-            assert device.query("SYST:FAUL?") == '""""""'
-    began = rig.bench.time_s
-    while device.query("CAL:SEL?") != '"cal1"':  # the sums outlast the watchdog's time-out
-        assert device.query("SYST:FAUL?") == '""""""' and rig.bench.time_s < began + 120
-    print(f"the sums took {rig.bench.time_s - began:.0f} s")
+        seconds_until("MMEM:CAT?", f"{name}.csv")
+    took_s = seconds_until("CAL:SEL?", '"cal1"')  # the sums outlast the watchdog's time-out
+    assert device.query("CAL:SEL?") == '"cal1"'
+    print(f"the sums took {took_s:.0f} s")
     put(rig, 0.2)
     assert device.sweep().gamma == pytest.approx(0.2, abs=0.02)
     assert device.screenshot().any() and device.query("SYST:FAUL?") == '""""""'
