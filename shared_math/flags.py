@@ -20,6 +20,18 @@ CLIPPED = CLIPPED_1 | CLIPPED_2 | CLIPPED_3
 ACQUISITION = CLIPPED | UNLOCKED | ADC_ERROR
 # With one of these the number is no measurement at all.
 INVALID = NO_SIGNAL | UNLOCKED | ADC_ERROR
+# With one of these the error has a cause that no calibration has measured, so no u95 holds.
+# NEAR_UNITY and SINGULAR_SPACING only magnify the known errors, and u95 grows with them.
+UNVOUCHED = (
+    INVALID
+    | CLIPPED
+    | NOT_PASSIVE
+    | OVERMODED
+    | OUT_OF_BAND
+    | UNCALIBRATED
+    | CAL_MISMATCH
+    | OVERDRIVEN
+)
 
 NAMES = (
     "no_signal",

@@ -116,6 +116,6 @@ def solve(
         flag_bits=bits,
         lost=recording.lost,
         gamma=np.where(defined, gamma, complex(np.nan, np.nan)) * turn,
-        u95=np.where(defined, u95, np.nan),
+        u95=np.where(defined & (bits & flags.UNVOUCHED == 0), u95, np.nan),
         volts=recording.volts,
     )
