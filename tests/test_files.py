@@ -13,9 +13,11 @@ from tests.support import WR90, gamma_of, result_of
 from triprobe import FileError, TriprobeError, units
 from triprobe.device.sync import compare
 from triprobe.files.calibrations import calibration_text
+from triprobe.files.table import read_table
 from triprobe.virtual.junction import Junction
 
 RECORDING = "frequency_hz,v1,v2,v3\n9000000000,1.0637,0.4015,0.6044\n10500000000,0.51,0.625,1.25\n"
+COLUMNS = ("frequency_hz", "v1", "v2", "v3")
 FIXTURE = 'waveguide = "WR-90"\nspacing_mm = [3.56, 3.56]\nprobe1_to_port_mm = 37.12\n'
 TOUCHSTONE = "! a load\n# GHz S RI R 50\n9 0.3 0.4\n10.5 -0.1 0\n"
 CALIBRATION = Junction(WR90).true_calibration(np.linspace(9e9, 11e9, 3))
@@ -38,6 +40,8 @@ TABLES = {
     "sep line": "sep=;\n" + RECORDING.replace(",", ";"),
     "order and units": "V3 (mV),Frequency [GHz],note,V1 (V),v2\n"
         "604.4,9,a,1.0637,0.4015\n1250,10.5,b,0.51,0.625\n",
+    "units in cells": "frequency_hz,v1,v2 (mV),v3\n"
+        "9 GHz,1.0637V,401.5,604.4 mV\n10500MHz,0.51,0.625 V,1.25\n",
     "scientific": RECORDING.replace("9000000000", "9.00E+09").replace("10500000000", "1.05E+10"),
 }  # fmt: skip
 
@@ -72,13 +76,33 @@ def test_a_recording_survives_a_spreadsheet(name):
     assert_clean(triprobe.read_recording(saved("r.csv", TABLES[name])))
 
 
+@pytest.mark.parametrize("place", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("1e10;;0.5;0.3", "v1 is empty"), ("1e10;0.4;#DIV/0!;0.3", "v2 is '#DIV/0!'"),
+        ("1e10;0.4;0.5;nan", "v3 is 'nan'"), ("1e10;0.4 GHz;0.5;0.3", "v1 is '0.4 GHz'"),
+        ("1e10;1,250;0.5;0.3", "v1 has ','"), ("ten;0.4;0.5;0.3", "frequency_hz is 'ten'"),
+        ("1e10;0.4", "it has 2 cells"), ("1e10;0.4;0.5;0.3;0.2", "it has 5 cells"),
+    ],
+)  # fmt: skip
+def test_a_bad_cell_costs_only_its_row(row, cause, place):
+    lines = RECORDING.replace(",", ";").splitlines()
+    lines.insert(place, row)
+    batches = list(read_table(saved("r.csv", "\n".join(lines)), COLUMNS, (), 1000))
+    table = np.concatenate([np.column_stack([b.numbers[n] for n in COLUMNS]) for b in batches])
+    bad = np.concatenate([batch.bad for batch in batches])
+    assert np.flatnonzero(bad).tolist() == [place - 1] and np.isnan(table[bad, 1:]).all()
+    assert_clean(triprobe.Recording(frequency_hz=table[~bad, 0], volts=table[~bad, 1:]))
+    assert any(batch.faults.get(place + 1, "").startswith(cause) for batch in batches)
+
+
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("r.csv", RECORDING.replace("0.625", "abc"), "r.csv, line 3: .*abc"),
-        ("r.csv", RECORDING.replace("0.625", ""), "r.csv, line 3: .*v2"),
-        ("r.csv", RECORDING.replace("0.625", "nan"), "r.csv, line 3"),
-        ("r.csv", RECORDING.replace("1.25", "1,25"), "r.csv, line 3"),
+        ("r.csv", RECORDING.replace("0.4015", "abc").replace("0.625", ""), "line 2: .*abc.*2 of 2"),
+        ("r.csv", RECORDING.replace(".", ","), "r.csv, line 2: .*semicolons"),
+        ("r.csv", RECORDING.replace(",", ";").replace("0.", "0,"), "r.csv, line 2: .*mixes"),
         ("r.csv", RECORDING.replace("9000000000", "9"), "r.csv, line 2: .*unit"),
         ("r.csv", RECORDING.replace("v3", "v2"), "r.csv.*v[23]"),
         ("r.csv", RECORDING.replace("v1", "v1 (dBm)"), "r.csv, line 1"),
@@ -150,7 +174,7 @@ def test_a_failed_solve_loses_neither_its_input_nor_an_old_output(run):
     fixture = "--fixture", saved("f.toml", FIXTURE)
     assert "also an input" in run("solve", saved("r.csv", RECORDING), *fixture, "-o", "r.csv").err
     assert "raw readings" in run("solve", saved("b.csv", RECORDING), *fixture, "-o", "r.csv").err
-    bad = saved("bad.csv", RECORDING + "1e10,x,1,1\n")
+    bad = saved("bad.csv", RECORDING + "1e10,x,1,1\n" * 3)
     assert "line 4" in run("solve", bad, *fixture, "-o", saved("old.csv", "old")).err
     assert (Path("r.csv").read_text(), Path("old.csv").read_text()) == (RECORDING, "old")
 

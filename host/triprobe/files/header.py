@@ -24,6 +24,11 @@ _COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
 }
 
 
+def known_units(name: str) -> dict[str, float]:
+    """Return the units that a column may have, each in terms of the standard one."""
+    return _COLUMNS[name][1]
+
+
 @dataclass
 class Header:
     """`columns` gives each known column's place, and `units` the unit that it names, if any."""

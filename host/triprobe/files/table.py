@@ -1,29 +1,40 @@
 """Tables of numbers, read in batches so that memory does not grow with the file."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from triprobe.arrays import Floats, Integers
+from triprobe.arrays import Floats, Integers, Mask
 from triprobe.errors import FileError
+from triprobe.files.cells import MAY_BE_EMPTY, Column, read_column
 from triprobe.files.header import SEPARATORS, Header, parse_header, split
-from triprobe.files.text import StrPath, at_line, read_lines, read_number
+from triprobe.files.text import StrPath, at_line, read_lines
 
 VERSION = 1
 _VERSION_MARK = "# triprobe-format:"
 _MOST_TITLE_LINES = 1000
-_MAY_BE_EMPTY = ("gamma_re", "gamma_im", "u95")
+_MOST_STRAY_MARKS = 0.2  # of the cells with a decimal mark; with more, either may be the right one
+_PLACES = ("frequency_hz", "time_s", "position_mm")
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Some rows: their line numbers, the numbers in standard units, and any flags as text."""
+    """Some rows: their line numbers, the numbers in standard units, and any flags as text.
+
+    `faults` gives the cause for each line that has a bad cell. Such a row is NaN, but for its
+    frequency, time and position where those can be read.
+    """
 
     lines: Integers
     numbers: dict[str, Floats]
     flags: Sequence[str]
+    faults: dict[int, str]
+
+    @property
+    def bad(self) -> Mask:
+        """The rows that have a bad cell."""
+        return np.isin(self.lines, list(self.faults))
 
 
 class _Reader:
@@ -33,7 +44,11 @@ class _Reader:
         self._wanted = (*required, *optional)
         self.header: Header | None = None
         self._nearest: tuple[int, Header] | None = None
-        self._marks: dict[str, int] = {}  # each decimal mark, and the line that first showed it
+        self._names: list[str] = []  # the columns that are filled in
+        self._marks = {".": 0, ",": 0}  # how many cells have shown each decimal mark
+        self._mark_lines: dict[str, int] = {}  # and the line that first did
+        self._first_fault = 0, ""
+        self._bad_rows = 0
         self.rows = 0
 
     def find_header(self, first: int, lines: list[str]) -> int:
@@ -86,9 +101,10 @@ class _Reader:
 
     def _tidy(
         self, header: Header, first: int, lines: list[str]
-    ) -> tuple[list[int], list[list[str]]]:
-        """Drop what is not data, and bring each row to the header's width."""
+    ) -> tuple[list[int], list[list[str]], dict[int, str]]:
+        """Drop what is not data, and bring each row to the header's width or blame it."""
         rows: list[list[str]] = []
+        faults: dict[int, str] = {}
         numbers, width = [], len(header.cells)
         for number, line in enumerate(lines, first):
             cells = split(line, header.separator)
@@ -112,95 +128,107 @@ class _Reader:
                     cause += "with decimal commas, separate the cells by semicolons"
                 else:
                     cause += "complete the row or remove it"
-                raise at_line(self._path, number, cause)
+                # Any of its cells may have slipped into another's place.
+                faults[len(rows)], cells = cause, [""] * width
             numbers.append(number)
             rows.append(cells)
-        return numbers, rows
+        return numbers, rows, faults
 
-    def _note_mark(self, mark: str, line: int) -> None:
-        self._marks.setdefault(mark, line)
-        if len(self._marks) > 1:
-            cause = (
-                f"the file mixes points (line {self._marks['.']}) and commas (line"
-                f" {self._marks[',']}) in numbers; use one decimal mark and no digit grouping"
-            )
-            raise at_line(self._path, max(self._marks.values()), cause)
-
-    def _plain_column(self, cells: Sequence[str], lines: Sequence[int]) -> Floats | None:
-        """Convert a whole column at once, if it holds nothing but ordinary numbers."""
-        text = "\n".join(cells)
-        marks = [mark for mark in ".," if mark in text]
-        if len(marks) > 1 or "_" in text or not text.isascii():
-            return None
-        try:
-            values = np.array(text.replace(",", ".").split("\n") if "," in marks else cells, float)
-        except ValueError:
-            return None
-        if not np.abs(values).max() < 1e100:
-            return None
-        for mark in marks:
-            self._note_mark(mark, lines[text.count("\n", 0, text.index(mark))])
-        return values
-
-    def _column(self, name: str, cells: Sequence[str], lines: Sequence[int]) -> Floats:
-        values = self._plain_column(cells, lines)
-        if values is not None:
-            return values
-        values = np.full(len(cells), np.nan)
-        for index, (cell, line) in enumerate(zip(cells, lines, strict=True)):
-            if name in _MAY_BE_EMPTY and not cell.strip():
-                continue
-            try:
-                values[index], mark = read_number(cell)
-            except ValueError:
-                what = f"{cell.strip()[:40]!r}, which is not a number" if cell.strip() else "empty"
-                cause = f"{name} is {what}; correct it or remove the row"
-                raise at_line(self._path, line, cause) from None
-            if mark:
-                self._note_mark(mark, line)
-        return values
-
-    def _convert(self, header: Header, lines: Sequence[int], rows: list[list[str]]) -> Batch:
-        cells = list(zip(*rows, strict=True))
-        numbers = {
-            name: self._column(name, cells[at], lines) * header.scale(name)
+    def _columns(
+        self, header: Header, lines: Sequence[int], cells: list[tuple[str, ...]]
+    ) -> dict[str, Column]:
+        filled = [
+            name
             for name, at in header.columns.items()
             if name in self._wanted
             and name != "flags"
-            and (name in self._required or name in _MAY_BE_EMPTY or "".join(cells[at]).strip())
+            and (name in self._required or name in MAY_BE_EMPTY or "".join(cells[at]).strip())
+        ]
+        self._names = self._names or filled
+        for name in filled:
+            if name not in self._names:
+                raise at_line(self._path, lines[0], f"{name} is filled in only some rows")
+        return {
+            name: read_column(header, name, cells[header.columns[name]]) for name in self._names
         }
-        self.rows += len(rows)
-        flags = cells[header.columns["flags"]] if "flags" in header.columns else ()
-        return Batch(np.array(lines, np.int64), numbers, flags)
+
+    def _blame_stray_marks(self, columns: dict[str, Column], lines: Sequence[int]) -> None:
+        """A cell without the file's own decimal mark may be a thousand times off."""
+        for column in columns.values():
+            for mark, rows in column.marks.items():
+                self._marks[mark] += len(rows)
+                self._mark_lines.setdefault(mark, lines[rows[0]])
+        stray = min(self._marks, key=self._marks.__getitem__)
+        remedy = "use one decimal mark and no digit grouping"
+        if self._marks[stray] > _MOST_STRAY_MARKS * sum(self._marks.values()):
+            cause = (
+                f"the file mixes points (line {self._mark_lines['.']}) and commas (line"
+                f" {self._mark_lines[',']}) in numbers; {remedy}"
+            )
+            raise at_line(self._path, max(self._mark_lines.values()), cause)
+        for name, column in columns.items():
+            for row in column.marks.get(stray, ()):
+                column.values[row] = np.nan
+                column.faults[row] = f"{name} has {stray!r}, unlike the other numbers; {remedy}"
 
     def batch(self, header: Header, first: int, lines: list[str]) -> Batch | None:
         """Read some lines: as they stand if they are regular, and otherwise with care."""
         rows = [line.split(header.separator) for line in lines]
         regular = set(map(len, rows)) == {len(header.cells)} and header.separator != " "
+        numbers: Sequence[int] = range(first, first + len(rows))
+        faults: dict[int, str] = {}
+        columns: dict[str, Column] = {}
         if self.rows and regular and not any('"' in line or "#" in line for line in lines):
-            try:
-                return self._convert(header, range(first, first + len(rows)), rows)
-            except FileError:
-                pass
-        numbers, rows = self._tidy(header, first, lines)
-        return self._convert(header, numbers, rows) if rows else None
+            cells = list(zip(*rows, strict=True))
+            columns = self._columns(header, numbers, cells)
+        if not columns or any(column.faults for column in columns.values()):
+            numbers, rows, faults = self._tidy(header, first, lines)
+            if not rows:
+                return None
+            cells = list(zip(*rows, strict=True))
+            columns = self._columns(header, numbers, cells)
+        self._blame_stray_marks(columns, numbers)
+        for column in columns.values():
+            faults = column.faults | faults
+        for name in columns.keys() - _PLACES:
+            columns[name].values[list(faults)] = np.nan
+        by_line = {numbers[row]: faults[row] for row in sorted(faults)}
+        if by_line and not self._bad_rows:
+            self._first_fault = min(by_line.items())
+        self.rows += len(rows)
+        self._bad_rows += len(faults)
+        return Batch(
+            np.array(numbers, np.int64),
+            {name: column.values for name, column in columns.items()},
+            cells[header.columns["flags"]] if "flags" in header.columns else (),
+            by_line,
+        )
+
+    def require_mostly_sound(self) -> None:
+        """Raise if bad cells are the rule: then it is the file that is misunderstood."""
+        if 2 * self._bad_rows > self.rows:
+            line, cause = self._first_fault
+            others = f" ({self._bad_rows} of {self.rows} rows are bad)" * (self.rows > 1)
+            raise at_line(self._path, line, cause + others)
 
 
 def read_table(
     path: StrPath, required: Sequence[str], optional: Sequence[str], most_bytes: int
 ) -> Iterator[Batch]:
-    """Yield a table's rows. Raises FileError, with the line, unless it is read for certain."""
+    """Yield a table's rows. A bad cell costs its row; any other doubt raises FileError."""
     reader = _Reader(path, required, optional)
-    names: set[str] | None = None
+    held: Batch | None = None  # until the next is read, so that a short file is judged whole
     for first, lines in read_lines(path, most_bytes):
         used = 0 if reader.header else reader.find_header(first, lines)
         batch = reader.header and reader.batch(reader.header, first + used, lines[used:])
         if batch:
-            names = names or set(batch.numbers)
-            for name in itertools.islice(names ^ set(batch.numbers), 1):
-                raise at_line(path, batch.lines[0], f"{name} is filled in only some rows")
-            yield batch
+            if held:
+                reader.require_mostly_sound()
+                yield held
+            held = batch
     if not reader.header:
         raise reader.no_header()
-    if not reader.rows:
+    if not held:
         raise FileError(f"{path} has a header but no readings; check that it is the right file")
+    reader.require_mostly_sound()
+    yield held

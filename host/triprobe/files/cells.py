@@ -1,0 +1,72 @@
+"""A table's cells as numbers: with either decimal mark, perhaps with a unit, perhaps unreadable."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from triprobe import units
+from triprobe.arrays import Floats
+from triprobe.files.header import Header, known_units
+from triprobe.files.text import read_number
+
+MAY_BE_EMPTY = ("gamma_re", "gamma_im", "u95")
+
+_NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none")
+_WITH_UNIT = re.compile(r"(.*[\d.,])\s*([a-z]+)")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Values in the standard unit. By row: the cells with each decimal mark, and the faults."""
+
+    values: Floats
+    marks: dict[str, list[int]] = field(default_factory=dict)
+    faults: dict[int, str] = field(default_factory=dict)
+
+
+def _plain(cells: Sequence[str], scale: float) -> Column | None:
+    """Convert a whole column at once, if it holds nothing but ordinary numbers."""
+    text = "\n".join(cells)
+    marks = [mark for mark in ".," if mark in text]
+    if len(marks) > 1 or "_" in text or not text.isascii():
+        return None
+    try:
+        values = np.array(text.replace(",", ".").split("\n") if "," in marks else cells, float)
+    except ValueError:
+        return None
+    if not np.abs(values).max() < 1e100:
+        return None
+    return Column(
+        values * scale, {m: [row for row, cell in enumerate(cells) if m in cell] for m in marks}
+    )
+
+
+def _quantity(name: str, cell: str, scale: float) -> tuple[float, str]:
+    """Return a value and its decimal mark. A cell's own unit overrules the header's."""
+    match = _WITH_UNIT.fullmatch(units.fold(cell))
+    if match and match[2] in known_units(name):
+        cell, scale = match[1], known_units(name)[match[2]]
+    value, mark = read_number(cell)
+    return value * scale, mark
+
+
+def read_column(header: Header, name: str, cells: Sequence[str]) -> Column:
+    """Return a column, with NaN for each cell that holds no number."""
+    scale = header.scale(name)
+    if plain := _plain(cells, scale):
+        return plain
+    column = Column(np.full(len(cells), np.nan))
+    for row, cell in enumerate(map(str.strip, cells)):
+        if name in MAY_BE_EMPTY and cell.lower() in _NO_VALUE:
+            continue
+        try:
+            column.values[row], mark = _quantity(name, cell, scale)
+        except ValueError:
+            what = f"{cell[:40]!r}, which is not a number" if cell else "empty"
+            column.faults[row] = f"{name} is {what}; correct it or remove the row"
+            continue
+        if mark:
+            column.marks.setdefault(mark, []).append(row)
+    return column
