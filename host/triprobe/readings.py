@@ -1,7 +1,8 @@
 """Readings: raw, as a Recording, and solved, as a Result."""
 
+import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,18 +11,28 @@ import numpy as np
 from shared_math import flags as device_flags
 from triprobe.arrays import Complexes, Floats, Integers, Mask
 from triprobe.errors import TriprobeError
+from triprobe.record import Record, Records
 from triprobe.units import frequency_text
 
 if TYPE_CHECKING:
     import skrf
 
-# The host adds two flags to the firmware's.
+# The host adds its own flags to the firmware's.
 CHECK_FAILED = 1 << 16
 RECONNECTED = 1 << 17
+BAD_CELL = 1 << 18
+ENDED_EARLY = 1 << 19
 FLAG_BITS = {name: 1 << index for index, name in enumerate(device_flags.NAMES)} | {
     "check_failed": CHECK_FAILED,
     "reconnected": RECONNECTED,
+    "bad_cell": BAD_CELL,
+    "ended_early": ENDED_EARLY,
 }
+
+
+def volt_names(count: int) -> list[str]:
+    """Return the names of the columns of so many detectors."""
+    return [f"v{number}" for number in range(1, count + 1)]
 
 
 def flag_text(bits: int, lost: int = 0) -> str:
@@ -50,6 +61,12 @@ def _zeros() -> Integers:
     return np.zeros(0, np.int64)
 
 
+def _changes(records: Records) -> Integers:
+    """Return the rows whose record differs from the one before."""
+    others = np.flatnonzero(np.diff(np.fromiter(map(id, records), np.int64, len(records)))) + 1
+    return np.asarray(others[records[others] != records[others - 1]])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Rows:
     """Columns of equal length."""
@@ -59,6 +76,8 @@ class _Rows:
     position_mm: Floats | None = None
     flag_bits: Integers = field(default_factory=_zeros)
     lost: Integers = field(default_factory=_zeros)  # readings missing just before each row
+    record: Record | None = None  # how the rows were made; the first row, if that changes
+    row_records: Records | None = field(default=None, repr=False)  # only if it changes
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frequency_hz", np.atleast_1d(self.frequency_hz).astype(float))
@@ -68,9 +87,15 @@ class _Rows:
         for name, column in self._columns().items():
             if len(column) != len(self):
                 raise TriprobeError(f"{name} has {len(column)} rows, and frequency_hz {len(self)}")
+        if (records := self.row_records) is not None:
+            if len(records):
+                object.__setattr__(self, "record", records[0])
+            if not len(_changes(records)):
+                object.__setattr__(self, "row_records", None)
 
     def _columns(self) -> dict[str, Any]:
         columns = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        del columns["record"]
         return {name: column for name, column in columns.items() if column is not None}
 
     def __len__(self) -> int:
@@ -83,8 +108,27 @@ class _Rows:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """Return the parts' rows, one after another."""
-        names = parts[0]._columns()
-        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+        names = parts[0]._columns().keys() - {"row_records"}
+        if any(getattr(part, "volts", None) is None for part in parts):
+            names -= {"volts"}
+        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in names}
+        records = np.concatenate([part.each_record() for part in parts])
+        return cls(record=parts[0].record, row_records=records, **columns)
+
+    def each_record(self) -> Records:
+        """Return every row's record."""
+        if self.row_records is None:
+            return np.full(len(self), self.record, object)
+        return self.row_records
+
+    def by_record(self) -> Iterator[Self]:
+        """Yield the rows in runs, each of which has one `record`."""
+        if self.row_records is None:
+            yield self
+            return
+        edges = [0, *_changes(self.row_records).tolist(), len(self)]
+        for start, stop in itertools.pairwise(edges):
+            yield self[start:stop]
 
     @property
     def flags(self) -> list[str]:

@@ -4,15 +4,18 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from triprobe.cli.arguments import Options
 from triprobe.errors import FileError, TriprobeError
-from triprobe.files.readings import result_text
+from triprobe.files.readings import Columns, csv_text, result_text
+from triprobe.files.record import COLUMN, record_column
 from triprobe.files.results import is_touchstone_output, write_parts
 from triprobe.files.text import write_file
 from triprobe.readings import Result, flag_text
+from triprobe.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,6 +67,19 @@ def emit_text(options: Options, text: str) -> None:
         write_file(options.output, text)
     else:
         sys.stdout.write(text)
+
+
+def emit_table(
+    options: Options, columns: Columns, record: Record | None, **details: object
+) -> None:
+    """Write columns to stdout, or to -o with the record of their source and how they came of it."""
+    if options.output:
+        record = record or Record()
+        added = {name: str(value) for name, value in details.items() if value is not None}
+        record = replace(record, details=tuple((dict(record.details) | added).items()))
+        rows = len(next(iter(columns.values())))
+        columns = columns | {COLUMN: record_column([record] * rows)}
+    emit_text(options, csv_text(columns))
 
 
 def emit_results(options: Options, parts: Iterable[Result]) -> None:

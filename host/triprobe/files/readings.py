@@ -1,5 +1,6 @@
 """Recordings, results and logs as CSV."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -7,17 +8,22 @@ import numpy as np
 
 from triprobe.arrays import Floats, Integers
 from triprobe.errors import FileError, TriprobeError
+from triprobe.files.record import COLUMN, RecordReader, record_column
 from triprobe.files.table import Batch, read_table
 from triprobe.files.text import StrPath, at_line
 from triprobe.fixture import Line
-from triprobe.readings import Recording, Result, parse_flags
+from triprobe.readings import Recording, Result, parse_flags, volt_names
+from triprobe.record import Record
 from triprobe.units import HIGHEST_HZ, LOWEST_HZ, frequency_text
+
+Columns = dict[str, Floats | Sequence[str]]
 
 MOST_STREAMED_BYTES = 200_000_000_000
 MOST_LOADED_BYTES = 2_000_000_000
 
 _VOLTS = ("v1", "v2", "v3")
 _EXTRAS = ("time_s", "position_mm", "flags")
+_NAN = re.compile(r"nan(?![^,\n])(?<![^,\n]nan)")  # as a whole cell
 _FORMATS = {"frequency_hz": "%.0f", "time_s": "%.6f", "u95": "%.3g", "vswr": "%.6g"}
 _FORMATS |= dict.fromkeys(("phase_deg", "return_loss_db"), "%.7g")
 
@@ -35,11 +41,14 @@ def check_frequencies(path: StrPath, lines: Integers, hz: Floats, line: Line | N
                 raise at_line(path, lines[index], error) from None
 
 
-def _common(path: StrPath, batch: Batch, line: Line | None) -> dict[str, Any]:
+def _common(
+    path: StrPath, batch: Batch, line: Line | None, records: RecordReader
+) -> dict[str, Any]:
     """Return the columns that recordings and results share."""
     columns: dict[str, Any] = {name: batch.numbers.get(name) for name in _EXTRAS[:2]}
     columns["frequency_hz"] = np.round(batch.numbers["frequency_hz"])
     check_frequencies(path, batch.lines, columns["frequency_hz"], line)
+    columns["row_records"] = records.at(batch.lines)
     if batch.flags:
         parsed = {text: parse_flags(text) for text in set(batch.flags)}
         columns["flag_bits"], columns["lost"] = np.array([parsed[t] for t in batch.flags]).T
@@ -54,8 +63,9 @@ def stream_recording(
     path: StrPath, line: Line | None = None, most_bytes: int = MOST_STREAMED_BYTES
 ) -> Iterator[tuple[Recording, Integers]]:
     """Yield a recording in parts, with each row's line number."""
+    records = RecordReader(path, most_bytes)
     for batch in read_table(path, ("frequency_hz", *_VOLTS), _EXTRAS, most_bytes):
-        yield Recording(volts=_volts(batch), **_common(path, batch, line)), batch.lines
+        yield Recording(volts=_volts(batch), **_common(path, batch, line, records)), batch.lines
 
 
 def read_recording(path: StrPath) -> Recording:
@@ -81,10 +91,11 @@ def read_result_csv(path: StrPath, line: Line | None = None, timed: bool = False
     """Read a result or a log. If `timed`, it must have times that never go back."""
     required = ("time_s",) * timed + ("frequency_hz", "gamma_re", "gamma_im")
     parts, latest = [], -np.inf
+    records = RecordReader(path, MOST_LOADED_BYTES)
     for batch in _result_batches(path, required):
         gamma = batch.numbers["gamma_re"] + 1j * batch.numbers["gamma_im"]
         u95 = batch.numbers.get("u95", np.full(len(gamma), np.nan))
-        parts.append(Result(gamma=gamma, u95=u95, **_common(path, batch, line)))
+        parts.append(Result(gamma=gamma, u95=u95, **_common(path, batch, line, records)))
         if timed:
             times = batch.numbers["time_s"]
             for index in np.flatnonzero(np.diff(times, prepend=latest) < 0)[:1]:
@@ -104,17 +115,19 @@ def csv_text(columns: Mapping[str, Floats | Sequence[str]], header: bool = True)
             formats.append("%s")
             cells.append(list(column))
     row = ",".join(formats) + "\n"
-    body = "".join([row % values for values in zip(*cells, strict=True)]).replace("nan", "")
+    body = "".join([row % values for values in zip(*cells, strict=True)])
+    if "nan" in body:
+        body = _NAN.sub("", body)
     return ",".join(columns) + "\n" + body if header else body
 
 
 def _volt_columns(volts: Floats) -> dict[str, Floats]:
-    return dict(zip(_VOLTS, volts.T, strict=True))
+    return dict(zip(volt_names(volts.shape[1]), volts.T, strict=True))
 
 
-def result_text(result: Result, header: bool = True, volts: bool = False) -> str:
-    """Return a result as CSV. Its times and positions follow the fixed columns, if it has any."""
-    columns: dict[str, Floats | Sequence[str]] = {
+def result_columns(result: Result, volts: bool = False) -> Columns:
+    """Return a result's fixed columns, and then its times and positions, if it has any."""
+    columns: Columns = {
         "frequency_hz": result.frequency_hz,
         "gamma_re": result.gamma.real,
         "gamma_im": result.gamma.imag,
@@ -130,7 +143,30 @@ def result_text(result: Result, header: bool = True, volts: bool = False) -> str
             columns[name] = column
     if volts and result.volts is not None:
         columns |= _volt_columns(result.volts)
-    return csv_text(columns, header)
+    return columns
+
+
+class ResultText:
+    """Turns the parts of a result into one CSV table, with a `record` column if `recorded`."""
+
+    def __init__(self, volts: bool = False, recorded: bool = False) -> None:
+        self._volts, self._recorded = volts, recorded
+        self._header = True
+        self._record: Record | None = None
+
+    def __call__(self, part: Result) -> str:
+        columns = result_columns(part, self._volts)
+        if self._recorded:
+            records = part.each_record()
+            columns[COLUMN] = record_column(records, self._record)
+            self._record = records[-1] if len(part) else self._record
+        header, self._header = self._header, False
+        return csv_text(columns, header)
+
+
+def result_text(result: Result, header: bool = True, volts: bool = False) -> str:
+    """Return a result as CSV, without its record."""
+    return csv_text(result_columns(result, volts), header)
 
 
 def recording_text(recording: Recording) -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from triprobe.errors import FileError
 from triprobe.files import touchstone
-from triprobe.files.readings import read_result_csv, result_text
+from triprobe.files.readings import ResultText, read_result_csv
+from triprobe.files.sweeps import touchstone_text, with_comments
 from triprobe.files.text import StrPath, replacing
 from triprobe.fixture import Line
 from triprobe.readings import Result
@@ -27,16 +28,18 @@ def write_parts(
     as_touchstone = is_touchstone_output(path)
     with replacing(path) as file:
         kept: list[Result] = []
-        for index, part in enumerate(parts):
+        text = None
+        for part in parts:
             if not as_touchstone:
-                file.write(result_text(part, not index, volts).encode())
+                text = text or ResultText(volts, any(part.each_record()))
+                file.write(text(part).encode())
                 continue
             kept.append(part)
             if sum(map(len, kept)) > touchstone.MOST_POINTS:
                 limit = f"{touchstone.MOST_POINTS:,} frequencies"
                 raise FileError(f"a Touchstone file holds up to {limit}; write a .csv instead")
         if as_touchstone:
-            file.write(touchstone.touchstone_text(Result.join(kept), note).encode())
+            file.write(touchstone_text(Result.join(kept), note, volts).encode())
 
 
 def write_result(path: StrPath, result: Result, *, note: str = "") -> None:
@@ -47,7 +50,8 @@ def write_result(path: StrPath, result: Result, *, note: str = "") -> None:
 def read_result_in(path: StrPath, line: Line | None) -> Result:
     """Read a result whose frequencies must propagate in a line."""
     if re.fullmatch(r"\.([syz]\d+p|ts)", Path(path).suffix.lower()):
-        return touchstone.read_touchstone_result(path, line)
+        result = touchstone.read_touchstone_result(path, line)
+        return with_comments(result, path, touchstone.MOST_BYTES)
     return read_result_csv(path, line)
 
 

@@ -1,0 +1,165 @@
+"""A record as text: a CSV file's `record` column, or a Touchstone file's comments."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from triprobe.arrays import Integers
+from triprobe.calibration.model import AdcSettings
+from triprobe.errors import TriprobeError
+from triprobe.files.fixtures import fixture_entries, fixture_from
+from triprobe.files.text import StrPath, at_line, read_lines
+from triprobe.fixture import Line
+from triprobe.notices import tell
+from triprobe.record import Record, Records
+
+VERSION = 1
+MARK = "triprobe-record="
+COLUMN = "record"
+
+_TEXTS = ("date", "instrument", "firmware", "calibration", "calibration_date", "slot", "slot_crc")
+_LINE_KEYS = ("waveguide", "width_mm", "velocity_factor")
+_FIXTURE = "fixture."
+_NONE = "none"  # in a row that follows a record, and has none
+_CELL = re.compile(MARK + rf"(?:{_NONE}|.*?\|simulated=(?:yes|no)|.*)", re.IGNORECASE)
+
+
+def _text(value: object) -> str:
+    """Return a value with nothing in it that a reader of CSV or Touchstone would act on."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return "/".join(map(_text, value))
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return quote(str(value), safe=":+").replace("::", ":%3A")
+
+
+def _line_entry(line: Line) -> dict[str, object]:
+    if not line.width_mm:
+        return {"velocity_factor": line.velocity_factor}
+    return {"waveguide": line.name} if line.name.startswith("WR") else {"width_mm": line.width_mm}
+
+
+def record_entries(record: Record | None) -> list[str]:
+    """Return each `name=value`. The first gives the format's version, and `simulated` ends them."""
+    if record is None:
+        return [MARK + _NONE]
+    entries: dict[str, object] = {name: getattr(record, name) for name in _TEXTS}
+    if record.line:
+        entries |= _line_entry(record.line)
+    if record.fixture:
+        drawn = fixture_entries(record.fixture)
+        entries |= {_FIXTURE + key: drawn[key] for key in drawn if key not in _LINE_KEYS}
+    entries["extension_mm"] = record.extension_mm
+    entries |= {"zero_v": record.zero_v or _NONE, "floor_v": record.floor_v}
+    if record.adc:
+        entries |= {"adc": record.adc.name, "gain": record.adc.gain, "samples": record.adc.samples}
+    if record.mains_hz:
+        entries |= {"mains_hz": record.mains_hz, "mains_cycles": record.mains_cycles}
+    entries |= {name: value for name, value in record.details if name not in entries}
+    known = [
+        f"{_text(k)}={_text(value)}" for k, value in entries.items() if value not in ("", None)
+    ]
+    return [f"{MARK}{VERSION}", *known, f"simulated={_text(bool(record.simulated))}"]
+
+
+def record_column(records: Iterable[Record | None], previous: Record | None = None) -> list[str]:
+    """Return a cell for each row's record. It is empty while the one before it still holds."""
+    cells = []
+    for record in records:
+        same = record is previous or record == previous
+        cells.append("" if same else "|".join(record_entries(record)))
+        previous = record
+    return cells
+
+
+def _number(text: str) -> float:
+    value = float(text.replace(",", "."))
+    if not math.isfinite(value):
+        raise ValueError(f"{text} is not a number")
+    return value
+
+
+def _fixture_value(key: str, text: str) -> object:
+    if text.lower() in ("yes", "no"):
+        return text.lower() == "yes"
+    if text.isdigit() and not key.endswith("_mm"):
+        return int(text)
+    numbers = [_number(part) for part in text.split("/")]
+    return numbers if key == "spacing_mm" or len(numbers) > 1 else numbers[0]
+
+
+def _parse(entries: dict[str, str]) -> Record:
+    if entries.get("simulated", "").lower() not in ("yes", "no"):
+        raise ValueError("its end is missing")
+    values: dict[str, Any] = {name: unquote(entries.pop(name, "")) for name in _TEXTS}
+    values |= {name: values[name].lower() for name in ("calibration", "slot_crc")}
+    values["simulated"] = entries.pop("simulated").lower() == "yes"
+    drawn: dict[str, Any] = {key: entries.pop(key) for key in _LINE_KEYS if key in entries}
+    if "waveguide" in drawn:
+        values["line"] = Line.named(drawn["waveguide"])
+    elif drawn:
+        drawn = {key: _number(text) for key, text in drawn.items()}
+        values["line"] = Line(**drawn)
+    if keys := [key.removeprefix(_FIXTURE) for key in entries if key.startswith(_FIXTURE)]:
+        drawn |= {key: _fixture_value(key, entries.pop(_FIXTURE + key)) for key in keys}
+        values["fixture"] = fixture_from(drawn)
+    values |= {k: _number(entries.pop(k)) for k in ("extension_mm", "floor_v") if k in entries}
+    values |= {k: int(entries.pop(k)) for k in ("mains_hz", "mains_cycles") if k in entries}
+    if (zero := entries.pop("zero_v", _NONE)).lower() != _NONE:
+        values["zero_v"] = tuple(map(_number, zero.split("/")))
+    if "samples" in entries:
+        name, gain = unquote(entries.pop("adc", "")).lower(), int(entries.pop("gain", "1"))
+        values["adc"] = AdcSettings(name, gain, int(entries.pop("samples")))
+    return Record(details=tuple((unquote(k), unquote(v)) for k, v in entries.items()), **values)
+
+
+def parse_record(path: StrPath, line: int, texts: Sequence[str]) -> Record | None:
+    """Return the record in what `record_entries` gave. One that is damaged is named, and None."""
+    version = texts[0][len(MARK) :]
+    if version.lower() == _NONE:
+        return None
+    if version.isdecimal() and version != str(VERSION):
+        raise at_line(path, line, f"its record has format {version[:9]}; upgrade triprobe")
+    pairs = (text.partition("=") for text in texts[1:])
+    try:
+        return _parse({name.lower(): value for name, _, value in pairs})
+    except (ValueError, TriprobeError) as error:
+        cause = f"the record is damaged ({str(error)[:80]}), and is not used; correct it"
+        tell(f"warning: {at_line(path, line, cause)}")
+        return None
+
+
+class RecordReader:
+    """Follows a table's reader through the file, and gives each row the last record up to it."""
+
+    def __init__(self, path: StrPath, most_bytes: int) -> None:
+        self._path = path
+        # A pipe cannot be read twice.
+        self._blocks = read_lines(path, most_bytes) if Path(path).is_file() else iter(())
+        self._lines, self._records = [0], list[Record | None]([None])
+        self._read_to = 0
+
+    def _found(self, first: int, lines: list[str]) -> Iterator[tuple[int, Record | None]]:
+        if MARK in "".join(lines).lower():
+            for number, line in enumerate(lines, first):
+                if cell := _CELL.search(line):
+                    yield number, parse_record(self._path, number, cell[0].split("|"))
+
+    def at(self, lines: Integers) -> Records:
+        """Return the records of some rows. Each call takes later lines than the one before."""
+        while self._read_to <= lines[-1] and (block := next(self._blocks, None)):
+            self._read_to = block[0] + len(block[1])
+            for number, record in self._found(*block):
+                self._lines.append(number)
+                self._records.append(record)
+        which = np.searchsorted(self._lines, lines, side="right") - 1
+        records = np.array(self._records, object)[which]
+        del self._lines[: which[-1]], self._records[: which[-1]]
+        return records

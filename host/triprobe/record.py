@@ -1,0 +1,43 @@
+"""How readings were made."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from triprobe.calibration.model import AdcSettings, Calibration
+from triprobe.fixture import Fixture, Line
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """What a file says of its rows. Text that is empty, and None, mean that it is not known."""
+
+    date: str = ""  # of the measurement, in ISO 8601
+    instrument: str = ""  # its serial number
+    firmware: str = ""
+    line: Line | None = None
+    fixture: Fixture | None = None
+    calibration: str = ""  # its fingerprint, or `none` for ideal detectors
+    calibration_date: str = ""
+    slot: str = ""
+    slot_crc: str = ""
+    extension_mm: float = 0.0
+    zero_v: tuple[float, ...] | None = None  # a re-zero's offsets, in place of the calibration's
+    floor_v: float | None = None  # of the signal, where no calibration gives it
+    adc: AdcSettings | None = None
+    mains_hz: int = 0  # if set, `mains_cycles` were averaged in place of the ADC's `samples`
+    mains_cycles: int = 0
+    details: tuple[tuple[str, str], ...] = ()  # any other names and values
+    simulated: bool = False
+
+
+Records = NDArray[np.object_]  # a Record or None for each row
+NO_CALIBRATION = "none"
+
+
+def fingerprint(calibration: Calibration) -> str:
+    """Return a name for a calibration that is the same in a file, in a slot and on any host."""
+    table = np.column_stack([calibration.frequency_hz, calibration.constants]) + 0.0
+    return f"{zlib.crc32(table.astype('<f8').tobytes()):08x}"
