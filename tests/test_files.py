@@ -102,7 +102,7 @@ def test_a_bad_cell_costs_only_its_row(row, cause, place):
     [
         ("r.csv", RECORDING.replace("0.4015", "abc").replace("0.625", ""), "line 2: .*abc.*2 of 2"),
         ("r.csv", RECORDING.replace(".", ","), "r.csv, line 2: .*semicolons"),
-        ("r.csv", RECORDING.replace(",", ";").replace("0.", "0,"), "r.csv, line 2: .*mixes"),
+        ("r.csv", RECORDING.replace(",", ";").replace("0.", "0,"), "r.csv, line 3: .*mixes"),
         ("r.csv", RECORDING.replace("9000000000", "9"), "r.csv, line 2: .*unit"),
         ("r.csv", RECORDING.replace("v3", "v2"), "r.csv.*v[23]"),
         ("r.csv", RECORDING.replace("v1", "v1 (dBm)"), "r.csv, line 1"),
