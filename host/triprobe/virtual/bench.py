@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from triprobe.arrays import Floats, Integers
-from triprobe.virtual.chips import onchip_adc
+from triprobe.virtual import amplifier
+from triprobe.virtual.chips import ads131m04, onchip_adc
 from triprobe.virtual.chips.adf4351 import Adf4351
-from triprobe.virtual.chips.ads131m04 import GAIN_ERROR, OFFSET_V, Ads131m04
+from triprobe.virtual.chips.ads131m04 import Ads131m04
 from triprobe.virtual.chips.keys import Keys
 from triprobe.virtual.chips.st7789 import St7789
 from triprobe.virtual.junction import Junction
@@ -17,20 +18,31 @@ from triprobe.virtual.loads import Load
 from triprobe.virtual.pins import KEYS, PIN
 
 DIVIDER = 3.0  # between the amplifiers and the ADS131M04
+_DIVIDER_OHMS = 1 / (1 / 20e3 + 1 / 10e3)  # as that chip's input sees it
 CHIP_OUTPUTS = (PIN["ADC_DRDY"], PIN["SYNTH_LD"], PIN["LCD_MOSI"])
 INPUTS = (*CHIP_OUTPUTS, PIN["USB_SENSE"], *KEYS.values())
 
 _FIRST_ADC_PIN = 26
 _DETECTORS = [PIN[f"DETECTOR_{n}"] - _FIRST_ADC_PIN for n in (1, 2, 3)]
-# The junction states the noise of one reading, which by default is this many samples.
-_SAMPLES = 16
+SAMPLES = 16  # in one reading, by default
+_DRAWN_NOISE_V = 1e-4  # the junction's `noise_v` that stands for the amplifier as drawn
+# A board's clock may stand still while the host changes something and then asks for a reading.
+# On a real bench, no less than one USB frame lies between the two.
+_BY_HAND_S = 1e-3
 
 
 class Bench:
     """The engine sets `time_s` before each call. A part that is None is not fitted."""
 
-    def __init__(self, junction: Junction, load: Load, multiplier: int, seed: int | None) -> None:
-        """With no seed there is no noise."""
+    def __init__(
+        self, junction: Junction, load: Load, multiplier: int, seed: int | None, *,
+        ideal_amplifier: bool = False,
+    ) -> None:  # fmt: skip
+        """With no seed there is no noise.
+
+        An ideal amplifier follows at once, has white noise and no limits, and drives any load.
+        """
+        self.ideal_amplifier = ideal_amplifier
         self.junction = junction
         self.load = load
         self.multiplier = multiplier
@@ -52,11 +64,14 @@ class Bench:
         self.outputs: dict[int, bool] = {}  # what the Pico drives
         self._state: object = None
         self._volts: list[float] = []
+        self._setup: object = None
+        self._retuned = False
+        self._amplifiers = amplifier.Amplifiers(junction.dark_v)
+        self._amplifier_noise = self._noise and amplifier.Noise(len(junction.dark_v), self._noise)
 
-    def _amplifier_v(self) -> list[float]:
-        time_s, synthesizer = self.time_s, self.synthesizer
-        if self.forced_v:
-            return list(self.forced_v)
+    def _detected_v(self, time_s: float) -> list[float]:
+        """Return what amplifiers with no delay, noise or limit would give."""
+        synthesizer = self.synthesizer
         hz, level = self.generator_hz, 1.0
         if synthesizer and synthesizer.running:
             hz, level = synthesizer.frequency_hz * self.multiplier, synthesizer.level(time_s)
@@ -71,24 +86,81 @@ class Bench:
         hum_v = self.hum_v(time_s)
         return [v + hum_v for v in volts]
 
+    def _follow(self) -> amplifier.Amplifiers:
+        """Bring the amplifiers up to the present."""
+        amplifiers, time_s = self._amplifiers, self.time_s
+        locks_at_s = self.synthesizer.locks_at_s if self.synthesizer else 0.0
+        if amplifiers.time_s < locks_at_s <= time_s:
+            amplifiers.follow(locks_at_s, self._detected_v(amplifiers.time_s), stepped=True)
+            self._retuned = True
+        setup = self.load, self.junction, self.generator_on, self.generator_hz, self.level
+        target = self._detected_v(time_s)
+        by_hand = setup != self._setup
+        if by_hand:
+            amplifiers.time_s -= _BY_HAND_S
+        amplifiers.follow(time_s, target, stepped=by_hand or self._retuned)
+        self._setup, self._retuned = setup, False
+        return amplifiers
+
+    @property
+    def _sample_noise_v(self) -> float:
+        drawn_v = _DRAWN_NOISE_V * math.sqrt(SAMPLES) if self.ideal_amplifier else amplifier.NOISE_V
+        return drawn_v * self.junction.noise_v / _DRAWN_NOISE_V
+
+    def _noise_v(self, count: int) -> Floats:
+        shape = len(self.junction.dark_v), count
+        if not (self._noise and self._amplifier_noise):
+            return np.zeros(shape)
+        if self.ideal_amplifier:
+            return self._noise.normal(0, self._sample_noise_v, shape)
+        return self._sample_noise_v * self._amplifier_noise.at(self.time_s, count)
+
+    def pin_v(self, count: int) -> Floats:
+        """Return each amplifier's output at `count` times from now on, `STEP_S` apart."""
+        if self.forced_v or self.ideal_amplifier:
+            volts = np.array(self.forced_v or self._detected_v(self.time_s))
+            return np.asarray(volts[:, None] + self._noise_v(count))
+        return (self._follow().ahead(count) + self._noise_v(count)).clip(*amplifier.LIMITS_V)
+
+    @property
+    def _input_drop_v(self) -> float:
+        return 0.0 if self.ideal_amplifier else ads131m04.INPUT_CURRENT_A * _DIVIDER_OHMS
+
     def _divided_v(self) -> list[float]:
-        noise, sigma = self._scalar_noise, self.junction.noise_v * math.sqrt(_SAMPLES)
-        return [
-            (v + (noise.gauss(0, sigma) if noise else 0)) / DIVIDER for v in self._amplifier_v()
-        ]
+        if self.forced_v or self.ideal_amplifier:
+            volts = self.pin_v(1)[:, 0].tolist()
+        else:  # as `pin_v` does it, but numpy is slow on so few numbers
+            low_v, high_v = amplifier.LIMITS_V
+            pairs = zip(self._follow().now(), self._noise_v(1)[:, 0].tolist(), strict=True)
+            volts = [max(low_v, min(v + noise_v, high_v)) for v, noise_v in pairs]
+        drop_v = self._input_drop_v
+        return [v / DIVIDER + drop_v for v in volts]
 
     def conversion_errors(self, adc: str) -> tuple[Sequence[float], Sequence[float]]:
         """Return the gain and the offset in volts that a converter adds to each detector."""
+        count = len(self.junction.dark_v)
         if adc == "onchip":
-            return [onchip_adc.GAIN_ERROR] * 3, [onchip_adc.OFFSET_V] * 3
-        return (GAIN_ERROR[:3], OFFSET_V[:3]) if self._noise else ([1.0] * 3, [0.0] * 3)
+            return [onchip_adc.GAIN_ERROR] * count, [onchip_adc.OFFSET_V] * count
+        if not self._noise:
+            return [1.0] * count, [self._input_drop_v] * count
+        gains = ads131m04.GAIN_ERROR[:count]
+        pairs = zip(gains, ads131m04.OFFSET_V[:count], strict=True)
+        return gains, [gain * self._input_drop_v + offset_v for gain, offset_v in pairs]
+
+    def reading_noise_v(self, adc: str) -> float:
+        """Return the noise of one reading of `SAMPLES` samples, in volts at a converter."""
+        if adc == "onchip":
+            divider, interval_s, own_v = 1.0, amplifier.STEP_S, onchip_adc.NOISE_V
+        else:
+            divider, interval_s, own_v = DIVIDER, 1 / ads131m04.RATE_HZ, ads131m04.NOISE_V[0]
+        white = 1 / math.sqrt(SAMPLES)
+        share = white if self.ideal_amplifier else amplifier.share_of_noise(SAMPLES, interval_s)
+        return math.hypot(share * self._sample_noise_v / divider, white * own_v)
 
     def adc_codes(self, count: int) -> Integers:
-        """Return `count` conversions of each of the Pico's four analog pins."""
+        """Return `count` conversions of each of the Pico's four analog pins, the earliest last."""
         volts: Floats = np.full((4, count), self.supply_v / 3)
-        volts[_DETECTORS] = np.array(self._amplifier_v())[:, None]
-        if self._noise:
-            volts += self._noise.normal(0, self.junction.noise_v * math.sqrt(_SAMPLES), volts.shape)
+        volts[_DETECTORS] = self.pin_v(count)[: len(_DETECTORS), ::-1]
         return onchip_adc.convert(volts, self._noise)
 
     def set_pin(self, pin: int, level: bool) -> None:
@@ -98,7 +170,10 @@ class Bench:
         if pin == PIN["ADC_CS"] and self.adc:
             self.adc.select(not level, self.time_s)
         elif pin == PIN["SYNTH_LE"] and rising and self.synthesizer:
+            if self.time_s > self._amplifiers.time_s and not self.ideal_amplifier:
+                self._follow()
             self.synthesizer.latch(self.time_s)
+            self._retuned = True
         elif not self.display:
             return
         elif pin == PIN["LCD_CS"]:

@@ -11,7 +11,7 @@ from triprobe.calibration.model import AdcSettings
 from triprobe.calibration.packing import pack
 from triprobe.errors import TriprobeError
 from triprobe.fixture import DEFAULT_FIXTURE, Fixture, Line, to_geometry
-from triprobe.virtual.bench import DIVIDER, Bench
+from triprobe.virtual.bench import DIVIDER, SAMPLES, Bench
 from triprobe.virtual.loads import Load
 
 SLOT = "virtual"
@@ -69,12 +69,13 @@ def stored_data(bench: Bench, adc: str = "ads131m04") -> dict[str, bytes]:
     }
     grid = np.linspace(low, high, 401).round()
     divider = DIVIDER if adc == "ads131m04" else 1.0
-    calibration = bench.junction.true_calibration(grid, AdcSettings(adc, 1, 16), divider)
+    calibration = bench.junction.true_calibration(grid, AdcSettings(adc, 1, SAMPLES), divider)
     gain, offset_v = bench.conversion_errors(adc)
     calibration = replace(
         calibration,
-        constants=calibration.constants * [*gain, *[1] * 6],
+        constants=calibration.constants * [*gain, *[1] * 2 * len(gain)],
         dark_v=calibration.dark_v * gain + offset_v,
+        noise_v=np.full(len(gain), bench.reading_noise_v(adc)),
     )
     return {
         "/data/settings.json": json.dumps({"format_version": 1, "settings": settings}).encode(),

@@ -10,7 +10,9 @@ _FULL_SCALE = 1 << 23
 _FRAME_BYTES = 18
 
 # Typical figures at 4 kSPS.
-_NOISE_V = (5.35e-6, 4.68e-6, 4.52e-6, 2.70e-6, 1.82e-6, 1.21e-6, 1.20e-6, 1.20e-6)  # by gain
+RATE_HZ = 4000
+INPUT_CURRENT_A = 0.6e-6  # out of each input
+NOISE_V = (5.35e-6, 4.68e-6, 4.52e-6, 2.70e-6, 1.82e-6, 1.21e-6, 1.20e-6, 1.20e-6)  # by gain
 OFFSET_V = (150e-6, -175e-6, 60e-6, 0.0)
 GAIN_ERROR = (1.001, 0.999, 1.0005, 1.0)
 _INL = 6e-6
@@ -46,7 +48,7 @@ class Ads131m04:
         power = self._registers[_GAIN] >> 4 * channel & 7
         if self._noise:
             volts = volts * GAIN_ERROR[channel] + OFFSET_V[channel] / (1 << power)
-            volts += self._noise.gauss(0.0, _NOISE_V[power])
+            volts += self._noise.gauss(0.0, NOISE_V[power])
         share = volts * (1 << power) / 1.2
         if self._noise and abs(share) < 1:
             share += 2.6 * _INL * share * (1 - share * share)

@@ -10,6 +10,7 @@ from triprobe.arrays import Floats, Integers
 
 REFERENCE_V = 3.3
 NOISE_LSB = 1.0
+NOISE_V = (NOISE_LSB**2 + 1 / 12) ** 0.5 * REFERENCE_V / 4096  # with the rounding to a code
 
 _WIDE_CODES = {511: 10.4, 1535: 9.3, 2559: 9.1, 3583: 10.1}
 _LOWEST, _HIGHEST = 15, 4080

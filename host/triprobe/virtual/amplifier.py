@@ -1,0 +1,96 @@
+"""The amplifiers as docs/hardware.md draws them, after the OPA333's datasheet (SBOS351)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from triprobe.arrays import Floats
+
+TIME_CONSTANTS_S = (111e-6, 45e-6)  # the op amp at a gain of 201, and the RC after it
+NOISE_V = 0.43e-3  # 55 nV/√Hz at the input, through both
+# The op amp stops some 40 mV inside its rails of −0.23 and 3.3 V, and the pin's resistors divide.
+LIMITS_V = (-0.13, 3.17)
+STEP_S = 29e-6  # of the noise, and between the on-chip ADC's samples of one detector
+
+_SLOW_S, _FAST_S = TIME_CONSTANTS_S
+# Two lags in a row are a weighted sum of the same two, side by side.
+_WEIGHTS = (_SLOW_S / (_SLOW_S - _FAST_S), _FAST_S / (_FAST_S - _SLOW_S))
+_MEMORY_S = 10 * _SLOW_S
+_AHEAD = 256  # steps of noise that are drawn before they are needed
+
+
+def _impulse_response() -> Floats:
+    time_s = np.arange(STEP_S / 2, _MEMORY_S, STEP_S)
+    response = np.exp(-time_s / _SLOW_S) - np.exp(-time_s / _FAST_S)
+    return np.asarray(response / np.linalg.norm(response))
+
+
+_RESPONSE = _impulse_response()
+
+
+def share_of_noise(samples: int, interval_s: float) -> float:
+    """Return the share of one sample's noise that is left in the mean of evenly spaced ones."""
+    apart_s = interval_s * np.abs(np.subtract.outer(np.arange(samples), np.arange(samples)))
+    pairs = zip(_WEIGHTS, TIME_CONSTANTS_S, strict=True)
+    return math.sqrt(sum(weight * np.exp(-apart_s / tau_s).mean() for weight, tau_s in pairs))
+
+
+class Noise:
+    """The outputs' noise as a function of time, with a standard deviation of 1."""
+
+    def __init__(self, channels: int, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._first = 0  # the step at which the two arrays begin
+        self._white = self._filtered = np.zeros((channels, 0))
+
+    def at(self, time_s: float, count: int) -> Floats:
+        """Return `count` steps from a time on, with a row for each channel."""
+        step = round(time_s / STEP_S)
+        start = step - self._first
+        if not 0 <= start <= self._filtered.shape[1] - count:
+            kept = self._white[:, start:] if start >= 0 else self._white[:, :0]
+            fresh = count + _AHEAD + len(_RESPONSE)
+            self._white = np.hstack([kept, self._rng.standard_normal((len(kept), fresh))])
+            self._filtered = np.array([np.convolve(row, _RESPONSE, "valid") for row in self._white])
+            self._first, start = step, 0
+        return self._filtered[:, start : start + count]
+
+
+class Amplifiers:
+    """How the outputs follow the detectors, in volts at the pins, before noise and the limits."""
+
+    def __init__(self, volts: Sequence[float]) -> None:
+        """They start settled at these volts."""
+        self.time_s = 0.0
+        self._target = volts
+        self._lags = [volts, volts]
+
+    def follow(self, time_s: float, target: Sequence[float], *, stepped: bool) -> None:
+        """Move on to a time at which the detectors ask for `target`.
+
+        They have asked for it ever since the last call if `stepped`, and else came to it evenly.
+        """
+        elapsed_s = time_s - self.time_s
+        before = target if stepped else self._target
+        if elapsed_s > _MEMORY_S:  # too long to guess how they came to it
+            before = target
+        if elapsed_s > 0:
+            for index, tau_s in enumerate(TIME_CONSTANTS_S):
+                left = math.exp(-elapsed_s / tau_s)
+                behind = (1 - left) * tau_s / elapsed_s
+                self._lags[index] = [
+                    new + (lag - old) * left - (new - old) * behind
+                    for lag, old, new in zip(self._lags[index], before, target, strict=True)
+                ]
+        self.time_s, self._target = time_s, target
+
+    def now(self) -> list[float]:
+        """Return the outputs."""
+        return [_WEIGHTS[0] * a + _WEIGHTS[1] * b for a, b in zip(*self._lags, strict=True)]
+
+    def ahead(self, count: int) -> Floats:
+        """Return `count` steps of each output from now on, if the detectors stand still."""
+        target = np.array(self._target)[:, None]
+        left = np.exp(np.divide.outer(-STEP_S * np.arange(count), TIME_CONSTANTS_S)) * _WEIGHTS
+        return np.asarray(target + (np.transpose(self._lags) - target) @ left.T)
