@@ -21,17 +21,9 @@ ACQUISITION = CLIPPED | UNLOCKED | ADC_ERROR
 # With one of these the number is no measurement at all.
 INVALID = NO_SIGNAL | UNLOCKED | ADC_ERROR
 # With one of these the error has a cause that no calibration has measured, so no u95 holds.
-# NEAR_UNITY and SINGULAR_SPACING only magnify the known errors, and u95 grows with them.
-UNVOUCHED = (
-    INVALID
-    | CLIPPED
-    | NOT_PASSIVE
-    | OVERMODED
-    | OUT_OF_BAND
-    | UNCALIBRATED
-    | CAL_MISMATCH
-    | OVERDRIVEN
-)
+# NEAR_UNITY and SINGULAR_SPACING only magnify the known errors, and u95 grows with them. Noise
+# alone can raise NOT_PASSIVE on a short, so under that flag u95 is judged reading by reading.
+UNVOUCHED = INVALID | CLIPPED | OVERMODED | OUT_OF_BAND | UNCALIBRATED | CAL_MISMATCH | OVERDRIVEN
 
 NAMES = (
     "no_signal",
@@ -52,9 +44,13 @@ NAMES = (
 
 # Thresholds. They are part of the flags' definition, so the numpy reference uses them too.
 NEAR_UNITY_MAGNITUDE = 0.95  # of the reflection as the probes see it, that is, behind any pad
+NOISE_MARGIN = 4.0  # standard deviations by which a reading must be clear of that
 PASSIVE_MARGIN = 1.01  # noise takes an honest short this far past the unit circle
 SINGULAR_CHORD = 0.4329  # 2 sin(25°/2): two probes sit within 25° of the same phase
 OVERDRIVE = 1.6  # times the largest voltage that the calibration saw
+# The amplifiers stop near 3.17 V, short of either converter's limit.
+CLIP_PIN_V = 3.10  # at the Pico's pins
+CLIP_DIVIDED_V = 1.02  # at the ADS131M04
 
 
 def describe(bits: int) -> str:

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 # Three gains, three |h|, and three phases of h relative to the ideal line's.
 IDEAL_CONSTANTS = (1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 
-_NEAR_UNITY = flags.NEAR_UNITY_MAGNITUDE**2
+# (S² − |u|²)/S² at that magnitude.
+_NEAR_UNITY = (2.0 / (1.0 + flags.NEAR_UNITY_MAGNITUDE**2) - 1.0) ** 2
 _PASSIVE = flags.PASSIVE_MARGIN**2
 
 
@@ -34,12 +35,14 @@ class Detectors:
         law: "Sequence[Sequence[float]]" = ((0.0, 0.0), (0.0, 0.0), (0.0, 0.0)),
         span: "Sequence[float]" = (1e30, 1e30, 1e30),
         floor: float = 0.0,
+        noise: "Sequence[float]" = (0.0, 0.0, 0.0),
     ) -> None:
         self.dark = dark
         self.polarity = polarity
         self.law = law
         self.span = span  # the largest v for which the law is known
         self.floor = floor  # with every P below this there is no signal
+        self.noise = noise  # of one reading, in volts
 
 
 def _chord(radius: float, middle_radius: float, angle: float) -> tuple[float, float]:
@@ -117,7 +120,9 @@ class Solver:
             c1, c2 = detectors.law[index]
             limit = flags.OVERDRIVE * detectors.span[index]
             floor = detectors.floor * scale
-            laws += (detectors.dark[index], signed, scale * c1, signed * c2, floor, -limit, limit)
+            noise = 2.0 * flags.NOISE_MARGIN * detectors.noise[index] * scale
+            dark = detectors.dark[index]
+            laws += (dark, signed, scale * c1, signed * c2, floor, -limit, limit, noise)
         self.laws = laws
 
     def solve(self, v1: float, v2: float, v3: float) -> int:
@@ -126,9 +131,9 @@ class Solver:
         On the board every float operation allocates, so this is written out flat.
         """
         (
-            dark1, a1, b1, c1, floor1, low1, high1,
-            dark2, a2, b2, c2, floor2, low2, high2,
-            dark3, a3, b3, c3, floor3, low3, high3,
+            dark1, a1, b1, c1, floor1, low1, high1, noise1,
+            dark2, a2, b2, c2, floor2, low2, high2, noise2,
+            dark3, a3, b3, c3, floor3, low3, high3, noise3,
         ) = self.laws  # fmt: skip
         x1, x3, y1, y3, dx, dy, de, rx, ry, re, ix, iy, ie = self.map
         result = self.tuned_flags
@@ -154,7 +159,14 @@ class Solver:
             root = sqrt(radicand)
             d = s + root
             e = s - root
-            if e > _NEAR_UNITY * d:
+            # The radicand must clear its limit by more than noise can have added to it.
+            clear = radicand - _NEAR_UNITY * s * s
+            p1 = x1 * (s + x) + y1 * y  # from here on, −½ of its slope against each reading
+            p3 = x3 * (s + x) + y3 * y
+            p2 = (s + p1 + p3) * noise2
+            p1 *= noise1
+            p3 *= noise3
+            if clear < 0.0 or clear * clear < p1 * p1 + p2 * p2 + p3 * p3:
                 result |= flags.NEAR_UNITY
         else:  # outside the circle: take the nearest point on it
             d = e = sqrt(x * x + y * y)

@@ -72,7 +72,8 @@ class Adf4351:
         self._r2 = _R2 | self._r_counter << 14
         self._r4 = _R4 | band_select << 12 | power << 3
         # The chip cannot be read, but its lock pin can be told to go high and low.
-        self._write(_R5 | _R5_PIN_HIGH)
+        # Powered down it may not drive that pin, so register 2 wakes it first, with the RF off.
+        self._write(self._r4, self._r2, _R5 | _R5_PIN_HIGH)
         went_high = lock.value()
         self._write(_R5)
         if not went_high or lock.value():

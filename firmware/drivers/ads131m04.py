@@ -11,6 +11,7 @@ import micropython
 from micropython import const
 
 from drivers import ChipMissing
+from shared_math.flags import CLIP_DIVIDED_V
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -59,6 +60,7 @@ def _accumulate(bus: object, frame: object, sums: object, count: int) -> int:
     select = bus[1]
     exchange = bus[2]
     command = bus[3]
+    top = int(bus[4])
     stale = 2  # the chip's FIFO holds two old conversions after a pause
     bad = 0
     while count:
@@ -82,7 +84,7 @@ def _accumulate(bus: object, frame: object, sums: object, count: int) -> int:
             for channel in range(3):
                 at = 3 + 3 * channel
                 code = ((data[at] << 16 | data[at + 1] << 8 | data[at + 2]) ^ 0x800000) - 0x800000
-                if code >= _RAIL or code + _RAIL <= 0:
+                if code >= top or code + _RAIL <= 0:
                     out[3] |= 1 << channel
                 out[channel] += code
             count -= 1
@@ -90,7 +92,10 @@ def _accumulate(bus: object, frame: object, sums: object, count: int) -> int:
 
 
 class Ads131m04:
-    """After a sampling call, `sums` holds three totals and a word of fault bits."""
+    """After a sampling call, `sums` holds three totals and a word of fault bits.
+
+    A sample of `limit_v` or more counts as clipped.
+    """
 
     most_samples = 32  # for one call, so that keys stay live
 
@@ -98,9 +103,12 @@ class Ads131m04:
         self._spi = spi
         self._select = select
         self._frame = bytearray(_FRAME_BYTES)
-        self._bus = (ready.value, select.value, spi.write_readinto, bytes(_FRAME_BYTES))
         self._gains = 0x1111 * (1, 2, 4, 8, 16, 32, 64, 128).index(gain)
         self.volts_per_count = _REFERENCE_V / gain / 0x800000
+        # At a gain of 1 the amplifier stops before the converter does.
+        top = min(_RAIL, int(CLIP_DIVIDED_V / self.volts_per_count))
+        self.limit_v = top * self.volts_per_count
+        self._bus = (ready.value, select.value, spi.write_readinto, bytes(_FRAME_BYTES), top)
         self.sums = array("i", [0, 0, 0, 0])
         if not self._configure():
             raise ChipMissing("No ADS131M04 found")

@@ -11,6 +11,8 @@ from time import ticks_diff, ticks_us
 import micropython
 from micropython import const
 
+from shared_math.flags import CLIP_PIN_V
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from machine import ADC
@@ -19,9 +21,8 @@ if TYPE_CHECKING:
 
 _REFERENCE_V = 3.3
 _EXCESS_LSB = const(9)
-# A real converter reads about 15 at 0 V and 4080 at its reference, not 0 and 4095.
-_LOW_RAIL = const(20)
-_HIGH_RAIL = const(4070)
+_LOW_RAIL = const(20)  # a real converter reads about 15 at 0 V, not 0
+_HIGH_RAIL = const(3845)  # flags.CLIP_PIN_V: the amplifier stops before the converter does
 
 
 @micropython.viper
@@ -59,6 +60,7 @@ class OnChipAdc:
     """After a sampling call, `sums` holds three totals and a word of fault bits."""
 
     most_samples = 256  # for one call, so that keys stay live
+    limit_v = CLIP_PIN_V
 
     def __init__(self, inputs: "list[ADC]", has_wide_codes: bool) -> None:
         self._reads = [channel.read_u16 for channel in inputs]

@@ -13,13 +13,18 @@ if TYPE_CHECKING:
     from instrument.core import Instrument
 
 _DARK_READINGS = const(16)
+_BOTTOM_V = 0.03  # below the offset that the amplifiers add
 
 
 def require_sound(reading: Reading) -> None:
     """Raise Conflict unless a reading's volts are fit to calibrate with."""
-    for index in range(3):
+    for index, volts in enumerate((reading.v1, reading.v2, reading.v3)):
         if reading.flags & flags.CLIPPED_1 << index:
-            raise Conflict("Detector %d clipped. Check its level and offset." % (index + 1))
+            # A standard taken at another level would not fit those before it.
+            remedy = "Lower the level or the gain, and start again."
+            if volts < _BOTTOM_V:
+                remedy = "Check its offset, its diode's direction and the gain."
+            raise Conflict("Detector %d clipped. %s" % (index + 1, remedy))
     if reading.flags & flags.ADC_ERROR:
         raise Conflict("The ADC does not answer.")
     if reading.flags & flags.UNLOCKED:

@@ -31,7 +31,7 @@ class FastSolver(Solver):
 
     def tune(self, frequency_hz: int, constants: "Sequence[float]" = IDEAL_CONSTANTS) -> None:
         super().tune(frequency_hz, constants)
-        pack_into("34f", _REGISTERS, 4 * _VOLTS + 12, *(self.laws + self.map))
+        pack_into("37f", _REGISTERS, 4 * _VOLTS + 12, *(self.laws + self.map))
 
     def solve(self, v1: float, v2: float, v3: float) -> int:
         registers = _REGISTERS

@@ -1,5 +1,6 @@
 """The menu tree, and how each setting is shown and edited."""
 
+from drivers.supply import LEAST_MV
 from instrument import slots, storage
 from instrument.settings import SCHEMA
 from shared_math import VERSION
@@ -100,6 +101,8 @@ def edit(panel: "Panel", name: str) -> None:
     """Open the editor of a numeric setting."""
     label, unit, layout = _NUMBERS[name]
     limits = SCHEMA[name][1:] if name in SCHEMA else (0, SCHEMA["stop_hz"][2])
+    if name == "low_battery_mv":  # a lower one may be stored, but the screen would fail first
+        limits = LEAST_MV, limits[1]
     panel.open(NumberEditor(panel, name, label, unit, layout, limits))
 
 

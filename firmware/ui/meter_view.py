@@ -60,8 +60,8 @@ class MeterView(ReadingView):
         self._draw_levels(canvas, reading)
 
     def _draw_levels(self, canvas: "Canvas", reading: "Reading") -> None:
-        values = self.instrument.values
-        scale = _BAR_WIDTH / (3.3 if values["adc"] == "onchip" else 1.2 / values["gain"])
+        adc = self.instrument.acquisition.adc
+        scale = _BAR_WIDTH / adc.limit_v if adc else 0.0  # a full bar is a clipped one
         for index, volts in enumerate((reading.v1, reading.v2, reading.v3)):
             y = TOP + 3 + 12 * index
             clipped = reading.flags & flags.CLIPPED_1 << index

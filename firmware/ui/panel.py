@@ -111,8 +111,7 @@ class Panel:
 
     def battery_low(self) -> bool:
         """Return whether to warn of the battery."""
-        low_mv: int = self.instrument.values["low_battery_mv"]
-        return not self.supply.on_usb and self.supply.millivolts < low_mv
+        return self.supply.is_below(self.instrument.values["low_battery_mv"])
 
     def _open_view(self) -> None:
         self._view_name = self.instrument.values["view"]

@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from shared_math.geometry import decimal_text
 from ui.canvas import BOTTOM, CENTRE, CYAN, GREY, LINE, RIGHT, SELECTED, SIZE, TOP, WHITE, YELLOW
 from ui.fonts import MEDIUM
 from ui.view import View
@@ -117,7 +118,10 @@ class NumberEditor(View):
             self._value = max(min(0, self._limits[0]), min(largest, 0 if key == "b" else value))
         elif key in ("press", "a"):
             if self._value < self._limits[0]:
-                raise ValueError("%s is too small" % self._title)
+                least = decimal_text(-(-self._limits[0] // self._quantum), self._decimals)
+                raise ValueError(
+                    "%s is too small: at least %s %s" % (self._title, least, self._unit)
+                )
             self.instrument.change(**{self._name: self._value})
             self.panel.close()
         else:

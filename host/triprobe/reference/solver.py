@@ -6,13 +6,14 @@ from shared_math import flags
 from triprobe.arrays import Complexes, Floats, Integers
 from triprobe.calibration.model import Calibration
 from triprobe.fixture import Fixture
-from triprobe.readings import RECONNECTED, Recording, Result
-from triprobe.reference import uncertainty
+from triprobe.readings import CHECK_FAILED, Recording, Result
+from triprobe.reference import flagging, uncertainty
 from triprobe.reference.equations import reflection_at_probe, standing_wave
 from triprobe.reference.tuning import detector_law, junction_at
 
 IDEAL = "ideal"
-_RAIL_V = (3.27, 3.31)  # what the Pico's own ADC reads at the top of its range
+# Solving again mends neither a fault of the volts, nor what the host noted as they came in.
+_KEPT_FLAGS = flags.ACQUISITION | (-1 << 16 & ~CHECK_FAILED)
 
 
 def ideal_calibration(fixture: Fixture, floor_v: float = 1e-3) -> Calibration:
@@ -52,13 +53,14 @@ def _frequency_flags(calibration: Calibration, frequency_hz: Floats, spokes: Com
     return np.asarray(bits, np.int64)
 
 
-def _rail_flags(calibration: Calibration, volts: Floats) -> Integers:
-    """A recording may not say what clipped, but the top of the Pico's range gives it away."""
-    known_above = calibration.method != IDEAL and (
-        calibration.dark_v + calibration.span_v > _RAIL_V[1]
-    )
-    on_rail = (volts >= _RAIL_V[0]) & (volts <= _RAIL_V[1]) & ~np.asarray(known_above)
-    return np.asarray(on_rail @ [flags.CLIPPED_1, flags.CLIPPED_2, flags.CLIPPED_3], np.int64)
+def _clipping_flags(calibration: Calibration, recording: Recording) -> Integers:
+    """A recording may not say what clipped, but the volts give it away."""
+    reach_v = None
+    if calibration.method != IDEAL:
+        reach_v = float(np.max(calibration.dark_v + calibration.span_v))
+    stopped = flagging.clipped(recording.volts, calibration.adc, reach_v)
+    # A reading that the board took with another converter has that one's limits, and its flags.
+    return np.where(recording.flag_bits & flags.CAL_MISMATCH, 0, flagging.clipping_bits(stopped))
 
 
 def solve(
@@ -99,15 +101,20 @@ def solve(
             u95 = np.minimum(np.hypot(u95 * np.abs(n / (n - m * w) ** 2), scaled), 2.0)
 
         defined = np.isfinite(gamma)
-        bits |= flags.NO_SIGNAL * ((power <= calibration.floor_v).all(axis=1) | ~(defined | blind))
+        # A row that came with no volts, and a flag of the host's that says why, needs no other.
+        explained = np.isnan(v).any(axis=1) & (recording.flag_bits & _KEPT_FLAGS != 0)
+        unsolved = ~(defined | blind | explained)
+        bits |= flags.NO_SIGNAL * ((power <= calibration.floor_v).all(axis=1) | unsolved)
         bits |= flags.OVERDRIVEN * (np.abs(v) >= flags.OVERDRIVE * calibration.span_v).any(axis=1)
-        bits |= flags.NEAR_UNITY * (defined & (np.abs(w) > flags.NEAR_UNITY_MAGNITUDE))
-        active = (np.abs(swing) > flags.PASSIVE_MARGIN * mean) | (
-            np.abs(gamma) > flags.PASSIVE_MARGIN
-        )
-        bits |= flags.NOT_PASSIVE * (defined & active)
-    bits |= recording.flag_bits & (flags.ACQUISITION | RECONNECTED)
-    bits |= _rail_flags(calibration, recording.volts)
+        near = flagging.near_unity(mean, swing, alpha, beta, calibration.noise_v / gain)
+        bits |= flags.NEAR_UNITY * (defined & near)
+        impossible = np.abs(swing) > flags.PASSIVE_MARGIN * mean
+        excess = np.abs(gamma) - flags.PASSIVE_MARGIN
+        bits |= flags.NOT_PASSIVE * (defined & (impossible | (excess > 0)))
+    bits |= recording.flag_bits & _KEPT_FLAGS
+    bits |= _clipping_flags(calibration, recording)
+    # Further from every passive load than its u95 explains, a reading has some other error.
+    vouched = defined & (bits & flags.UNVOUCHED == 0) & ~impossible & (excess < u95)
     turn = np.exp(2j * calibration.fixture.line.beta(distinct_hz) * extension_mm)[row]
     return Result(
         frequency_hz=recording.frequency_hz,
@@ -116,6 +123,6 @@ def solve(
         flag_bits=bits,
         lost=recording.lost,
         gamma=np.where(defined, gamma, complex(np.nan, np.nan)) * turn,
-        u95=np.where(defined & (bits & flags.UNVOUCHED == 0), u95, np.nan),
+        u95=np.where(vouched, u95, np.nan),
         volts=recording.volts,
     )

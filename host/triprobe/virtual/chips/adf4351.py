@@ -62,8 +62,10 @@ class Adf4351:
             self.can_lock and self.running and self.frequency_hz > 0 and time_s >= self.locks_at_s
         )
 
-    def lock_pin(self, time_s: float) -> bool:
-        """Return the LD pin's level."""
+    def lock_pin(self, time_s: float) -> bool | None:
+        """Return the LD pin's level. The datasheet promises none while the chip is powered down."""
+        if not self.running:
+            return None
         return (False, self.locked(time_s), False, True)[self._field(5, 22, 2)]
 
     def level(self, time_s: float) -> float:

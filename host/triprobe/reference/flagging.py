@@ -1,0 +1,73 @@
+"""What the volts themselves say against a reading."""
+
+import numpy as np
+
+from shared_math import flags
+from triprobe.arrays import Complexes, Floats, Integers, Mask
+from triprobe.calibration.model import AdcSettings
+from triprobe.reference.equations import standing_wave
+
+# Where the reference circuit stops, as each converter reads it: from the level that is flagged to
+# the highest that it can give. Last come the converters' own limits, behind another amplifier.
+_PIN_V = (flags.CLIP_PIN_V, 3.31)
+_DIVIDED_V = (flags.CLIP_DIVIDED_V, 1.08)
+_ADS131M04_V = (1.199, 1.201)
+_ONCHIP_LOW_V = 0.016  # it reads 0.012 at 0 V and below
+
+# Readings that are stopped agree within the first; the second is a distance to compare with.
+_FLAT_V, _BESIDE_V = 0.001, 0.03
+
+
+def _piled_up(volts: Floats, low_v: float) -> bool:
+    """Return whether a detector stops at one value, `low_v` or more, while others go on changing.
+
+    Honest readings crowd at a maximum too, but thin out only as a square root.
+    """
+    for column in volts.T:
+        top_v = column.max(initial=0)
+        below_top = top_v - column
+        flat = below_top <= _FLAT_V
+        crowded = flat.sum() >= max(3, 0.5 * (below_top <= _BESIDE_V).sum())
+        if crowded and top_v >= low_v and np.ptp(volts[flat], axis=0).max() > _BESIDE_V:
+            return True
+    return False
+
+
+def clipped(volts: Floats, adc: AdcSettings | None = None, reach_v: float | None = None) -> Mask:
+    """Return which of the volts, a row for each reading, are at the amplifier's or the ADC's limit.
+
+    With no converter named, a limit applies unless the volts are seen to pass it, or `reach_v`,
+    the highest that the calibration saw, does. Sound readings of the Pico's own ADC pass through
+    the ADS131M04's limits, so with no `reach_v` those apply only where readings pile up.
+    """
+    if adc and adc.name == "onchip":
+        return (volts >= _PIN_V[0]) | (volts <= _ONCHIP_LOW_V)
+    if adc and adc.name == "ads131m04":
+        return (volts >= _DIVIDED_V[0]) | (np.abs(volts) * adc.gain >= _ADS131M04_V[0])
+    found = np.zeros(volts.shape, bool)
+    for low_v, high_v in (_PIN_V, _DIVIDED_V, _ADS131M04_V):
+        within = (volts >= low_v) & (volts <= high_v)
+        beyond = volts > high_v
+        # A stray number or two in a long recording prove nothing.
+        if not within.any() or 10 * beyond.sum() >= within.sum() or (reach_v or 0) > high_v:
+            continue
+        if low_v == _PIN_V[0] or reach_v or _piled_up(volts[(volts <= high_v).all(axis=1)], low_v):
+            found |= within
+    return found
+
+
+def clipping_bits(stopped: Mask) -> Integers:
+    """Return each row's flags, given what `clipped` returns."""
+    return np.asarray(stopped @ [flags.CLIPPED_1, flags.CLIPPED_2, flags.CLIPPED_3], np.int64)
+
+
+def near_unity(mean: Floats, swing: Complexes, alpha: Floats, beta: Floats, sigma: Floats) -> Mask:
+    """Return where the probes may see more than NEAR_UNITY_MAGNITUDE, given each reading's noise.
+
+    The test is on mean² − |swing|², which unlike the magnitude is nearly linear in the readings.
+    """
+    d_mean, d_swing = standing_wave(np.eye(3), alpha[:, None], beta[:, None])
+    gradient = 2 * (mean[:, None] * d_mean - (np.conj(swing)[:, None] * d_swing).real)
+    doubt = flags.NOISE_MARGIN * np.linalg.norm(gradient * sigma, axis=1)
+    depth = 2 * flags.NEAR_UNITY_MAGNITUDE / (1 + flags.NEAR_UNITY_MAGNITUDE**2)
+    return np.asarray((mean <= 0) | ((depth * mean) ** 2 - np.abs(swing) ** 2 <= doubt))
