@@ -1,18 +1,21 @@
-"""One-port Touchstone files."""
+"""One port's reflection or a whole S matrix, from a Touchstone file or a scikit-rf network."""
 
-import io
-import re
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from triprobe import units
-from triprobe.errors import FileError
-from triprobe.files.readings import check_frequencies
-from triprobe.files.text import StrPath, at_line, read_lines, read_number
-from triprobe.fixture import Line
-from triprobe.readings import Result, by_frequency, parse_flags
+from triprobe.arrays import Complexes, Floats, Integers
+from triprobe.errors import FileError, TriprobeError
+from triprobe.files import touchstone_values as values
+from triprobe.files.text import StrPath, at_line
+from triprobe.files.touchstone_syntax import EXAMPLE, NOMINAL_OHMS, Parser, Point
+from triprobe.fixture import Line, require_between
+from triprobe.notices import tell
+from triprobe.readings import Result
 
 if TYPE_CHECKING:
     import skrf
@@ -20,198 +23,213 @@ if TYPE_CHECKING:
 MOST_BYTES = 100_000_000
 MOST_POINTS = 1_000_000
 
-_HEAD = """\
-! triprobe sweep, format 1
-! Reflection at the test port or its extension, normalized to the line itself.
-! The reference impedance, R 50, is nominal.
-! Phase convention: exp(+jwt), as a VNA reports it.
-"""
-_EXAMPLE = "`# GHz S RI R 50`"
-_NO_VALUE = ["nan", "nan"]
+_MOST_NAMED = 5
+_T = TypeVar("_T")
 
 
-def touchstone_text(result: Result, note: str = "") -> str:
-    """Return a result as Touchstone. Flags become remarks, and a missing value is `nan`."""
-    ordered = by_frequency(result)
-    # scikit-rf acts on some words in a comment, wherever they stand, so a note stays escaped.
-    remarks = [
-        "! Note: " + re.sub(r"(?i)(?<=port) |!|#", lambda m: f"\\x{ord(m[0]):02x}", escaped)
-        for escaped in (line.encode("unicode_escape").decode() for line in note.splitlines())
-    ]
-    rows = [
-        f"{hz:.0f} {gamma.real:.9g} {gamma.imag:.9g}" + (f" ! flags: {flags}" if flags else "")
-        for hz, gamma, flags in zip(ordered.frequency_hz, ordered.gamma, ordered.flags, strict=True)
-    ]
-    return _HEAD + "\n".join([*remarks, "# Hz S RI R 50", *rows]) + "\n"
+def _odd_reference(reference_ohms: Complexes) -> str:
+    ohms = reference_ohms[np.isfinite(reference_ohms)]
+    if np.allclose(ohms, NOMINAL_OHMS):
+        return ""
+    ends = ohms[[ohms.real.argmin(), ohms.real.argmax()]]
+    texts = (f"{z:.4g}" if abs(z.imag) > 1e-3 * z.real else f"{z.real:.4g}" for z in ends)
+    return " to ".join(dict.fromkeys(texts)) + " Ω"
 
 
-def _cells(text: str) -> list[str]:
-    """Split a line. A comma separates only where nothing else does, or beside a space."""
-    cells = re.split(r"\s*;[\s;]*|,?\s+,?\s*", text.strip(" \t;,"))
-    return cells[0].split(",") if len(cells) == 1 else cells
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """`s[row, to, from]` in rising frequency. `reference_ohms[row, port]` is NaN if not given."""
+
+    frequency_hz: Floats
+    s: Complexes
+    reference_ohms: Complexes
+    remarks: list[str]
+    power_waves: bool = False
+
+    @property
+    def odd_reference(self) -> str:
+        """The reference impedances in words, or nothing if they are the usual 50 Ω."""
+        return _odd_reference(self.reference_ohms)
+
+    def referred_to(self, line_ohms: float) -> "Matrix":
+        """Return the same network as lines of that impedance see it."""
+        require_between("the line's impedance in ohms", line_ohms, 1e-3, 1e6)
+        old = np.where(np.isnan(self.reference_ohms), NOMINAL_OHMS, self.reference_ohms)[..., None]
+        scale = np.sqrt(old.real if self.power_waves else old)
+        forward, back = scale * np.eye(self.s.shape[1]), scale * self.s
+        amps = (forward - back) / (old + (old.conj() if self.power_waves else old))
+        volts = forward - old * amps
+        s = (volts - line_ohms * amps) @ np.linalg.pinv(volts + line_ohms * amps)
+        return replace(self, s=s, reference_ohms=np.full(old.shape[:2], complex(line_ohms)))
 
 
-class _Parser:
-    """Checks every line, so that scikit-rf is handed only what it cannot misread."""
+@dataclass(frozen=True, eq=False)
+class Port:
+    """Γ in rising frequency, each row relative to its `reference_ohms`: NaN if the file has none.
 
-    def __init__(self) -> None:
-        self.options: dict[str, str] = {}
-        self.version_2 = False
-        self.keyword = ""
-        self.promised = 0
-        self.rows: list[list[float]] = []
-        self.lines: list[int] = []
-        self.flags: list[int] = []
+    `dropped` gives the cause for each line that was left out, and `remarks` says that and more.
+    """
 
-    def _read_options(self, text: str) -> None:
-        options = {"unit": "ghz", "kind": "s", "form": "ma", "ohms": "50"}
-        words = iter(_cells(text.lower()))
-        for word in words:
-            if word in units.FREQUENCY:
-                options["unit"] = word
-            elif word in ("s", "y", "z"):
-                options["kind"] = word
-            elif word in ("ri", "ma", "db"):
-                options["form"] = word
-            elif word == "r":
-                options["ohms"] = self._ohms(next(words, ""))
-            elif word:
-                raise ValueError(f"{word[:20]!r} is no Touchstone option; write as in {_EXAMPLE}")
-        if self.options and options != self.options:
-            raise ValueError("a second option line contradicts the first; keep one")
-        self.options = options
+    name: str
+    result: Result
+    reference_ohms: Complexes
+    dropped: dict[int, str]
+    remarks: list[str]
+    power_waves: bool = False
 
-    @staticmethod
-    def _ohms(text: str) -> str:
-        ohms = _number(text)
-        if ohms <= 0:
-            raise ValueError("the reference impedance must be positive")
-        return repr(ohms)
+    @property
+    def odd_reference(self) -> str:
+        """The reference impedance in words, or nothing if it is the usual 50 Ω."""
+        return _odd_reference(self.reference_ohms)
 
-    def _read_keyword(self, text: str) -> None:
-        keyword, _, value = text[1:].lower().partition("]")
-        value = value.strip(" \t;,")
-        self.keyword = keyword
-        if keyword == "version":
-            self.version_2 = True
-        elif keyword == "number of ports" and value != "1":
-            raise ValueError(f"the file has {value} ports; save one port as .s1p")
-        elif keyword == "number of frequencies":
-            self.promised = int(_number(value))
-        elif keyword == "reference" and value:
-            self.options["ohms"], self.keyword = self._ohms(value), ""
-
-    def read(self, number: int, line: str) -> None:
-        """Take in one line. Raises ValueError."""
-        if '"' in line:  # a spreadsheet's quotes, around cells with decimal commas
-            line = re.sub(r',?"([^"]*)",?', r" \1 ", line)
-        text, _, remark = line.partition("!")
-        text = text.strip(" \t;,")
-        if not text:
-            return
-        if text[0] == "[":
-            self._read_keyword(text)
-        elif self.keyword in ("begin information", "end"):
-            return
-        elif text[0] == "#":
-            self._read_options(text[1:])
-        elif self.keyword == "reference":
-            self._read_keyword("[reference]" + text)
-        elif self.options:
-            self._read_row(number, _cells(text), remark)
-        elif re.fullmatch(r"[-+.,;\deE\s]+", text) and len(_cells(text)) >= 3:
-            raise ValueError(
-                f"numbers come before any option line; put one such as {_EXAMPLE} first"
+    def referred_to(self, line_ohms: float) -> "Port":
+        """Return the same load as a line of that impedance sees it."""
+        require_between("the line's impedance in ohms", line_ohms, 1e-3, 1e6)
+        old, gamma = np.nan_to_num(self.reference_ohms, nan=NOMINAL_OHMS), self.result.gamma
+        volts = (old.conj() if self.power_waves else old) + old * gamma
+        total = volts + line_ohms * (1 - gamma)
+        with np.errstate(all="ignore"):
+            result = replace(
+                self.result,
+                gamma=(volts - line_ohms * (1 - gamma)) / total,
+                u95=self.result.u95 * np.abs(4 * old * line_ohms / total**2),
             )
+        return replace(self, result=result, reference_ohms=np.full(len(old), complex(line_ohms)))
 
-    def _read_row(self, number: int, cells: list[str], remark: str) -> None:
-        if len(cells) != 3:
-            raise ValueError(
-                f"it has {len(cells)} values, and a one-port row has 3;"
-                + (" save one port as .s1p" if len(cells) > 6 else " correct the row or remove it")
-            )
-        if len(self.rows) >= MOST_POINTS:
-            raise ValueError(f"the file is over the limit of {MOST_POINTS:,} frequencies; split it")
-        _, is_ours, names = remark.partition("flags:")
-        self.flags.append(parse_flags(names)[0] if is_ours else 0)
-        if is_ours and cells[1:] == _NO_VALUE:
-            values = [np.nan, np.nan]
-        elif self.options["form"] == "db" and cells[1].lower() == "-inf":
-            values = [-np.inf, _number(cells[2])]
+
+def _dropped_text(name: str, word: str, dropped: dict[int, str]) -> list[str]:
+    by_cause = defaultdict(list)
+    for line in sorted(dropped):
+        by_cause[dropped[line]].append(line)
+    texts = []
+    for cause, lines in list(by_cause.items())[:_MOST_NAMED]:
+        listed = ", ".join(map(str, lines[:_MOST_NAMED]))
+        if len(lines) > _MOST_NAMED:
+            listed = f"{lines[0]} to {lines[-1]} ({len(lines)} rows)"
+        texts.append(f"{name}, {word}{'s' * (len(lines) > 1)} {listed}, left out: {cause}")
+    if rest := sum(map(len, list(by_cause.values())[_MOST_NAMED:])):
+        texts.append(f"{name}: {rest} more rows are left out as well")
+    return texts
+
+
+def _usable(
+    name: str, frequency_hz: Floats, numbers: list[int], line: Line | None
+) -> tuple[Integers, dict[int, str]]:
+    """Return the rows of use in rising frequency, and by their `numbers` why the others are not."""
+    order = np.argsort(frequency_hz, kind="stable")
+    hz, named = frequency_hz[order], np.array(numbers)[order]
+    causes = {"the frequency was given before": np.diff(hz, prepend=-np.inf) == 0}
+    if line and line.width_mm:
+        cutoff = f"{line.name}'s cutoff of {line.cutoff_hz / 1e9:.4g} GHz"
+        causes[f"the frequency is below {cutoff}"] = hz <= line.cutoff_hz
+    causes["the frequency is below 1 MHz"] = hz < units.LOWEST_HZ
+    unusable = {int(n): cause for cause, rows in causes.items() for n in named[rows]}
+    kept = order[~np.any(list(causes.values()), axis=0)]
+    if not len(kept):
+        cause = unusable[named[-1]].replace("the frequency", "every frequency")
+        raise FileError(f"{name}: {cause}; check the unit{' and the guide' * bool(line)}")
+    return kept, unusable
+
+
+def _port_index(name: str, ports: int, port: int | None) -> int:
+    if port is not None and port not in range(1, ports + 1):
+        choice = f"choose one from 1 to {ports}" if ports > 1 else "it has only port 1"
+        raise TriprobeError(f"{name} has no port {port}; {choice}")
+    return int(port or 1) - 1
+
+
+def _port_remarks(name: str, ports: int, port: int | None) -> list[str]:
+    return [f"{name} has {ports} ports; S11 is used"] if ports > 1 and port is None else []
+
+
+def _points(
+    parser: Parser, convert: Callable[[Point], _T]
+) -> tuple[Floats, list[_T], list[int], dict[int, str], list[str]]:
+    """Return the sound points' frequencies, values and lines, the others' faults, and remarks."""
+    path = parser.path
+    hz, rows, lines, faults = list[float](), list[_T](), list[int](), dict[int, str]()
+    for point in parser.points(MOST_BYTES):
+        if len(rows) + len(faults) >= MOST_POINTS:
+            cause = f"the file is over the limit of {MOST_POINTS:,} frequencies; split it"
+            raise at_line(path, point.line, cause)
+        try:
+            at_hz = values.frequency_hz(parser, point)
+            rows.append(convert(point))
+        except ValueError as error:
+            faults[point.line] = str(error)
         else:
-            values = [_number(cell) for cell in cells[1:]]
-        if values[0] > (200 if self.options["form"] == "db" else 1e10):
-            raise ValueError(f"{cells[1]} is too large for a reflection; check the option line")
-        if self.options["form"] == "ma" and values[0] < 0:
-            raise ValueError("a magnitude is negative; should the option line say DB or RI?")
-        self.rows.append(
-            [round(_number(cells[0]) * units.FREQUENCY[self.options["unit"]]), *values]
-        )
-        self.lines.append(number)
+            hz.append(at_hz)
+            lines.append(point.line)
+    negative = [at for at, cause in faults.items() if cause == values.NEGATIVE]
+    if len(negative) > 1:
+        raise at_line(path, negative[0], values.NEGATIVE)
+    if len(faults) > len(rows):
+        raise at_line(path, *min(faults.items()))
+    if not rows:
+        raise FileError(f"{path} holds no Touchstone data; it needs {EXAMPLE} and rows below it")
+    remarks = []
+    if parser.promised not in (0, found := len(rows) + len(faults)):
+        cause = f"the data end after {found} frequencies, and the head says {parser.promised}"
+        if found < parser.promised and parser.keyword != "end":  # the last number may be cut
+            raise at_line(path, lines[-1], cause + "; save the file again")
+        remarks.append(f"{path}: {cause}")
+    return np.array(hz, float), rows, lines, faults, remarks
 
 
-def _number(text: str) -> float:
-    try:
-        return read_number(text)[0]
-    except ValueError:
-        raise ValueError(f"{text[:40]!r} is not a number; correct it or remove the row") from None
-
-
-def _parse(path: StrPath, line: Line | None) -> tuple["skrf.Network", list[int]]:
-    import skrf
-
-    parser = _Parser()
-    for first, lines in read_lines(path, MOST_BYTES):
-        for number, text in enumerate(lines, first):
-            try:
-                parser.read(number, text)
-            except ValueError as error:
-                raise at_line(path, number, error) from None
-    if not parser.rows:
-        raise FileError(f"{path} holds no Touchstone data; it needs {_EXAMPLE} and rows below it")
-    if parser.promised not in (0, len(parser.rows)):
-        cause = f"the data end after {len(parser.rows)} of {parser.promised} frequencies"
-        raise at_line(path, parser.lines[-1], cause + "; save the file again")
-    order = np.argsort([row[0] for row in parser.rows], kind="stable")
-    rows, numbers = np.array(parser.rows, float)[order], np.array(parser.lines)[order]
-    check_frequencies(path, numbers, rows[:, 0], line)
-    for index in np.flatnonzero(np.diff(rows[:, 0]) == 0)[:1]:
-        cause = f"it repeats the frequency of line {numbers[index]}; remove one of the two"
-        raise at_line(path, numbers[index + 1], cause)
-
-    options = parser.options
-    clean = io.StringIO(
-        f"# Hz S {options['form']} R {options['ohms']}\n"
-        + "".join(f"{hz!r} {a!r} {b!r}\n" for hz, a, b in rows.tolist())
+def read_port(path: StrPath, line: Line | None = None, port: int | None = None) -> Port:
+    """Read one port, by default the first, without rows that are bad or that `line` cuts off."""
+    parser, name = Parser(path), str(path)
+    hz, rows, lines, faults, remarks = _points(
+        parser,
+        lambda point: values.reflection(parser, point, _port_index(name, parser.ports, port)),
     )
-    clean.name = "clean.s1p"
-    network = skrf.Network(name=Path(path).stem)
-    with np.errstate(all="ignore"):
-        network.read_touchstone(clean)  # never Network(path), which would unpickle the file
-        if options["kind"] != "s":  # version 1 holds z and y normalized, and version 2 does not
-            sign = 1 if options["kind"] == "z" else -1
-            value = network.s / (float(options["ohms"]) ** sign if parser.version_2 else 1)
-            network.s = sign * (value - 1) / (value + 1)
-    return network, [parser.flags[index] for index in order]
+    gamma, ohms, flag_bits = map(np.array, zip(*rows, strict=True))
+    result = Result(frequency_hz=hz, gamma=gamma, u95=np.full(len(hz), np.nan), flag_bits=flag_bits)
+    kept, unusable = _usable(name, hz, lines, line)
+    dropped = faults | unusable
+    remarks += _port_remarks(name, parser.ports, port) + _dropped_text(name, "line", dropped)
+    return Port(name, result[kept], ohms[kept], dropped, remarks, parser.power_waves)
 
 
-def read_touchstone(path: StrPath) -> "skrf.Network":
-    """Read a one-port Touchstone file, of version 1 or 2."""
-    return _parse(path, None)[0]
+def read_matrix(path: StrPath, line: Line | None = None) -> Matrix:
+    """Read every port, without the rows that are bad or that `line` cuts off."""
+    parser, name = Parser(path), str(path)
+    hz, rows, lines, faults, remarks = _points(parser, lambda point: values.matrix(parser, point))
+    s, ohms = map(np.array, zip(*rows, strict=True))
+    kept, unusable = _usable(name, hz, lines, line)
+    remarks += _dropped_text(name, "line", faults | unusable)
+    return Matrix(hz[kept], s[kept], ohms[kept], remarks, parser.power_waves)
 
 
-def network_result(network: "skrf.Network", flag_bits: list[int] | None = None) -> Result:
-    """Return a one-port network as a result."""
-    if network.nports != 1:
-        raise FileError(f"the network has {network.nports} ports; pass one, such as network.s11")
-    return Result(
-        frequency_hz=network.f,
-        gamma=network.s[:, 0, 0],
-        u95=np.full(len(network.f), np.nan),
-        flag_bits=np.array(flag_bits or [], np.int64),
+def network_port(
+    network: "skrf.Network", line: Line | None = None, port: int | None = None
+) -> Port:
+    """Return one port of a network, as `read_port` does of a file."""
+    name, count = "the network", len(network.f)
+    if not count:
+        raise TriprobeError("the network is empty; pass one that holds a reflection")
+    at = _port_index(name, network.nports, port)
+    result = Result(frequency_hz=network.f, gamma=network.s[:, at, at], u95=np.full(count, np.nan))
+    kept, dropped = _usable(name, network.f, list(range(1, count + 1)), line)
+    remarks = _port_remarks(name, network.nports, port) + _dropped_text(name, "point", dropped)
+    return Port(
+        name, result[kept], network.z0[kept, at], dropped, remarks, network.s_def == "power"
     )
 
 
-def read_touchstone_result(path: StrPath, line: Line | None = None) -> Result:
-    """Read a one-port Touchstone file, with the flags that triprobe wrote into it."""
-    return network_result(*_parse(path, line))
+def read_touchstone_result(
+    path: StrPath,
+    line: Line | None = None,
+    *,
+    port: int | None = None,
+    line_ohms: float | None = None,
+) -> Result:
+    """Read one port, referred to `line_ohms` if given. Says what is assumed or left out."""
+    found = read_port(path, line, port)
+    for remark in found.remarks:
+        tell(f"warning: {remark}")
+    if line_ohms is not None:
+        return found.referred_to(line_ohms).result
+    if found.odd_reference:
+        tell(f"warning: {path} is referred to {found.odd_reference}, which is taken as the line's")
+    return found.result
