@@ -13,12 +13,16 @@ from triprobe.flashing import stock
 
 Outcome = namedtuple("Outcome", "status out err")
 STOCK_IMAGE = stock.cached_image()
+RP2040_LIMIT_S = 2400
 
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.get_closest_marker("rp2040"))  # the long ones first
     for item in items:
-        if item.get_closest_marker("rp2040") and not STOCK_IMAGE:
+        if not item.get_closest_marker("rp2040"):
+            continue
+        item.add_marker(pytest.mark.timeout(RP2040_LIMIT_S))
+        if not STOCK_IMAGE:
             item.add_marker(pytest.mark.skip(reason="`make image` fetches the stock Pico image"))
 
 
@@ -42,12 +46,21 @@ def backups(tmp_path, monkeypatch):
     return tmp_path / "backups"
 
 
+def named_folder(variable, contents):
+    folder = os.environ.get(variable)
+    if not folder:
+        pytest.skip(f"{variable} names no folder of {contents}")
+    return Path(folder)
+
+
 @pytest.fixture(scope="session")
 def recordings():
-    folder = os.environ.get("TRIPROBE_RECORDINGS")
-    if not folder:
-        pytest.skip("TRIPROBE_RECORDINGS names no folder of reference recordings")
-    return Path(folder)
+    return named_folder("TRIPROBE_RECORDINGS", "reference recordings")
+
+
+@pytest.fixture(scope="session")
+def cases():
+    return named_folder("TRIPROBE_CASES", "users' files")
 
 
 @pytest.fixture

@@ -1,12 +1,15 @@
 """Hangs, exceptions, damaged files and power cuts."""
 
 import json
+import signal
+import sys
+import time
 
 import pytest
 
 import triprobe
 from tests.ocr import shows
-from tests.support import LOAD, edited, files_on, raw_port
+from tests.support import LOAD, edited, files_on, put, raw_port
 from tools import rigs
 from triprobe.flashing.boards import read_filesystem
 from triprobe.flashing.bundle import LOADER_PATH, folder_of
@@ -19,13 +22,27 @@ def test_the_watchdog_recovers_a_hang(run, start):
         "remote/system_commands.py", 'lambda c: "1999.0"', "lambda c: max(range(1 << 60))"
     )
     sources["drivers/watchdog.py"] = sources["drivers/watchdog.py"].replace(
-        "const(8000)", "const(4000)"
+        "const(8000)", "const(1000)"
     )
     rig = start(sources=sources)
     with raw_port(rig) as port:
         port.write(b"SYST:VERS?\n")
         assert port.read(1) == b""
     assert "Restarted after a hang" in run("faults", "--port", rig.port.url).out
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells that a process is held up")
+def test_a_stall_of_the_host_is_no_hang_and_no_time_on_the_board(start, attach):
+    rig = start(sources=edited("drivers/watchdog.py", "const(8000)", "const(1000)"), speed=1)
+    device = attach(rig)
+    rig.engine._process.send_signal(signal.SIGSTOP)
+    before_s = rig.call(lambda: rig.bench.time_s)
+    time.sleep(1.5)
+    rig.engine._process.send_signal(signal.SIGCONT)
+    times = []  # the board's, at its first steps after the stall
+    put(rig, lambda hz, time_s: times.append(time_s) or LOAD)
+    assert device.query("SYST:FAUL?") == '""""""' and device.measure() and not rig.engine.resets
+    assert times[0] - before_s < 1
 
 
 def test_an_exception_is_shown_and_kept_and_measuring_resumes(run, start):

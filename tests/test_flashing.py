@@ -22,6 +22,7 @@ from triprobe.device import ports
 from triprobe.flashing import bootsel, stock
 from triprobe.flashing.boards import PICO, PICO_2, read_filesystem
 from triprobe.flashing.bundle import build_bundle
+from triprobe.flashing.repl import Repl
 
 OLDER = ("shared_math/__init__.py", 'VERSION = "', 'VERSION = "0.')
 
@@ -67,10 +68,17 @@ def test_flashing_just_after_boot(run, board):
     assert run("flash", "--port", rig.port.url).status == 0 and firmware_on(rig) == rigs.firmware()
 
 
-def test_a_long_upload_is_not_cut_short_by_the_watchdog(run, start):
+def test_a_long_upload_is_not_cut_short_by_the_watchdog(run, start, monkeypatch):
     """micropython 8600: here the upload lasts twice as long as a shortened watchdog."""
-    rig = start(sources=edited("drivers/watchdog.py", "const(8000)", "const(4000)"))
-    rig.port.to_board = lambda data: (b"put(" in data and threading.Event().wait(0.12)) or data
+    rig = start(sources=edited("drivers/watchdog.py", "const(8000)", "const(1000)"))
+    write, began = Repl.write, []
+
+    def slowly(*arguments):
+        began.append(rig.engine.powered_s)
+        rig.until(lambda: rig.engine.powered_s > began[0] + 2)
+        write(*arguments)
+
+    monkeypatch.setattr(Repl, "write", slowly)
     assert run("flash", "--port", rig.port.url).status == 0 and rig.engine.resets == 0
 
 

@@ -1,6 +1,6 @@
 """The stock Pico image on the rp2040py emulator, wired to the bench."""
 
-import select
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -155,7 +155,7 @@ class Rp2040Engine:
         self._move_packets()
         self._refresh(INPUTS)
         self._execute()
-        select.select([], [], [], 0)  # lets the caller's threads run
+        time.sleep(0)  # lets the caller's threads run
         sent = bytes(self._sent)
         self._sent.clear()
         return sent

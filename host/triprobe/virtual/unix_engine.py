@@ -26,16 +26,31 @@ _KEY_MASK = sum(1 << pin for pin in KEYS.values())
 _ADC_SAMPLE_US = 15  # of all three detectors
 _WATCHDOG_STOP = 0xB000
 _SLICE_S = 0.002
+_QUIET_S = 0.02
 _SIGNAL_AFTER_S = 0.5  # a program that never touches a pin gets its Ctrl-C as a signal
 
 
+def _held_up(pid: int) -> int | None:
+    """Return a process's processor time if it is stopped or wants to run, where Linux tells."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text("latin-1").rpartition(")")[2].split()
+    except OSError:
+        return None
+    return None if fields[0] == "S" else int(fields[11]) + int(fields[12])
+
+
 class UnixEngine:
-    """The board's clock runs `speed` times as fast as the host's."""
+    """The board's clock runs `speed` times as fast as the host's.
+
+    `powered_s` times the watchdog. It leaves out the time for which a busy host kept the board
+    or this thread from running, so only the firmware can make the board hang.
+    """
 
     def __init__(self, bench: Bench, filesystem: bytes, speed: float) -> None:
         if not importlib.util.find_spec("micropython_unix"):
             raise TriprobeError('the unix engine is not installed; run pip install ".[sim]"')
         self.resets = 0
+        self.powered_s = 0.0
         # If a list, it gets the address and the new contents of every write to the flash.
         self.journal: list[tuple[int, bytes]] | None = None
         self._bench, self._speed = bench, speed
@@ -68,6 +83,7 @@ class UnixEngine:
         self._interrupt_s: float | None = None  # when a Ctrl-C that is not yet delivered came
         self._stopping = False
         self._watchdog_s: float | None = None
+        self._ticks: int | None = None
 
     def close(self) -> None:
         """Switch off."""
@@ -101,14 +117,14 @@ class UnixEngine:
 
     def _feed(self, received: bytearray) -> None:
         """A pipe has no Ctrl-C, so it travels apart, and what follows waits for the REPL."""
-        if self._interrupt_s and time.monotonic() > self._interrupt_s + _SIGNAL_AFTER_S:
+        if self._interrupt_s is not None and self.powered_s > self._interrupt_s + _SIGNAL_AFTER_S:
             self._interrupt_s = None
             self._process.send_signal(signal.SIGINT)
         if not received or self._booting or self._stopping:
             return
         if self._in_main and 3 in received:
             del received[: received.index(3) + 1]
-            self._interrupt_s, self._stopping = time.monotonic(), True
+            self._interrupt_s, self._stopping = self.powered_s, True
             return
         with contextlib.suppress(BlockingIOError, BrokenPipeError):
             del received[: os.write(self._stdin, received[:4096])]
@@ -119,7 +135,7 @@ class UnixEngine:
         watched = [self._requests, *wake] + [self._stdout] * accepting
         end_s = time.monotonic() + _SLICE_S
         while True:
-            ready = select.select(watched, [], [], 0.02)[0]
+            ready = self._wait(watched)
             resets = self.resets
             alive = self._requests not in ready or self._serve()
             if resets != self.resets:
@@ -128,10 +144,22 @@ class UnixEngine:
                 output = os.read(self._stdout, 65536)
                 self._tail = (self._tail + output)[-8:]
                 return output or self._soft_reset()
-            if self._watchdog_s and time.monotonic() > self._watchdog_s and not ready:
+            if self._watchdog_s and self.powered_s > self._watchdog_s:
                 self._reset()
+                return b""
             if ready != [self._requests] or time.monotonic() > end_s:
                 return b""
+
+    def _wait(self, watched: list[int]) -> list[int]:
+        """Return the descriptors that are readable in a moment, and count the board's time."""
+        began_s = time.monotonic()
+        ready = select.select(watched, [], [], _QUIET_S)[0]
+        if not ready:
+            before, self._ticks = self._ticks, _held_up(self._process.pid)
+            if before is not None and before == self._ticks:
+                return ready
+        self.powered_s += min(time.monotonic() - began_s, _QUIET_S)
+        return ready
 
     def _serve(self) -> bool:
         """Act on the messages that have come. False once the process has ended."""
@@ -180,7 +208,7 @@ class UnixEngine:
                 bench.time_s += first * _ADC_SAMPLE_US * 1e-6
                 return codes.astype("<u2").tobytes()
             case b"F":
-                self._watchdog_s = time.monotonic() + first / 1000
+                self._watchdog_s = self.powered_s + first / 1000
                 busy = bench.keys.busy_pin
                 return struct.pack("<I", _KEY_MASK & ~(0 if busy is None else 1 << busy))
             case b"R":

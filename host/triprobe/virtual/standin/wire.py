@@ -10,18 +10,23 @@ import sys
 import utime
 
 _MOST_LEAD_US = 5000
+_LONGEST_STEP_US = 25_000  # of the host's time
 _LONG_BYTES = 512
 
 _out = open(int(sys.argv[1]), "wb")
 _in = open(int(sys.argv[2]), "rb")
 _speed = float(sys.argv[3])
-_start_us = _now_us = int(sys.argv[4])
-_real_start_us = utime.ticks_us()
+_paced_us = _now_us = int(sys.argv[4])
+_ticks_us = utime.ticks_us()
 _pending: list[bytes] = []
 
 
-def _real_us() -> int:
-    return _start_us + int(utime.ticks_diff(utime.ticks_us(), _real_start_us) * _speed)
+def _real_us(slept_us: int = 0) -> int:
+    """Return the host's time, less its stalls: no board is kept from running by other work."""
+    global _paced_us, _ticks_us
+    before_us, _ticks_us = _ticks_us, utime.ticks_us()
+    _paced_us += min(utime.ticks_diff(_ticks_us, before_us), slept_us + _LONGEST_STEP_US) * _speed
+    return int(_paced_us)
 
 
 def now_us() -> int:
@@ -37,7 +42,9 @@ def skip(micros: int) -> None:
     _now_us = now_us() + micros
     lead_us = _now_us - _real_us()
     if lead_us > _MOST_LEAD_US * _speed:
-        utime.sleep_us(int(lead_us / _speed))
+        nap_us = int(lead_us / _speed)
+        utime.sleep_us(nap_us)
+        _real_us(nap_us)
 
 
 def tell(kind: str, first: int = 0, second: int = 0, payload: bytes = b"") -> None:
