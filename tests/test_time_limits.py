@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 HANGS = """
-import threading, pytest
+import signal, subprocess, threading, pytest
 
 @pytest.fixture
 def stuck():
@@ -21,8 +21,10 @@ def test_hangs_in_its_body_its_clean_up_and_its_fixture(stuck):
     finally:
         threading.Event().wait()
 
-def test_next():
-    pass
+def test_a_child_can_be_interrupted():
+    with subprocess.Popen(["sleep", "30"]) as child:
+        child.send_signal(signal.SIGINT)
+    assert child.returncode == -signal.SIGINT
 """
 
 

@@ -1,10 +1,16 @@
-"""Keeps pytest-timeout's limit in force while a failed test cleans up, which can hang too."""
+"""No test hangs: the time limit holds through clean-up, and a child can be interrupted."""
 
 import signal
 
 import pytest
 
 _SETTINGS = pytest.StashKey()
+
+
+def pytest_configure():
+    """A shell starts a background job with SIGINT ignored, and children would inherit that."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)
