@@ -6,8 +6,11 @@ import numpy as np
 
 from shared_math.displacement import FAST_STEP, LEAST_ARC
 from shared_math.flags import INVALID
+from triprobe.analysis import sources
+from triprobe.analysis.sources import LineLike
 from triprobe.arrays import Complexes, Floats, Mask
 from triprobe.errors import TriprobeError
+from triprobe.files.text import StrPath
 from triprobe.fixture import Line
 from triprobe.readings import RECONNECTED, Result, join_flags
 
@@ -60,16 +63,20 @@ def _note(marked: Mask, time_s: Floats, what: str, wavelength_mm: float) -> list
     ]
 
 
-def displacement(result: Result, line: Line | None = None) -> Displacement:
-    """Unwrap a log. The target moves in free space, or along `line` if one is given."""
+def displacement(result: Result | StrPath, line: LineLike | None = None) -> Displacement:
+    """Unwrap a log, or its file. The target moves in free space, or along `line` if given."""
+    line, result = sources.as_line(line), sources.as_result(result)
     if result.time_s is None:
         raise TriprobeError("the readings have no times; record them with `triprobe log`")
     valid = np.isfinite(result.gamma) & (result.flag_bits & INVALID == 0)
+    valid &= np.isfinite(result.time_s) & np.isfinite(result.frequency_hz)
     if not valid.any():
         raise TriprobeError("no row holds a reflection; check the log's flags")
     hz, time_s, gamma = result.frequency_hz[valid], result.time_s[valid], result.gamma[valid]
     if np.ptp(hz) > 1e-6 * hz[0]:
         raise TriprobeError("the log holds several frequencies; log at one, without --sweep")
+    for row in np.flatnonzero(np.diff(time_s) < 0)[:1]:
+        raise TriprobeError(f"the time goes back after {time_s[row]:g} s; sort the rows by time")
     wavelength_mm = (line or Line()).wavelength_mm(hz[0])
     centre = _centre(gamma) if len(gamma) >= 8 else None
     angle = np.unwrap(np.angle(gamma - (centre or 0)))
@@ -87,7 +94,9 @@ def displacement(result: Result, line: Line | None = None) -> Displacement:
             | (result.flag_bits[rows[1:]] & RECONNECTED > 0)
         )
         fast[rows[1:]] = np.abs(np.diff(angle)) > FAST_STEP
-    notes = _note(gap, result.time_s, "there is a gap", wavelength_mm)
+    # An antenna ends any line, so free space contradicts no record.
+    notes = sources.record_notes([result], None if line == Line() else line)
+    notes += _note(gap, result.time_s, "there is a gap", wavelength_mm)
     notes += _note(fast, result.time_s, "the motion is too fast to unwrap", wavelength_mm)
     if centre is None:
         notes.append(

@@ -29,7 +29,15 @@ def mixture_fraction(eps: ArrayLike, host: ArrayLike, inclusion: ArrayLike, rule
     """Return the inclusion's share by volume. Each ε is complex, as ε′ − jε″."""
     if rule not in RULES:
         raise TriprobeError(f"there is no mixing rule {rule!r}; use {', '.join(RULES)}")
-    mixture, first, second = (np.asarray(value, complex) for value in (eps, host, inclusion))
+    try:
+        mixture, first, second = np.broadcast_arrays(
+            *(np.asarray(value, complex) for value in (eps, host, inclusion))
+        )
+    except (TypeError, ValueError):
+        raise TriprobeError(
+            "pass each ε as a complex number or as arrays of one length, as in"
+            " found.eps_real - 1j * found.eps_imag"
+        ) from None
     if np.any(np.isclose(first, second)):
         raise TriprobeError(
             "the host and the inclusion have the same ε; a fraction needs a contrast"

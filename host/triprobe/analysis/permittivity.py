@@ -1,39 +1,53 @@
-"""Permittivity over frequency, with the root chosen by agreement across the band."""
+"""Permittivity over frequency, from one measurement of a sample or from several."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from shared_math.flags import INVALID
-from shared_math.permittivity import DOUBTFUL_CHANGE, GAMMA_ERROR
-from triprobe.analysis.roots import Sample
-from triprobe.arrays import Complexes, Floats
-from triprobe.errors import AmbiguityError, TriprobeError
+from shared_math.permittivity import GAMMA_ERROR
+from triprobe.accepting import as_mm, wrong_kind
+from triprobe.analysis import sources
+from triprobe.analysis.estimate import Estimate, estimate
+from triprobe.analysis.gathering import Gathered, gather
+from triprobe.analysis.headline import headline
+from triprobe.analysis.measurements import Measurements, Tolerances
+from triprobe.analysis.sources import LineLike, Source
+from triprobe.arrays import Floats, Mask
+from triprobe.errors import TriprobeError
 from triprobe.fixture import Line, require_between
-from triprobe.readings import Result, join_flags
+from triprobe.readings import Result, flag_text, join_flags
+from triprobe.units import frequency_text
 
-MOST_EPS = 120.0  # without a guess, the search ends here
+PLANE_TOLERANCE_MM = 0.1
+THICKNESS_TOLERANCE_MM = 0.02
+GAP_TOLERANCE_MM = 0.05
 
-_MOST_ROOTS = 2000
-_JUDGED_FREQUENCIES = 101
-_SEED_FREQUENCIES = 5
-_CALIBRATION_ERROR = 0.01  # in Γ: a smaller misfit rules no root out
-_NO_ECHO_NEPERS = 2.0
-_LIKELY_DISPERSION = 0.08  # of ε, across the band
-_POOR_FIT = 0.25
-_GUESS_FACTOR = 1.5
+_MOST_MEASUREMENTS = 8
+
+Lengths = float | str | Sequence[float | str]
 
 
 @dataclass(frozen=True, eq=False)
 class Permittivity:
-    """ε = eps_real − j·eps_imag, NaN where there is none. `notes` are warnings, as sentences."""
+    """ε = eps_real − j·eps_imag, NaN where there is none. `notes` are warnings, as sentences.
+
+    Each part lies within its `_u95` 95% of the time; that is NaN where none is known to hold.
+    `summary` gives the figure for the band from the rows that are `sound`, or why there is none.
+    """
 
     frequency_hz: Floats
     eps_real: Floats
     eps_imag: Floats
     flags: list[str]
     notes: list[str]
+    eps_real_u95: Floats = field(default_factory=lambda: np.zeros(0))
+    eps_imag_u95: Floats = field(default_factory=lambda: np.zeros(0))
+    sound: Mask = field(default_factory=lambda: np.zeros(0, bool))
+    summary: str = ""
 
     @property
     def loss_tangent(self) -> Floats:
@@ -41,167 +55,147 @@ class Permittivity:
         return self.eps_imag / self.eps_real
 
 
-def _spread(count: int, most: int) -> list[int]:
-    return sorted({round(place) for place in np.linspace(0, count - 1, most)})
+def _length(name: str, value: object, least: float, most: float) -> float:
+    length = as_mm(name, value)
+    require_between(f"{name} in mm", length, least, most)
+    return length
 
 
-def _seeds(sample: Sample, hz: Floats, gamma: Complexes, most_eps: float) -> Complexes:
-    """Return the ε of every root at a few frequencies."""
-    top = float(sample.x(hz.max(), most_eps).real)
-    if top > np.pi * _MOST_ROOTS:
-        raise TriprobeError("the sample is over 1000 wavelengths thick; check its thickness")
-    seeds = []
-    for row in _spread(len(hz), _SEED_FREQUENCIES):
-        starts = np.arange(min(0.3, top / 2), top + 1.5, np.pi / 3) - 0.05j
-        starts = np.concatenate([starts, starts[:40] - 1j, sample.half_space_x(hz, gamma)[[row]]])
-        x = sample.root(hz[[row]], gamma[[row]], starts)
-        seeds.append(sample.eps(hz[row], x[np.unique(x.round(4), return_index=True)[1]]))
-    eps = np.concatenate(seeds)
-    return eps[np.isfinite(eps)]
-
-
-def _candidates(
-    sample: Sample, hz: Floats, gamma: Complexes, most_eps: float
-) -> tuple[Complexes, Floats]:
-    """Return each constant ε that fits best near a root, with its mean misfit in Γ; best first."""
-    eps = _seeds(sample, hz, gamma, most_eps)[:, None]
-    for _ in range(15):  # Gauss-Newton, weighted so that a few bad rows do not count
-        error, slope = gamma - sample.reflection(hz, eps), sample.slope(hz, eps)
-        weight = np.conj(slope) / (np.abs(error) + np.median(np.abs(error), 1)[:, None] + 1e-9)
-        step = (weight * error).sum(1)[:, None] / (weight * slope).sum(1)[:, None]
-        turn = np.abs(sample.x(hz.max(), eps + step) - sample.x(hz.max(), eps))
-        eps = eps + step / np.maximum(1, turn / 0.3)
-    misfit = np.abs(gamma - sample.reflection(hz, eps)).mean(axis=1)
-    doubt = 0.1 + 3 * _CALIBRATION_ERROR / np.abs(sample.slope(hz, eps)).mean(axis=1)
-    found = eps[:, 0]
-    x = sample.x(np.median(hz), found)
-    in_range = (found.real < most_eps) | (np.abs(x) < 1)  # noise takes a thin sample anywhere
-    physical = (found.real > 1 - doubt) & (found.imag < doubt) & in_range
-    kept: list[int] = []
-    for index in np.argsort(misfit):
-        # With hardly an echo from the short, neighbouring roots merge into one.
-        reach = 0.6 if x[index].imag > -_NO_ECHO_NEPERS else 0.2 * abs(x[index])
-        if physical[index] and not (np.abs(x[kept] - x[index]) < reach).any():
-            kept.append(int(index))
-    return found[kept], misfit[kept]
-
-
-def _choose(eps: Complexes, misfit: Floats, count: int, guess: float | None) -> int:
-    """Return the candidate that the data, or else the guess, single out."""
-    offered = np.arange(len(eps))
-    if guess:
-        distance = np.abs(np.log(np.maximum(eps.real, 0.1) / guess))
-        offered = offered[distance <= max(np.log(_GUESS_FACTOR), distance.min())]
-    margin = 2 + 6 / max(count - 1, 1)  # with few frequencies, a root can agree by chance
-    rivals = offered[misfit[offered] <= max(margin * misfit[offered[0]], _CALIBRATION_ERROR)]
-    if guess:
-        return int(rivals[np.argmin(distance[rivals])])
-    if len(rivals) > 1:
-        listed = np.sort(eps[rivals])
-        text = ", ".join(f"{e.real:.3g}{e.imag:+.2g}j" for e in listed[:8]) + ", …" * (
-            len(listed) > 8
+def _lengths(name: str, given: object, count: int, least: float) -> Floats:
+    """Return a length for each measurement."""
+    several = isinstance(given, list | tuple | np.ndarray) and np.ndim(given)
+    values = list(given) if several else [given]  # type: ignore[call-overload]
+    if len(values) not in (1, count):
+        raise TriprobeError(
+            f"{name} has {len(values)} values for {count} measurement{'s' * (count > 1)};"
+            " give one for all, or one for each"
         )
-        raise AmbiguityError(
-            f"the data are ambiguous; the candidates for ε are {text}; choose one with --guess",
-            listed.tolist(),
+    return np.resize([_length(name, value, least, 2000) for value in values], count)
+
+
+def _number(name: str, value: object, least: float, most: float) -> float:
+    if not isinstance(value, Real):
+        raise wrong_kind(name, value, f"a real number from {least:g} to {most:g}")
+    require_between(name, float(value), least, most)
+    return float(value)
+
+
+def _usable(rows: Gathered, line: Line) -> tuple[Mask, dict[str, Mask]]:
+    """Return the frequencies that can be solved, and by flag those that cannot."""
+    read = np.isfinite(rows.gamma).any(axis=0) & np.isfinite(rows.hz)
+    cut_off = rows.hz <= line.cutoff_hz
+    if not read.any():
+        raise TriprobeError("no row holds a reflection; measure the sample again")
+    if cut_off[read].all():
+        line.beta(rows.hz[read].max())
+    return read & ~cut_off, {"no_reading": ~read, "below_cutoff": cut_off}
+
+
+def _row_notes(rows: Gathered, line: Line, sound: Mask) -> list[str]:
+    notes = []
+    if (cut_off := rows.hz[rows.hz <= line.cutoff_hz]).size:
+        notes.append(
+            f"no wave travels in {line.name} at {frequency_text(cut_off.max())} and below, which"
+            f" is {cut_off.size} of the rows"
         )
-    return int(rivals[0])
-
-
-def _follow(sample: Sample, hz: Floats, gamma: Complexes, eps: complex) -> Complexes:
-    """Return the root at each frequency that lies nearest the band's trend."""
-    trend = np.full(len(hz), eps)
-    for _ in range(2):
-        expected = sample.x(hz, trend)
-        roots = sample.root(hz, gamma, expected + np.array([[0], [-0.5], [0.5]]) - 1e-3j)
-        roots = np.where(np.abs(roots + expected) < np.abs(roots - expected), -roots, roots)
-        miss = np.nan_to_num(np.abs(roots - expected), nan=np.inf)
-        found = sample.eps(hz, roots[miss.argmin(axis=0), np.arange(len(hz))])
-        near = miss.min(axis=0) < 0.8
-        if len(np.unique(hz[near])) < 8:
-            break
-        weight = np.abs(sample.slope(hz[near], found[near]))
-        trend = np.polynomial.Polynomial.fit(hz[near], found[near], 1, w=weight + 1e-12)(hz)
-    return found
-
-
-def _thin_note(sample: Sample, hz: Floats) -> str:
-    gap_mm = sample.line.wavelength_mm(float(np.median(hz))) / 4
-    remedy = f"leave an air gap of about {gap_mm:.3g} mm behind it, and give that as --gap-mm"
-    if abs(sample.gap_mm / gap_mm - 1) < 0.5:
-        remedy = "use a thicker sample"
-    return f"the sample is too thin to tell its permittivity; {remedy}"
-
-
-def _band_notes(
-    sample: Sample, hz: Floats, eps: complex, misfit: float, guessed: bool
-) -> Iterator[str]:
-    """Yield what is doubtful about a steady ε as the answer for the whole band."""
-    middle_hz = float(np.median(hz))
-    slope = np.median(np.abs(sample.slope(hz, np.full(len(hz), eps))))
-    thin = abs(sample.x(middle_hz, min(max(eps.real, 1), 10))) < 1
-    if thin and DOUBTFUL_CHANGE * min(abs(eps), 10) * slope < GAMMA_ERROR:
-        yield _thin_note(sample, hz)
-    x = complex(sample.x(middle_hz, eps))
-    drift = np.pi * np.ptp(hz) / middle_hz / abs(x)  # that would bring the next root level
-    if not guessed and x.imag > -_NO_ECHO_NEPERS and 0 < drift < _LIKELY_DISPERSION:
-        yield (
-            f"the root was chosen for a steady ε; if ε changes by {drift:.1%} across the band, the"
-            f" true one may be {2 * np.pi / abs(x):.0%} away; a thinner sample would tell"
+    shared = np.isfinite(rows.gamma).sum(axis=0) > 1
+    if len(rows.gamma) > 1 and 2 * shared.sum() < len(shared):
+        notes.append("the measurements share few frequencies; sweep each at the same ones")
+    if not rows.vouched.all():
+        flags = flag_text(int(np.bitwise_or.reduce(rows.flag_bits[~rows.vouched])))
+        notes.append(
+            f"{(~rows.vouched).sum()} of {len(rows.hz)} frequencies get no uncertainty, as their"
+            " readings have none" + f" (flagged {flags})" * bool(flags)
         )
-    if misfit > _POOR_FIT:
-        yield "no steady ε fits the band; check the thickness, the gap and the plane of Γ"
+    elif sound.any() and not sound.all():
+        notes.append(
+            f"{(~sound).sum()} of {len(sound)} frequencies are doubtful; see the flags column"
+        )
+    return notes
+
+
+def _in_another_guide(found: Estimate, other: Line) -> Estimate:
+    unknown = np.full(len(found.eps), np.nan)
+    return replace(
+        found, real_u95=unknown, imag_u95=unknown,
+        marks=found.marks | {"line_mismatch": np.ones(len(unknown), bool)},
+        withheld=f"the line given is not the recorded {sources.described(other)}",
+    )  # fmt: skip
+
+
+def _solve(
+    results: Sequence[Result], rows: Gathered, data: Measurements, guess: float | None
+) -> Permittivity:
+    usable, marks = _usable(rows, data.line)
+    notes = sources.record_notes(results, data.line)
+    # A holder's air line may well follow a cable, but one guide does not follow another.
+    guides = [
+        other
+        for other in sources.other_lines(results, data.line)
+        if other.width_mm or data.line.width_mm
+    ]
+    try:
+        with np.errstate(all="ignore"):
+            found = estimate(data.at(usable), rows.vouched[usable], guess)
+    except TriprobeError as error:
+        if guides:
+            raise TriprobeError(f"{notes[0]}, and so {error}") from None
+        raise
+    found = _in_another_guide(found, guides[0]) if guides else found
+    figure = headline(found)
+
+    def placed(values: NDArray[Any]) -> NDArray[Any]:
+        column = np.full(len(usable), False if values.dtype == bool else np.nan, values.dtype)
+        column[usable] = values
+        return column
+
+    marks |= {name: placed(marked) for name, marked in found.marks.items()}
+    marks["loss_unresolved"] = placed(figure.loss_unresolved)
+    flags = results[0].flags if len(results) == 1 else list(map(flag_text, rows.flag_bits.tolist()))
+    sound = placed(figure.rows)
+    return Permittivity(
+        rows.hz, placed(found.eps.real), placed(-found.eps.imag), join_flags(flags, marks),
+        notes + found.notes + _row_notes(rows, data.line, sound),
+        placed(found.real_u95), placed(found.imag_u95), sound,
+        figure.text + " (simulated)" * sources.is_simulated(results),
+    )  # fmt: skip
 
 
 def permittivity(
-    result: Result,
-    line: Line,
-    thickness_mm: float,
+    result: Source | Sequence[Source],
+    line: LineLike | None,
+    thickness_mm: Lengths,
     *,
-    gap_mm: float = 0.0,
+    gap_mm: Lengths = 0.0,
     guess: float | None = None,
+    plane_tolerance_mm: float | str = PLANE_TOLERANCE_MM,
+    thickness_tolerance_mm: float | str = THICKNESS_TOLERANCE_MM,
+    gap_tolerance_mm: float | str = GAP_TOLERANCE_MM,
+    gamma_u95: float = GAMMA_ERROR,
 ) -> Permittivity:
     """Solve Γ at the face of a sample that has a short `gap_mm` behind it.
 
+    `result` is a Result, a file's name or an skrf.Network, or a list of them that is solved
+    together; each length may then be a list too. With `line` None, the readings' record gives it.
+    The tolerances hold 95% of the time, as does `gamma_u95` for readings that state no `u95`.
+
     Raises AmbiguityError if the data fit several roots and there is no `guess` of ε′.
     """
-    require_between("the thickness in mm", thickness_mm, 0.001, 2000)
-    require_between("the gap in mm", gap_mm, 0, 2000)
-    require_between("the guess", 1 if guess is None else guess, 1, 10_000)
-    line.beta(result.frequency_hz)
-    sample = Sample(line, thickness_mm, gap_mm)
-    valid = np.isfinite(result.gamma) & (result.flag_bits & INVALID == 0)
-    if not valid.any():
-        raise TriprobeError("no row holds a reflection; measure the sample again")
-    hz, gamma = result.frequency_hz[valid], result.gamma[valid]
-    judged = np.argsort(hz)[_spread(len(hz), _JUDGED_FREQUENCIES)]
-    eps = np.full(len(result), complex(np.nan, np.nan))
-    with np.errstate(all="ignore"):
-        found, misfit = _candidates(
-            sample, hz[judged], gamma[judged], max(MOST_EPS, 2 * (guess or 0))
-        )
-        if not len(found):
-            if abs(sample.x(hz.max(), 4.0)) < 0.5:
-                raise TriprobeError(f"at {thickness_mm:g} mm, {_thin_note(sample, hz)}")
-            raise TriprobeError(
-                "no passive material fits; check the thickness, the gap and the plane of Γ"
-            )
-        chosen = _choose(found, misfit, len(np.unique(hz)), guess)
-        eps[valid] = _follow(sample, hz, gamma, found[chosen])
-        error = np.fmax(GAMMA_ERROR, result.u95) / np.abs(sample.slope(result.frequency_hz, eps))
-        insensitive = error > DOUBTFUL_CHANGE * np.abs(eps)
-    unphysical = (eps.real < 0.9) | (eps.imag > 0.1 * np.abs(eps))
-    notes = list(_band_notes(sample, hz, found[chosen], misfit[chosen], guessed=bool(guess)))
-    if misfit[chosen] > max(3 * misfit[0], _CALIBRATION_ERROR):
-        notes.append(f"ε′ = {found[0].real:.3g} agrees far better across the band than the guess")
-    if doubtful := int((insensitive | unphysical).sum()):
-        notes.append(f"{doubtful} of {len(eps)} frequencies are doubtful; see the flags column")
-    marks = {
-        "no_reading": ~valid,
-        "no_root": valid & np.isnan(eps),
-        "insensitive": insensitive,
-        "unphysical": unphysical,
-    }
-    return Permittivity(
-        result.frequency_hz, eps.real, -eps.imag, join_flags(result.flags, marks), notes
+    given = sources.as_line(line)
+    parts = result if isinstance(result, list | tuple) else [result]
+    results = [sources.as_result(part, given) for part in parts[: _MOST_MEASUREMENTS + 1]]
+    require_between("the number of measurements", len(parts), 1, _MOST_MEASUREMENTS)
+    tolerances = Tolerances(
+        _length("the plane's tolerance", plane_tolerance_mm, 0, 10),
+        _length("the thickness's tolerance", thickness_tolerance_mm, 0, 10),
+        _length("the gap's tolerance", gap_tolerance_mm, 0, 10),
     )
+    rows = gather(results, _number("the error of Γ", gamma_u95, 1e-5, 0.2))
+    data = Measurements(
+        given or sources.recorded_line(results),
+        _lengths("the thickness", thickness_mm, len(results), 0.001),
+        _lengths("the gap", gap_mm, len(results), 0),
+        tolerances, rows.hz, rows.gamma, rows.u95,
+    )  # fmt: skip
+    guess = None if guess is None else _number("the guess", guess, 1, 10_000)
+    return _solve(results, rows, data, guess)

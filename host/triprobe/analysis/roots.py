@@ -13,11 +13,14 @@ _LARGEST_STEP = 0.5
 
 @dataclass(frozen=True)
 class Sample:
-    """It fills the line. Its electrical thickness is x = βd, and x² = (k0 d)² ε − (kc d)²."""
+    """It fills the line. Its electrical thickness is x = βd, and x² = (k0 d)² ε − (kc d)².
+
+    Lengths that are arrays stand for several samples, and broadcast with the frequencies.
+    """
 
     line: Line
-    thickness_mm: float
-    gap_mm: float = 0.0
+    thickness_mm: float | Floats
+    gap_mm: float | Floats = 0.0
 
     def _free_x(self, frequency_hz: ArrayLike) -> Floats:
         return np.asarray(np.multiply(frequency_hz, 2 * np.pi * self.thickness_mm / LIGHT_MM_S))

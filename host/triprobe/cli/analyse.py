@@ -1,21 +1,31 @@
 """permittivity and displacement."""
 
-from collections.abc import Sequence
+import argparse
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from triprobe.analysis import mixing
+from shared_math.permittivity import GAMMA_ERROR
+from triprobe.analysis import mixing, sources
+from triprobe.analysis import permittivity as analysis
 from triprobe.analysis.displacement import displacement as unwrap
-from triprobe.analysis.permittivity import permittivity as solve_sample
+from triprobe.analysis.headline import median_text
+from triprobe.analysis.permittivity import Permittivity
 from triprobe.arrays import Floats
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
-from triprobe.cli.output import check_outputs, emit_plot, emit_text, say
+from triprobe.cli.output import check_outputs, emit_plot, emit_table, say
 from triprobe.errors import TriprobeError
-from triprobe.files.readings import csv_text, read_result_csv
-from triprobe.files.results import read_result_in
-from triprobe.readings import join_flags
+from triprobe.files.readings import Columns, read_result_csv
+from triprobe.files.touchstone import is_touchstone
+from triprobe.readings import Result, join_flags
+from triprobe.record import Record
+
+_AS_GIVEN = (
+    "guess", "plane_tolerance_mm", "thickness_tolerance_mm", "gap_tolerance_mm", "gamma_u95",
+)  # fmt: skip
 
 
 def _material(text: str) -> complex | str:
@@ -29,46 +39,104 @@ def _material(text: str) -> complex | str:
     return eps
 
 
+class _Lengths(argparse.Action):
+    """Takes a length for each file. From the first word that is no length, they are files."""
+
+    def __call__(self, parser: Any, options: Options, words: Any, flag: str | None = None) -> None:
+        lengths: list[float] = []
+        for word in words:
+            try:
+                lengths.append(arguments.length(word))
+            except argparse.ArgumentTypeError as error:
+                if not lengths:
+                    raise argparse.ArgumentError(self, str(error)) from None
+                break
+        setattr(options, self.dest, (getattr(options, self.dest) or []) + lengths)
+        options.files = (options.files or []) + [Path(word) for word in words[len(lengths) :]]
+
+
+def _mixture(options: Options, found: Permittivity) -> tuple[Floats, Floats]:
+    """Return the inclusion's fraction, and the part of its uncertainty that comes from ε."""
+    host, inclusion = (
+        mixing.water(found.frequency_hz) if part == "water" else part
+        for part in (options.host, options.inclusion)
+    )
+    eps = found.eps_real - 1j * found.eps_imag
+    fraction, *moved = (
+        mixing.mixture_fraction(eps + change, host, inclusion, options.mix)
+        for change in (0, found.eps_real_u95, -1j * found.eps_imag_u95)
+    )
+    return fraction, np.hypot(*(moved - fraction))
+
+
+def _solve(options: Options, results: list[Result]) -> tuple[Permittivity, dict[str, Any]]:
+    """Return ε, and all that was given to find it."""
+    thickness_mm, gap_mm = options.thickness_mm, options.gap_mm or [0.0]
+    given = {name: getattr(options, name) for name in _AS_GIVEN}
+    found = analysis.permittivity(results, options.line, thickness_mm, gap_mm=gap_mm, **given)
+    given |= {
+        "thickness_mm": " ".join(f"{mm:g}" for mm in thickness_mm),
+        "gap_mm": " ".join(f"{mm:g}" for mm in gap_mm),
+        "sample_line": sources.described(options.line or sources.recorded_line(results)),
+        "source_port": options.file_port,
+        "line_ohms": options.line_ohms,
+    }
+    if options.mix:
+        given |= {name: getattr(options, name) for name in ("mix", "host", "inclusion")}
+    return found, given
+
+
 def permittivity(options: Options) -> None:
-    """Find a sample's permittivity from its reflection, with a short behind it."""
-    check_outputs(options, options.file)
+    """Find a sample's permittivity from its reflection, with a short behind it.
+
+    Several measurements of one material, with different gaps or thicknesses, are solved together.
+    """
+    if not options.files:
+        raise TriprobeError("no file is named; give the sample's sweep, as .s1p or .csv")
+    check_outputs(options, *options.files)
     if len({options.mix is None, options.host is None}) > 1:
         raise TriprobeError("a mixture needs both --mix and --host")
-    found = solve_sample(
-        read_result_in(options.file, options.line), options.line, options.thickness_mm,
-        gap_mm=options.gap_mm, guess=options.guess,
-    )  # fmt: skip
-    columns: dict[str, Floats | Sequence[str]] = {
+    results = [
+        sources.as_result(path, options.line, options.file_port, options.line_ohms)
+        for path in options.files
+    ]
+    found, given = _solve(options, results)
+    columns: Columns = {
         name: getattr(found, name)
         for name in ("frequency_hz", "eps_real", "eps_imag", "loss_tangent", "flags")
     }
-    summary = f"median ε′ {np.nanmedian(found.eps_real):.4g}, ε″ {np.nanmedian(found.eps_imag):.3g}"
-    fraction = None
+    u95s = {"eps_real_u95": found.eps_real_u95, "eps_imag_u95": found.eps_imag_u95}
+    said, fraction = [found.summary], None
     if options.mix:
-        host, inclusion = (
-            mixing.water(found.frequency_hz) if part == "water" else part
-            for part in (options.host, options.inclusion)
-        )
-        eps = found.eps_real - 1j * found.eps_imag
-        columns["fraction"] = fraction = mixing.mixture_fraction(eps, host, inclusion, options.mix)
-        columns["flags"] = join_flags(
-            found.flags, {"no_such_mixture": np.abs(fraction - 0.5) > 0.52}
-        )
-        summary += f", fraction by volume {np.nanmedian(fraction):.3g}"
-    emit_text(options, csv_text(columns))
-    for text in (summary, *(f"warning: {note}" for note in found.notes)):
+        fraction, u95s["fraction_u95"] = _mixture(options, found)
+        impossible = np.abs(fraction - 0.5) > 0.52
+        columns["fraction"] = fraction
+        columns["flags"] = join_flags(found.flags, {"no_such_mixture": impossible})
+        if 2 * (impossible & found.sound).sum() > found.sound.sum():
+            said.append("warning: no mixture of those two has this ε; check --host and --inclusion")
+        elif found.sound.any():
+            figure = median_text(fraction[found.sound], u95s["fraction_u95"][found.sound])
+            said[0] += f", fraction by volume {figure}"
+    names = ", ".join(path.name for path in options.files)
+    record = replace(results[0].record or Record(), simulated=sources.is_simulated(results))
+    emit_table(options, columns | u95s, record, source=names, **given)
+    for text in (*said, *(f"warning: {note}" for note in found.notes)):
         say(text)
-    emit_plot(options, lambda plots: plots.permittivity_figure(found, options.file.name, fraction))
+    emit_plot(options, lambda plots: plots.permittivity_figure(found, names, fraction))
 
 
 def displacement(options: Options) -> None:
     """Unwrap a log at one frequency into a target's motion."""
     check_outputs(options, options.file)
-    if options.file.suffix.lower() == ".s1p":
+    if is_touchstone(options.file):
         raise TriprobeError(f"{options.file} has no times; record the motion with `triprobe log`")
-    found = unwrap(read_result_csv(options.file, options.line, timed=True), options.line)
+    result = read_result_csv(options.file, options.line, timed=True)
+    found = unwrap(result, options.line)
     columns = {name: getattr(found, name) for name in ("time_s", "displacement_mm", "flags")}
-    emit_text(options, csv_text(columns))
+    along = sources.described(options.line) if options.line else "free space"
+    emit_table(options, columns, result.record, source=options.file.name, target_in=along)
+    if sources.is_simulated([result]):
+        say("the readings are simulated")
     if found.fixed_reflection is not None:
         say(f"removed a fixed reflection of {found.fixed_reflection:.4f}")
     for note in found.notes:
@@ -80,13 +148,38 @@ def add_commands(commands: Commands) -> None:
     """Add this file's commands."""
     parser = arguments.command(commands, "permittivity", permittivity)
     parser.add_argument(
-        "file", type=Path, metavar="IN", help="Γ at the sample's face: .s1p or .csv"
-    )
-    arguments.add_line(parser, required=True)
-    parser.add_argument("--thickness-mm", type=arguments.length, required=True, metavar="D")
+        "files", type=Path, nargs="+", action="extend", metavar="IN",
+        help="Γ at the sample's face: Touchstone or .csv",
+    ).required = False  # fmt: skip
+    arguments.add_line(parser, required=False)
     parser.add_argument(
-        "--gap-mm", type=arguments.length, default=0.0, metavar="G", help="air before the short"
+        "--thickness-mm", action=_Lengths, nargs="+", required=True, metavar="D",
+        help="one for all files, or one for each",
+    )  # fmt: skip
+    parser.add_argument(
+        "--gap-mm", action=_Lengths, nargs="+", metavar="G", help="air before the short, likewise"
     )
+    parser.add_argument(
+        "--port", dest="file_port", type=arguments.count, metavar="N",
+        help="of a file with several (default: 1)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--line-ohms", type=arguments.positive, metavar="Z0",
+        help="the empty line's impedance (default: the Touchstone file's reference)",
+    )  # fmt: skip
+    for name, default in (
+        ("plane", analysis.PLANE_TOLERANCE_MM),
+        ("thickness", analysis.THICKNESS_TOLERANCE_MM),
+        ("gap", analysis.GAP_TOLERANCE_MM),
+    ):
+        parser.add_argument(
+            f"--{name}-tolerance-mm", type=arguments.length, default=default, metavar="T",
+            help=f"how far the {name} may be off (default: {default})",
+        )  # fmt: skip
+    parser.add_argument(
+        "--gamma-u95", type=arguments.positive, default=GAMMA_ERROR, metavar="U",
+        help=f"the error of Γ in a file that states none (default: {GAMMA_ERROR})",
+    )  # fmt: skip
     parser.add_argument("--guess", type=arguments.positive, metavar="EPS", help="of ε′")
     parser.add_argument(
         "--mix", type=str.lower, choices=mixing.RULES, help="add the inclusion's fraction"

@@ -3,16 +3,19 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from triprobe import units
+from triprobe.accepting import wrong_kind
 from triprobe.arrays import Complexes, Floats, Integers
 from triprobe.errors import FileError, TriprobeError
 from triprobe.files import touchstone_values as values
 from triprobe.files.text import StrPath, at_line
-from triprobe.files.touchstone_syntax import EXAMPLE, NOMINAL_OHMS, Parser, Point
+from triprobe.files.touchstone_syntax import EXAMPLE, NOMINAL_OHMS, SUFFIX, Parser, Point
 from triprobe.fixture import Line, require_between
 from triprobe.notices import tell
 from triprobe.readings import Result
@@ -25,6 +28,17 @@ MOST_POINTS = 1_000_000
 
 _MOST_NAMED = 5
 _T = TypeVar("_T")
+
+
+def is_touchstone(path: StrPath) -> bool:
+    """Return whether a file's name is that of a Touchstone file."""
+    return bool(SUFFIX.fullmatch(Path(path).suffix))
+
+
+def _check_ohms(line_ohms: float) -> None:
+    if not isinstance(line_ohms, Real):
+        raise wrong_kind("the line's impedance", line_ohms, "a number of ohms, such as 50")
+    require_between("the line's impedance in ohms", line_ohms, 1e-3, 1e6)
 
 
 def _odd_reference(reference_ohms: Complexes) -> str:
@@ -53,7 +67,7 @@ class Matrix:
 
     def referred_to(self, line_ohms: float) -> "Matrix":
         """Return the same network as lines of that impedance see it."""
-        require_between("the line's impedance in ohms", line_ohms, 1e-3, 1e6)
+        _check_ohms(line_ohms)
         old = np.where(np.isnan(self.reference_ohms), NOMINAL_OHMS, self.reference_ohms)[..., None]
         scale = np.sqrt(old.real if self.power_waves else old)
         forward, back = scale * np.eye(self.s.shape[1]), scale * self.s
@@ -76,6 +90,7 @@ class Port:
     dropped: dict[int, str]
     remarks: list[str]
     power_waves: bool = False
+    nominal: bool = False  # a 50 Ω stands for the line's impedance, whatever that is
 
     @property
     def odd_reference(self) -> str:
@@ -84,7 +99,7 @@ class Port:
 
     def referred_to(self, line_ohms: float) -> "Port":
         """Return the same load as a line of that impedance sees it."""
-        require_between("the line's impedance in ohms", line_ohms, 1e-3, 1e6)
+        _check_ohms(line_ohms)
         old, gamma = np.nan_to_num(self.reference_ohms, nan=NOMINAL_OHMS), self.result.gamma
         volts = (old.conj() if self.power_waves else old) + old * gamma
         total = volts + line_ohms * (1 - gamma)
@@ -95,6 +110,29 @@ class Port:
                 u95=self.result.u95 * np.abs(4 * old * line_ohms / total**2),
             )
         return replace(self, result=result, reference_ohms=np.full(len(old), complex(line_ohms)))
+
+    def told(self, line_ohms: float | None) -> Result:
+        """Return Γ relative to the line, and say what is assumed or left out."""
+        for remark in self.remarks:
+            tell(f"warning: {remark}")
+        if self.nominal and not self.odd_reference:
+            check_plain(self.name, None, line_ohms)
+        elif line_ohms is not None:
+            return self.referred_to(line_ohms).result
+        elif self.odd_reference:
+            tell(
+                f"warning: {self.name} is referred to {self.odd_reference}, which is taken as the"
+                " line's impedance; if the line has another, give it"
+            )
+        return self.result
+
+
+def check_plain(name: object, port: int | None, line_ohms: float | None) -> None:
+    """Answer a choice of port and impedance for readings that have one port and no reference."""
+    _port_index(str(name), 1, port)
+    if line_ohms is not None:
+        _check_ohms(line_ohms)
+        tell(f"{name} is relative to the line itself, so the line's impedance changes nothing")
 
 
 def _dropped_text(name: str, word: str, dropped: dict[int, str]) -> list[str]:
@@ -134,7 +172,7 @@ def _usable(
 def _port_index(name: str, ports: int, port: int | None) -> int:
     if port is not None and port not in range(1, ports + 1):
         choice = f"choose one from 1 to {ports}" if ports > 1 else "it has only port 1"
-        raise TriprobeError(f"{name} has no port {port}; {choice}")
+        raise TriprobeError(f"{name} has no port {port!r}; {choice}")
     return int(port or 1) - 1
 
 
@@ -188,7 +226,9 @@ def read_port(path: StrPath, line: Line | None = None, port: int | None = None) 
     kept, unusable = _usable(name, hz, lines, line)
     dropped = faults | unusable
     remarks += _port_remarks(name, parser.ports, port) + _dropped_text(name, "line", dropped)
-    return Port(name, result[kept], ohms[kept], dropped, remarks, parser.power_waves)
+    return Port(
+        name, result[kept], ohms[kept], dropped, remarks, parser.power_waves, parser.nominal
+    )
 
 
 def read_matrix(path: StrPath, line: Line | None = None) -> Matrix:
@@ -225,11 +265,4 @@ def read_touchstone_result(
     line_ohms: float | None = None,
 ) -> Result:
     """Read one port, referred to `line_ohms` if given. Says what is assumed or left out."""
-    found = read_port(path, line, port)
-    for remark in found.remarks:
-        tell(f"warning: {remark}")
-    if line_ohms is not None:
-        return found.referred_to(line_ohms).result
-    if found.odd_reference:
-        tell(f"warning: {path} is referred to {found.odd_reference}, which is taken as the line's")
-    return found.result
+    return read_port(path, line, port).told(line_ohms)

@@ -97,6 +97,7 @@ class Parser:
         self.matrix = "full"
         self.transposed = True  # of a two-port: 21 comes before 12
         self.power_waves = False
+        self.nominal = False  # triprobe wrote it: Γ is relative to the line, whatever that is
         self.promised = 0
         self.keyword = ""
         self.path = path
@@ -132,6 +133,7 @@ class Parser:
     def _read_comment(self, remark: str) -> None:
         """Field solvers and scikit-rf put a point's reference impedances in comments below it."""
         self.power_waves |= "S-parameter uses the power definition" in remark
+        self.nominal |= remark.strip().lower().startswith("triprobe sweep")
         start = _IMPEDANCE.match(remark)
         if self._point and (start or self._in_impedances):
             try:

@@ -3,6 +3,7 @@
 import cmath
 import inspect
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from triprobe.analysis.roots import Sample
+from triprobe.analysis.sources import as_result
 from triprobe.errors import TriprobeError
 from triprobe.files.results import read_result
 from triprobe.files.text import StrPath
@@ -19,7 +21,12 @@ from triprobe.units import parse_length_mm
 
 DESCRIPTIONS = (
     "match, open, short, short@5mm, 0.5@30 (magnitude and degrees), 0.3-0.2j, antenna,"
-    " slab:4.3-0.09j:6mm, moving, or a .s1p file"
+    " slab:4.3-0.09j:6mm, slab:4.3:1mm:9.5mm (with an air gap), moving, a .s1p file, or"
+    " dut.s2p:2:50ohm (a port, and the line's impedance)"
+)
+_PORT_OF_FILE = re.compile(
+    r"(?P<path>.+\.(?:[a-z]\d+p|ts))(?::(?P<port>\d{1,3}))?(?::(?P<ohms>\d+\.?\d*) ?(?:ohms?|Ω))?",
+    re.IGNORECASE,
 )
 
 Reflection = Callable[[float, float], complex]  # of the frequency in Hz and the time in s
@@ -73,11 +80,14 @@ def _described(text: str) -> Load:
         offset_mm = parse_length_mm(text[6:])
         return Load(lambda line, hz, _: -cmath.exp(-2j * float(line.beta(hz)) * offset_mm))
     if text.startswith("slab:"):
-        _, value, thickness = text.split(":")
-        eps, thickness_mm = complex(value), parse_length_mm(thickness)
+        _, value, thickness, gap = text.split(":") + ["0"] * (text.count(":") == 2)
+        eps, thickness_mm, gap_mm = complex(value), parse_length_mm(thickness), parse_length_mm(gap)
+        require_between("a slab's air gap in mm", gap_mm, 0, 2000)
         require_between("a slab's thickness in mm", thickness_mm, 0.001, 1000)
         require_between("a slab's permittivity", abs(eps), 0.1, 1e4)
-        return Load(lambda line, hz, _: complex(Sample(line, thickness_mm).reflection(hz, eps)))
+        return Load(
+            lambda line, hz, _: complex(Sample(line, thickness_mm, gap_mm).reflection(hz, eps))
+        )
     size, at, angle = text.partition("@")
     return _fixed(cmath.rect(float(size), math.radians(float(angle))) if at else complex(text))
 
@@ -94,6 +104,10 @@ def make_load(load: LoadLike) -> Load:
         return _fixed(load)
     if Path(load).suffix.lower() in (".s1p", ".csv", ".ts") or Path(load).is_file():
         return _measured(read_result(load))
+    if named := _PORT_OF_FILE.fullmatch(str(load)):
+        port, ohms = named["port"], named["ohms"]
+        port, ohms = int(port) if port else None, float(ohms) if ohms else None
+        return _measured(as_result(named["path"], None, port, ohms))
     try:
         return _described(str(load).lower().replace(" ", ""))
     except ValueError:

@@ -1,0 +1,60 @@
+"""What the library takes in place of its own types, and what it says of anything else."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from triprobe.errors import TriprobeError
+from triprobe.units import parse_frequency_hz, parse_length_mm, parse_time_s
+
+
+def wrong_kind(name: str, value: object, wanted: str) -> TriprobeError:
+    """Return the error for an argument that cannot be used."""
+    plain = value is None or isinstance(value, str | numbers.Number)
+    given = repr(value)[:40] if plain else f"of type {type(value).__name__}"
+    return TriprobeError(f"{name} is {given}; pass {wanted}")
+
+
+def as_path(value: object, name: str = "the path") -> Path:
+    """Return a file's name."""
+    if not isinstance(value, str | bytes | os.PathLike):
+        raise wrong_kind(name, value, "a file's name")
+    return Path(os.fsdecode(value))
+
+
+def _as_number(name: str, value: object, parse: Callable[[str], float], wanted: str) -> float:
+    if isinstance(value, str):
+        return parse(value)
+    try:
+        if math.isfinite(number := float(value)):  # type: ignore[arg-type]
+            return number
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise wrong_kind(name, value, wanted)
+
+
+def as_hz(name: str, value: object) -> int | None:
+    """Return a frequency that is given as a number or as text, if one is."""
+    wanted = 'one frequency, as in 10e9 or "10GHz"'
+    return None if value is None else round(_as_number(name, value, parse_frequency_hz, wanted))
+
+
+def as_mm(name: str, value: object) -> float:
+    """Return a length that is given as a number or as text."""
+    return _as_number(name, value, parse_length_mm, 'a length, as in 25 or "25mm"')
+
+
+def as_seconds(name: str, value: object) -> float:
+    """Return a time that is given as a number or as text."""
+    return _as_number(name, value, parse_time_s, 'a time, as in 0.1 or "100ms"')
+
+
+def as_count(name: str, value: object) -> int:
+    """Return a number of things."""
+    wanted = "a whole number, 1 or more"
+    count = _as_number(name, value, lambda text: int(text) if text.isdecimal() else 0, wanted)
+    if count < 1 or abs(count - round(count)) > 1e-6:
+        raise wrong_kind(name, value, wanted)
+    return round(count)

@@ -1,0 +1,108 @@
+"""From measurements to ε at each frequency, how sure it is, and the figure for the band."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from shared_math.permittivity import DOUBTFUL_CHANGE
+from triprobe.analysis import doubts, search
+from triprobe.analysis.doubts import Verdict
+from triprobe.analysis.measurements import Measurements, spread
+from triprobe.arrays import Complexes, Floats, Mask
+from triprobe.errors import TriprobeError
+
+_JUDGED_FREQUENCIES = 101
+_JUDGED_RIVALS = 4
+_STRAY = 3.0  # times a row's error, from the band's curve
+
+
+@dataclass(eq=False)
+class Estimate:
+    """`marks` are the flags' rows. `withheld` says why the band has no figure, if it has none."""
+
+    eps: Complexes
+    real_u95: Floats
+    imag_u95: Floats
+    marks: dict[str, Mask] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    withheld: str = ""
+
+
+def _root(band: Measurements, guess: float | None) -> tuple[complex, Verdict, list[str]]:
+    """Return the steady ε that the band, or else the guess, singles out."""
+    found, misfit = search.candidates(band, max(search.MOST_EPS, 2 * (guess or 0)))
+    if not len(found):
+        if abs(band.thickest.x(band.hz.max(), 4.0)) < 0.5:
+            raise TriprobeError(
+                f"at {band.thickness_mm.max():g} mm, the sample is too thin to tell its"
+                f" permittivity; {doubts.thin_remedy(band)}"
+            )
+        raise TriprobeError(
+            "no passive material fits; check the short, the thickness, the gap and the plane of Γ"
+        )
+    left = search.rivals(band, found, misfit, guess)
+    eps = complex(found[left[0]])
+    verdict = doubts.judge(band, eps)
+    # A choice among roots of which none fits would be no remedy.
+    others = (doubts.judge(band, other).fits for other in found[left[1:_JUDGED_RIVALS]])
+    if len(left) > 1 and not verdict.setups and (verdict.fits or any(others)):
+        raise search.ambiguity(found[left])
+    notes = doubts.root_notes(band, eps) if verdict.fits and not guess else []
+    if misfit[left[0]] > max(3 * misfit[0], search.CALIBRATION_ERROR):
+        notes.append(f"ε′ = {found[0].real:.3g} agrees far better across the band than the guess")
+    return eps, verdict, notes
+
+
+def _band_doubts(band: Measurements, eps: complex, verdict: Verdict) -> dict[str, tuple[str, str]]:
+    """Return, by flag, each reason to doubt every row, and its remedy."""
+    found = {}
+    if doubts.is_too_thin(band, eps):
+        found["too_thin"] = "the sample is too thin to tell its ε", doubts.thin_remedy(band)
+    if not verdict.fits:
+        remedy = doubts.cause_of_misfit(band, verdict)
+        if not found and doubts.is_thin(band, eps) and not band.gap_mm.any():
+            remedy += f"; as the sample is thin, {doubts.thin_remedy(band)}"
+        found["no_fit"] = "no steady or smoothly dispersive ε fits the band", remedy
+    return found
+
+
+def estimate(data: Measurements, vouched: Mask, guess: float | None) -> Estimate:
+    """Solve every frequency. Only those that are `vouched` for get an uncertainty."""
+    band = data.at(vouched) if vouched.sum() >= min(len(vouched), 5) else data
+    band = band.at(np.argsort(band.hz)[spread(len(band.hz), _JUDGED_FREQUENCIES)])
+    steady, verdict, notes = _root(band, guess)
+    trend, slips = verdict.fit.curve(data.hz), verdict.fit.slips
+    if len(data.gamma) == 1:
+        eps = search.nearest_roots(data.sample(0), data.hz, data.gamma[0], trend)
+    else:
+        eps = data.solve(trend, slips)
+
+    if verdict.fits and verdict.widening > 1:
+        data = replace(data, u95=data.u95 * verdict.widening)
+        if verdict.widening > 1.5:
+            notes.append(
+                f"Γ strays from a smooth ε by {verdict.widening:.1f} times its own error; the"
+                " uncertainties are widened to match"
+            )
+    real_u95, imag_u95 = data.uncertainty(eps)
+    if verdict.fits and verdict.steep:
+        real_u95 = np.hypot(real_u95, np.ptp(trend.real))
+        notes.append(
+            "ε′ falls faster than its loss accounts for, and the fall is added to its uncertainty;"
+            " check the guide and the lengths"
+        )
+    stray = np.abs(data.gamma - data.model(trend, slips))
+    marks: dict[str, Any] = {
+        "no_root": np.isnan(eps),
+        "insensitive": np.fmax(real_u95, imag_u95) > DOUBTFUL_CHANGE * np.abs(eps),
+        "unphysical": (eps.real < 0.9) | (eps.imag > np.minimum(0.1 * np.abs(eps), 2 * imag_u95)),
+        "no_fit": (stray > np.maximum(_STRAY * data.u95, 2 * search.CALIBRATION_ERROR)).any(axis=0),
+    }
+    wrong = _band_doubts(band, steady, verdict)
+    marks |= dict.fromkeys(wrong, np.ones(len(eps), bool))
+    notes = [f"{what}; {remedy}" for what, remedy in wrong.values()] + notes
+    known = vouched & ~marks["no_fit"] & ("too_thin" not in wrong)
+    real_u95, imag_u95 = np.where(known, [real_u95, imag_u95], np.nan)
+    withheld = next((what for what, _ in wrong.values()), "")
+    return Estimate(eps, real_u95, imag_u95, marks, notes, withheld)

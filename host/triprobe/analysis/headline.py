@@ -1,0 +1,50 @@
+"""The figure for a band, as far as its rows bear one out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from triprobe.analysis.estimate import Estimate
+from triprobe.arrays import Floats, Mask
+
+_CLEAR_LOSS = 2.0  # times its u95: what one row needs, where the band's loss is not resolved
+_LEAST_SOUND = 0.2  # of the frequencies
+
+
+@dataclass(frozen=True, eq=False)
+class Headline:
+    """`rows` are those that the figure rests on: none if it is withheld."""
+
+    text: str
+    rows: Mask
+    loss_unresolved: Mask
+
+
+def median_text(values: Floats, u95: Floats) -> str:
+    """Return a median and its uncertainty. That is mostly common to the rows: it stays whole."""
+    width = float(np.median(u95))
+    places = int(np.clip(1 - np.floor(np.log10(max(width, 1e-9))), 0, 6))
+    return f"{np.median(values):.{places}f} ± {width:.{places}f}"
+
+
+def headline(found: Estimate) -> Headline:
+    """Return the medians of the rows that have an uncertainty and no doubt of their own."""
+    loss, none = -found.eps.imag, np.zeros(len(found.eps), bool)
+    known = np.isfinite(found.real_u95)
+    rows = known & ~np.any(list(found.marks.values()), axis=0)
+    unresolved = loss <= found.imag_u95
+    if found.withheld:
+        return Headline(f"no figure for the band: {found.withheld}", none, unresolved)
+    if rows.sum() < max(1, _LEAST_SOUND * len(rows)):
+        cause = f"{(~rows).sum()} of {len(rows)} frequencies are doubtful"
+        return Headline(f"no figure for the band: {cause}", none, unresolved)
+    text = f"median ε′ {median_text(found.eps.real[rows], found.real_u95[rows])}, "
+    if np.median((loss - found.imag_u95)[rows]) > 0:
+        text += f"ε″ {median_text(loss[rows], found.imag_u95[rows])}"
+    else:
+        bound = max(np.median(loss[rows]), 0) + np.median(found.imag_u95[rows])
+        text += f"loss below what can be resolved (ε″ < {bound:.2g})"
+        unresolved = loss <= _CLEAR_LOSS * found.imag_u95
+    if not rows.all():
+        text += f", from {rows.sum()} of {len(rows)} frequencies"
+    return Headline(text, rows, unresolved)

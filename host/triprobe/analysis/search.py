@@ -1,0 +1,96 @@
+"""Which of the many roots is the sample's: the one that agrees with itself across the band."""
+
+import numpy as np
+
+from triprobe.analysis.measurements import Measurements, spread
+from triprobe.analysis.roots import Sample
+from triprobe.arrays import Complexes, Floats, Integers
+from triprobe.errors import AmbiguityError, TriprobeError
+
+MOST_EPS = 120.0  # without a guess, the search ends here
+CALIBRATION_ERROR = 0.01  # in Γ: a smaller misfit rules no root out
+NO_ECHO_NEPERS = 2.0
+
+_MOST_ROOTS = 2000
+_SEED_FREQUENCIES = 5
+_GUESS_FACTOR = 1.5
+
+
+def _seeds(sample: Sample, hz: Floats, gamma: Complexes, most_eps: float) -> Complexes:
+    """Return the ε of every root at a few frequencies."""
+    top = float(sample.x(hz.max(), most_eps).real)
+    if top > np.pi * _MOST_ROOTS:
+        raise TriprobeError("the sample is over 1000 wavelengths thick; check its thickness")
+    seeds = []
+    for row in spread(len(hz), _SEED_FREQUENCIES):
+        starts = np.arange(min(0.3, top / 2), top + 1.5, np.pi / 3) - 0.05j
+        starts = np.concatenate([starts, starts[:40] - 1j, sample.half_space_x(hz, gamma)[[row]]])
+        x = sample.root(hz[[row]], gamma[[row]], starts)
+        seeds.append(sample.eps(hz[row], x[np.unique(x.round(4), return_index=True)[1]]))
+    eps = np.concatenate(seeds)
+    return eps[np.isfinite(eps)]
+
+
+def candidates(data: Measurements, most_eps: float) -> tuple[Complexes, Floats]:
+    """Return each constant ε that fits best near a root, with its mean misfit in Γ; best first."""
+    eps = np.concatenate([
+        _seeds(data.sample(index), data.hz[rows], data.gamma[index, rows], most_eps)
+        for index, rows in enumerate(data.present) if rows.any()
+    ])[:, None]  # fmt: skip
+    which, rows = np.nonzero(data.present)
+    sample = Sample(data.line, data.thickness_mm[which], data.gap_mm[which])
+    hz, gamma, thickest = data.hz[rows], data.gamma[which, rows], data.thickest
+    for _ in range(15):  # Gauss-Newton, weighted so that a few bad rows do not count
+        error, slope = gamma - sample.reflection(hz, eps), sample.slope(hz, eps)
+        weight = np.conj(slope) / (np.abs(error) + np.median(np.abs(error), 1)[:, None] + 1e-9)
+        step = (weight * error).sum(1)[:, None] / (weight * slope).sum(1)[:, None]
+        turn = np.abs(thickest.x(hz.max(), eps + step) - thickest.x(hz.max(), eps))
+        eps = eps + step / np.maximum(1, turn / 0.3)
+    misfit = np.abs(gamma - sample.reflection(hz, eps)).mean(axis=1)
+    doubt = 0.1 + 3 * CALIBRATION_ERROR / np.abs(sample.slope(hz, eps)).mean(axis=1)
+    found = eps[:, 0]
+    x = thickest.x(np.median(hz), found)
+    in_range = (found.real < most_eps) | (np.abs(x) < 1)  # noise takes a thin sample anywhere
+    physical = (found.real > 1 - doubt) & (found.imag < doubt) & in_range
+    kept: list[int] = []
+    for index in np.argsort(misfit):
+        # With hardly an echo from the short, neighbouring roots merge into one.
+        reach = 0.6 if x[index].imag > -NO_ECHO_NEPERS else 0.2 * abs(x[index])
+        if physical[index] and not (np.abs(x[kept] - x[index]) < reach).any():
+            kept.append(int(index))
+    return found[kept], misfit[kept]
+
+
+def rivals(data: Measurements, eps: Complexes, misfit: Floats, guess: float | None) -> Integers:
+    """Return the candidates that the data leave, best first; with a guess, only the nearest."""
+    offered = np.arange(len(eps))
+    if guess:
+        distance = np.abs(np.log(np.maximum(eps.real, 0.1) / guess))
+        offered = offered[distance <= max(np.log(_GUESS_FACTOR), distance.min())]
+    count = sum(len(np.unique(data.hz[rows])) for rows in data.present)
+    margin = 2 + 6 / max(count - 1, 1)  # with few readings, a root can agree by chance
+    floor = CALIBRATION_ERROR
+    if len(data.gamma) > 1:  # an error in the plane sets them at odds, even at the true root
+        floor = max(floor, float(data.line.beta(data.middle_hz)) * data.tolerances.plane_mm)
+    left = offered[misfit[offered] <= max(margin * misfit[offered[0]], floor)]
+    return left[[np.argmin(distance[left])]] if guess else left
+
+
+def ambiguity(eps: Complexes) -> AmbiguityError:
+    """Return the error that lists the candidates."""
+    listed = np.sort(eps)
+    text = ", ".join(f"{e.real:.3g}{e.imag:+.2g}j" for e in listed[:8]) + ", …" * (len(listed) > 8)
+    return AmbiguityError(
+        f"the data are ambiguous; the candidates for ε are {text}; choose one with --guess, or add"
+        " a measurement with another gap or thickness",
+        listed.tolist(),
+    )
+
+
+def nearest_roots(sample: Sample, hz: Floats, gamma: Complexes, trend: Complexes) -> Complexes:
+    """Return the root at each frequency that lies nearest the band's trend, or NaN."""
+    expected = sample.x(hz, trend)
+    roots = sample.root(hz, gamma, expected + np.array([[0], [-0.5], [0.5]]) - 1e-3j)
+    roots = np.where(np.abs(roots + expected) < np.abs(roots - expected), -roots, roots)
+    miss = np.nan_to_num(np.abs(roots - expected), nan=np.inf)
+    return sample.eps(hz, roots[miss.argmin(axis=0), np.arange(len(hz))])

@@ -1,0 +1,115 @@
+"""What the analyses take as readings and as a line, and what the readings' record says of it."""
+
+import math
+import os
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeGuard, Union
+
+from triprobe.accepting import wrong_kind
+from triprobe.errors import TriprobeError
+from triprobe.files import touchstone
+from triprobe.files.readings import read_result_csv
+from triprobe.files.sweeps import with_comments
+from triprobe.files.text import StrPath
+from triprobe.fixture import Fixture, Line
+from triprobe.readings import Recording, Result
+from triprobe.record import NO_CALIBRATION, Record
+
+if TYPE_CHECKING:
+    import skrf
+
+Source = Union[Result, StrPath, "skrf.Network"]
+LineLike = Line | Fixture | str
+
+
+def _is_network(source: object) -> "TypeGuard[skrf.Network]":
+    """Return whether something is a scikit-rf network, without the wait of importing that."""
+    return "skrf" in sys.modules and isinstance(source, sys.modules["skrf"].Network)
+
+
+def as_result(
+    source: object,
+    line: Line | None = None,
+    port: int | None = None,
+    line_ohms: float | None = None,
+) -> Result:
+    """Return the readings in a result, a file or a network."""
+    if isinstance(source, str | os.PathLike):
+        if touchstone.is_touchstone(source):
+            result = touchstone.read_touchstone_result(source, line, port=port, line_ohms=line_ohms)
+            return with_comments(result, source, touchstone.MOST_BYTES)
+        touchstone.check_plain(source, port, line_ohms)
+        return read_result_csv(source)  # with any rows below the cutoff, for the analysis to flag
+    if _is_network(source):
+        return touchstone.network_port(source, line, port).told(line_ohms)
+    if isinstance(source, Recording):
+        raise TriprobeError("a Recording holds raw volts; pass the Result that solve makes of it")
+    if not isinstance(source, Result):
+        raise wrong_kind("the result", source, "a Result, a file's name or an skrf.Network")
+    touchstone.check_plain("the result", port, line_ohms)
+    return source
+
+
+def as_line(line: object) -> Line | None:
+    """Return a line that is given as itself, by its name or by a fixture."""
+    if isinstance(line, str):
+        return Line.named(line)
+    if isinstance(line, Fixture):
+        return line.line
+    if line is None or isinstance(line, Line):
+        return line
+    raise wrong_kind("the line", line, 'a name such as "WR-90", or a Line')
+
+
+def _records(results: Sequence[Result]) -> list[Record]:
+    return [part.record for result in results for part in result.by_record() if part.record]
+
+
+def _same(one: Line, other: Line) -> bool:
+    return math.isclose(one.width_mm, other.width_mm, rel_tol=0.005) and math.isclose(
+        one.velocity_factor, other.velocity_factor, rel_tol=0.005
+    )
+
+
+def other_lines(results: Sequence[Result], line: Line) -> list[Line]:
+    """Return the lines, but for this one, in which the readings say that they were made."""
+    lines = dict.fromkeys(record.line for record in _records(results))
+    return [other for other in lines if other and not _same(other, line)]
+
+
+def recorded_line(results: Sequence[Result]) -> Line:
+    """Return the one line in which the readings say that they were made."""
+    line = next((record.line for record in _records(results) if record.line), None)
+    if not line:
+        raise TriprobeError(
+            "the readings have no record of their line; give it, as in --waveguide WR-90"
+        )
+    for other in other_lines(results, line):
+        raise TriprobeError(
+            f"the readings were made in both {described(line)} and {described(other)};"
+            " solve those of each line apart"
+        )
+    return line
+
+
+def described(line: Line) -> str:
+    """Return a line's name, with a TEM line's speed."""
+    return line.name if line.width_mm else f"TEM at {line.velocity_factor:g} c"
+
+
+def record_notes(results: Sequence[Result], line: Line | None) -> list[str]:
+    """Return what the readings' records give cause to doubt."""
+    notes = [
+        f"the readings were made in {described(other)}, and not in {described(line)} as given"
+        for other in (other_lines(results, line) if line else ())
+        if line
+    ]
+    if any(record.calibration == NO_CALIBRATION for record in _records(results)):
+        notes.append("the readings were solved for ideal detectors, with no calibration")
+    return notes
+
+
+def is_simulated(results: Sequence[Result]) -> bool:
+    """Return whether any of the readings came from the virtual instrument."""
+    return any(record.simulated for record in _records(results))
