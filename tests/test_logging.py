@@ -1,11 +1,12 @@
 """Streams and logs, over a link that fails."""
 
 import errno
+import itertools
 import os
+import re
 import signal
 import subprocess
 import sys
-import time
 import zlib
 from contextlib import closing
 from pathlib import Path
@@ -18,14 +19,17 @@ from shared_math import frame
 from tests.ocr import shows
 from tests.support import LOAD, column, edited, gamma_of, raw_port, result_of, rows
 from triprobe import FileError, Result
+from triprobe.cli import log as log_command
+from triprobe.device import tally
 from triprobe.device.frames import LAYOUT, Decoder
+from triprobe.device.stream import AWAY
 from triprobe.files.logs import LogFile
+from triprobe.readings import RECONNECTED
 
 
 def gather(stream, enough):
-    parts, end_s = [], time.monotonic() + 60
+    parts = []
     while not parts or not enough(Result.join(parts)):
-        assert time.monotonic() < end_s
         parts.append(next(stream))
     return Result.join(parts)
 
@@ -58,6 +62,90 @@ def test_time_stays_right_across_the_wrap_of_the_ticks(start, attach):
 def test_a_log_ends_after_its_duration(run, rig):
     time_s = column(run("log", "--port", rig.port.url, "--duration", "1500ms").out, "time_s")
     assert len(time_s) > 2 and time_s[-1] <= 1.5
+
+
+@pytest.fixture
+def host_clock(monkeypatch):
+    """Let a second pass for a log's limit each time that it looks."""
+    clock = type("Clock", (), {"monotonic": itertools.count().__next__})
+    monkeypatch.setattr(tally, "time", clock)
+
+
+def after_the_first_rows(monkeypatch, action):
+    add = log_command._Writer.add
+    monkeypatch.setattr(log_command._Writer, "add", lambda *both: (add(*both), action()))
+
+
+def test_a_log_whose_instrument_dies_says_so(run, rig, monkeypatch):
+    after_the_first_rows(monkeypatch, lambda: setattr(rig.port, "plugged", False))
+    monkeypatch.setattr(tally.Limit, "_elapsed_s", lambda limit: 1e4 * limit.away)
+    outcome = run("log", "--port", rig.port.url, "--duration", "1200s", "-o", "log.csv")
+    log = triprobe.read_result("log.csv")
+    assert outcome.status == 1 and f"{len(log) - 1} readings, {log.lost[-1]} lost" in outcome.err
+    assert log.flags[-1] == f"ended_early|lost={log.lost[-1]}" and np.isnan(log.gamma[-1])
+    assert log.time_s[-1] == 1200 and log.lost[-1] == pytest.approx(
+        12_000 - 10 * log.time_s[-2], abs=1
+    )
+    again = run("solve", "log.csv")
+    assert [row["flags"] for row in rows(again.out)] == log.flags and "warning" not in again.err
+
+
+def timed(time_s, hz=1e10, **columns):
+    return result_of(hz, np.zeros(len(time_s)), time_s=np.array(time_s, float), **columns)
+
+
+@pytest.mark.parametrize(
+    ("batches", "shape", "lost"),
+    [
+        ([timed([0.01, 4.01]), *[AWAY] * 30], (), 1),
+        ([timed([0.01]), timed([12.01], flag_bits=np.array([RECONNECTED]))], (), 2),
+        ([timed([0.01, 0.1], [9e9, 10e9]), *[AWAY] * 30], (3, 11e9), 7),
+        ([timed([0.01, 4.01, 8.01]), *[AWAY] * 30], (), None),  # no more was due
+        ([timed([0.01]), *[timed([])] * 30, timed([4.01, 8.01, 12.01])], (), None),  # a slow board
+        ([timed([0.01]), AWAY, timed([8.01, 12.01], lost=np.array([1, 0]))], (), None),
+    ],
+)
+def test_a_log_ends_early_only_if_readings_were_due(host_clock, batches, shape, lost):
+    limit = tally.Limit(None, 10, 4, *shape)
+    kept = Result.join(list(limit.applied(batches)))
+    if lost:
+        assert limit.away and limit.missed() == (10, lost)
+    else:
+        assert not limit.away and kept.time_s[-1] == 8.01
+
+
+@pytest.mark.parametrize(("flags", "status"), [((), 0), (("-n", 99_999), 130)])
+def test_ctrl_c_is_an_early_end_only_short_of_a_goal(run, rig, monkeypatch, flags, status):
+    after_the_first_rows(monkeypatch, lambda: signal.default_int_handler(signal.SIGINT, None))
+    outcome = run("log", "--port", rig.port.url, *flags)
+    assert (outcome.status, "ended_early" in outcome.out) == (status, bool(status))
+
+
+def test_a_log_can_be_appended_to(run, rig):
+    words = "log", "--port", rig.port.url, "-n", 3, "--interval", 0, "-o", "log.csv", "--append"
+    assert run(*words).status == 0
+    first = Path("log.csv").read_text()
+    Path("log.csv").write_text(first := first + "10000000000,0.43")  # as a power cut leaves it
+    run("configure", "--port", rig.port.url, "--extension-mm", 5)
+    assert run(*words).status == 0 and Path("log.csv").read_text().startswith(first)
+    log = triprobe.read_result("log.csv")
+    assert log.flags == [""] * 3 + ["bad_cell"] + [""] * 3
+    assert (np.diff(np.delete(log.time_s, 3)) > 0).all() and log[4].record.extension_mm == 5
+    assert gamma_of(run("solve", "log.csv").out) == pytest.approx(log.gamma, abs=1e-5, nan_ok=True)
+    whole = Path("log.csv").read_text()
+    assert "resistance_ohm" in run(*words, "--ohms").err and Path("log.csv").read_text() == whole
+    Path("log.csv").write_text("a,b\n1,2\n")
+    assert "is not a log" in run(*words).err and Path("log.csv").read_text() == "a,b\n1,2\n"
+
+
+def test_a_log_of_release_1_0_can_be_appended_to(run, rig):
+    old = (Path(__file__).parent / "released/1.0/log.csv").read_bytes()
+    Path("log.csv").write_bytes(old)
+    err = run("log", "--port", rig.port.url, "-n", 2, "-o", "log.csv", "--append").err
+    assert Path(re.search("kept as (.*)", err)[1]).read_bytes() == old
+    log = triprobe.read_result("log.csv")
+    assert [bool(record) for record in log.each_record()] == [False] * 3 + [True] * 2
+    assert log.gamma == pytest.approx(LOAD, abs=5e-3) and (np.diff(log.time_s) > 0).all()
 
 
 def test_repeated_sweeps(run, rig):
@@ -155,19 +243,29 @@ def test_an_unread_port_leaves_screen_and_keys_live(start):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_or_killed_host_leaves_a_readable_file(rig, how):
     words = "log", "--port", rig.port.url, "--interval", "0", "-o", "log.csv"
-    with subprocess.Popen([sys.executable, "-m", "triprobe", *words]) as process:
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)  # as a shell's background job inherits it
+    try:
+        process = subprocess.Popen([sys.executable, "-m", "triprobe", *words])
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    try:
         rig.until(
             lambda: (
                 process.poll() or (os.path.exists("log.csv") and os.path.getsize("log.csv") > 9999)
             )
         )
         process.send_signal(how)
+        process.wait(60)
+    finally:
+        process.kill()
+        process.wait()
     assert len(triprobe.read_result("log.csv")) > 50
     assert process.returncode == (0 if how == signal.SIGINT else -how)
 
 
 def test_a_full_disk_leaves_whole_rows():
     with closing(LogFile("log.csv", overwrite=False)) as log:
+        log.append(result_of([1e10], 0.5))
         real = log._file
 
         class Filling:

@@ -17,11 +17,10 @@ from triprobe.errors import (
 )
 from triprobe.files.calibrations import read_calibration, write_calibration
 from triprobe.files.fixtures import read_fixture
-from triprobe.files.readings import read_recording
-from triprobe.files.results import read_result, write_result
+from triprobe.files.results import read_recording, read_result, write_result
 from triprobe.fixture import Fixture, Line
 from triprobe.readings import Recording, Result
-from triprobe.reference import solve
+from triprobe.solving import solve
 
 __all__ = [
     "AmbiguityError", "Calibration", "CalibrationError", "Displacement", "FileError", "Fixture",

@@ -1,5 +1,6 @@
 """Where triprobe keeps things on this computer."""
 
+import itertools
 import os
 from datetime import datetime
 from pathlib import Path
@@ -13,10 +14,17 @@ def cache_folder() -> Path:
 
 
 def new_backup_folder(serial: str) -> Path:
-    """Make a folder for copies of what a board held. TRIPROBE_BACKUPS overrides its parent."""
+    """Make a folder for copies of what a board or file held, in TRIPROBE_BACKUPS if that is set."""
     default = Path(platformdirs.user_data_dir("triprobe")) / "backups"
     board = "".join(filter(str.isalnum, serial))
     name = f"{datetime.now():%Y%m%d-%H%M%S-%f}-{board}"
     folder = Path(os.environ.get("TRIPROBE_BACKUPS") or default) / name
-    folder.mkdir(parents=True)
+    for number in itertools.count(2):  # a clock may be coarser than its digits
+        try:
+            folder.mkdir(parents=True)
+            break
+        except FileExistsError:
+            if not folder.is_dir():
+                raise
+            folder = folder.with_name(f"{name}-{number}")
     return folder

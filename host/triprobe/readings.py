@@ -1,6 +1,7 @@
 """Readings: raw, as a Recording, and solved, as a Result."""
 
 import itertools
+import numbers
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from shared_math import flags as device_flags
+from triprobe.accepting import wrong_kind
 from triprobe.arrays import Complexes, Floats, Integers, Mask
 from triprobe.errors import TriprobeError
 from triprobe.record import Record, Records
@@ -17,16 +19,21 @@ from triprobe.units import frequency_text
 if TYPE_CHECKING:
     import skrf
 
+TEM_OHM = 50.0
+_VACUUM_OHM = 376.730313
+
 # The host adds its own flags to the firmware's.
 CHECK_FAILED = 1 << 16
 RECONNECTED = 1 << 17
 BAD_CELL = 1 << 18
 ENDED_EARLY = 1 << 19
+SETTINGS_CHANGED = 1 << 20
 FLAG_BITS = {name: 1 << index for index, name in enumerate(device_flags.NAMES)} | {
     "check_failed": CHECK_FAILED,
     "reconnected": RECONNECTED,
     "bad_cell": BAD_CELL,
     "ended_early": ENDED_EARLY,
+    "settings_changed": SETTINGS_CHANGED,
 }
 
 
@@ -108,9 +115,12 @@ class _Rows:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """Return the parts' rows, one after another."""
+        if not len(parts):
+            raise TriprobeError("there is nothing to join; pass a list of one part or more")
         names = parts[0]._columns().keys() - {"row_records"}
-        if any(getattr(part, "volts", None) is None for part in parts):
-            names -= {"volts"}
+        for name in ("volts", "reported_gamma"):
+            if any(getattr(part, name, None) is None for part in parts):
+                names -= {name}
         columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in names}
         records = np.concatenate([part.each_record() for part in parts])
         return cls(record=parts[0].record, row_records=records, **columns)
@@ -143,6 +153,7 @@ class Recording(_Rows):
     """Detector voltages at the ADC, three to a row."""
 
     volts: Floats
+    reported_gamma: Complexes | None = None  # the answers that their file gave with them
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "volts", np.atleast_2d(self.volts).astype(float))
@@ -158,6 +169,11 @@ class Result(_Rows):
     gamma: Complexes
     u95: Floats
     volts: Floats | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("gamma", "u95"):
+            object.__setattr__(self, name, np.atleast_1d(getattr(self, name)))
+        super().__post_init__()
 
     @property
     def magnitude(self) -> Floats:
@@ -187,6 +203,18 @@ class Result(_Rows):
         with np.errstate(divide="ignore", invalid="ignore"):
             return (1 + self.gamma) / (1 - self.gamma)
 
+    def impedance_ohm(self, line_ohm: float | None = None) -> Complexes:
+        """Return the impedance in ohms, on a line of `line_ohm`.
+
+        Left out, that is the recorded waveguide's TE10 wave impedance, or 50 Ω for a TEM line.
+        """
+        if line_ohm is not None:
+            if not isinstance(line_ohm, numbers.Real) or not 0 < line_ohm < 1e6:
+                raise wrong_kind("line_ohm", line_ohm, "the line's impedance in ohms, such as 50")
+            return self.impedance * line_ohm
+        ohms: Floats = np.concatenate([_line_ohm(part) for part in self.by_record()])
+        return self.impedance * ohms
+
     def to_network(self) -> "skrf.Network":
         """Return a one-port network. Its 50 Ω is nominal: Γ is relative to the line itself."""
         import skrf
@@ -196,9 +224,30 @@ class Result(_Rows):
         return skrf.Network(frequency=frequency, s=ordered.gamma, z0=50)
 
 
+def _line_ohm(result: Result) -> Floats:
+    line = result.record.line if result.record else None
+    if not line and len(result):
+        raise TriprobeError("the result has no record of its line; pass its impedance in ohms")
+    if not line or not line.width_mm:
+        return np.full(len(result), TEM_OHM)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(_VACUUM_OHM / np.sqrt(1 - (line.cutoff_hz / result.frequency_hz) ** 2))
+
+
+def recording_in(result: Result, name: object) -> Recording:
+    """Return the volts that a result was solved from."""
+    if result.volts is None:
+        raise TriprobeError(f"{name} holds reflections, and no volts; solve takes raw volts")
+    shared = {entry.name: getattr(result, entry.name) for entry in fields(_Rows)}
+    unread = np.isnan(result.volts).any(axis=1) & (result.flag_bits & ENDED_EARLY == 0)
+    shared["flag_bits"] = result.flag_bits | BAD_CELL * unread
+    return Recording(volts=result.volts, reported_gamma=result.gamma, **shared)
+
+
 def by_frequency(result: Result) -> Result:
     """Return the rows in rising frequency, as a network has them. Raises if one repeats."""
     ordered = result[np.argsort(result.frequency_hz)]
+    ordered = ordered[np.isfinite(ordered.frequency_hz)]  # a bad cell may have cost a row its place
     repeats = ordered.frequency_hz[1:][np.diff(ordered.frequency_hz) == 0]
     if repeats.size:
         raise TriprobeError(

@@ -1,7 +1,9 @@
 """How readings were made."""
 
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +37,17 @@ class Record:
 
 Records = NDArray[np.object_]  # a Record or None for each row
 NO_CALIBRATION = "none"
+
+
+def now_text() -> str:
+    """Return the date and time, with the offset from UTC."""
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def with_details(record: Record, details: Mapping[str, object]) -> Record:
+    """Return a record with more details. Those that are None are left out."""
+    added = {name: str(value) for name, value in details.items() if value is not None}
+    return replace(record, details=tuple((dict(record.details) | added).items()))
 
 
 def fingerprint(calibration: Calibration) -> str:

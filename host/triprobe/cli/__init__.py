@@ -1,5 +1,6 @@
 """The `triprobe` command."""
 
+import logging
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from triprobe.cli import analyse, calibrate, flash, handheld, log, measure, offl
 from triprobe.cli.arguments import Parser, join_units
 from triprobe.cli.output import say
 from triprobe.errors import TriprobeError
+from triprobe.notices import LOGGER
 
 
 def make_parser() -> Parser:
@@ -31,13 +33,23 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
 
+class _Say(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if argv is None:
         argv = sys.argv[1:]
-        signal.signal(signal.SIGTERM, _interrupt)
+        # A shell starts its background jobs with SIGINT ignored.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _interrupt)
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, _interrupt)
         for stream in (sys.stdout, sys.stderr):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    LOGGER.addHandler(handler := _Say())
     try:
         options = make_parser().parse_args(join_units(argv))
         options.run(options)
@@ -56,4 +68,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("interrupted")
         return 130
+    finally:
+        LOGGER.removeHandler(handler)
     return 0

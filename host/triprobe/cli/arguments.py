@@ -123,6 +123,17 @@ def add_plot(parser: Parser) -> None:
     group.add_argument("--no-plot", action="store_true", help="draw no plot")
 
 
+def add_ohms(parser: Parser) -> None:
+    """Add --ohms and --line-ohms."""
+    parser.add_argument(
+        "--ohms", action="store_true", help="add the columns resistance_ohm and reactance_ohm"
+    )
+    parser.add_argument(
+        "--line-ohms", type=positive, metavar="Z0",
+        help="the same, on a line of this impedance (default: a guide's wave impedance, or 50)",
+    )  # fmt: skip
+
+
 def add_span(parser: Parser) -> None:
     """Add the options of a sweep. Those left out stay as the instrument has them."""
     parser.add_argument(

@@ -11,6 +11,7 @@ from triprobe.cli.output import check_outputs, say
 from triprobe.cli.session import link_of, open_instrument
 from triprobe.device import transfer
 from triprobe.device.link import Link, quote, unquote
+from triprobe.device.settings import HEADERS, all_or_none
 from triprobe.device.state import read_state
 from triprobe.device.sync import set_fixture
 from triprobe.errors import FileError, TriprobeError
@@ -18,12 +19,7 @@ from triprobe.files.fixtures import read_fixture
 from triprobe.files.text import replacing, write_file
 from triprobe.keys import KEY_NAMES
 
-_SETTINGS = {
-    "adc": "ADC:TYPE",
-    "gain": "ADC:GAIN",
-    "multiplier": "SOUR:MULT",
-    "source": "SOUR:TYPE",
-}
+_SETTINGS = ("adc", "gain", "multiplier", "source")
 
 
 def configure(options: Options) -> None:
@@ -31,13 +27,14 @@ def configure(options: Options) -> None:
     fixture = read_fixture(options.fixture) if options.fixture else None
     with open_instrument(options, warn=False) as instrument:
         link = link_of(instrument)
-        if fixture:
-            set_fixture(link, fixture)
-        for name, header in _SETTINGS.items():
-            if value := getattr(options, name):
-                link.query(f"{header} {value}")
-        if options.extension_mm is not None:
-            link.query(f"CORR:EXT {options.extension_mm:.6f}MM")
+        with all_or_none(link):
+            if fixture:
+                set_fixture(link, fixture)
+            for name in _SETTINGS:
+                if value := getattr(options, name):
+                    link.query(f"{HEADERS[name]} {value}")
+            if options.extension_mm is not None:
+                link.query(f"CORR:EXT {options.extension_mm:.6f}MM")
         link.query("SYST:SAVE")
         state = read_state(link)
     values = state.settings
@@ -114,10 +111,14 @@ def get_files(options: Options) -> None:
                 )
             data = transfer.download(link, "MMEM:DATA?", name)
             # A log that has only grown since it was last fetched loses nothing.
-            if target.exists() and not data.startswith(target.read_bytes()) and not options.force:
-                raise FileError(f"{target} exists and differs; choose another -o, or add --force")
+            differs = target.exists() and not data.startswith(target.read_bytes())
+            if differs and not options.force:
+                raise FileError(
+                    f"{target} exists and differs; choose another -o, or add --force, which keeps"
+                    " a copy of it"
+                )
             target.parent.mkdir(parents=True, exist_ok=True)
-            write_file(target, data)
+            write_file(target, data, keep=differs)
             say(f"wrote {target}")
 
 
@@ -173,7 +174,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, default=Path(), metavar="DIR", help="default: here"
     )
-    parser.add_argument("--force", action="store_true", help="overwrite files that differ")
+    parser.add_argument(
+        "--force", action="store_true", help="replace files that differ, and keep copies"
+    )
     add_action(actions, "delete", delete_files).add_argument("names", nargs="+", metavar="NAME")
 
     parser = arguments.command(commands, "faults", faults)

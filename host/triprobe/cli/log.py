@@ -3,34 +3,41 @@
 import contextlib
 import sys
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
+
+import numpy as np
 
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options, Parser
-from triprobe.cli.output import check_outputs, say
+from triprobe.cli.output import check_outputs, ohms_of, say
 from triprobe.cli.session import link_of, open_instrument
 from triprobe.cli.window import open_window
 from triprobe.device.acquire import set_span
 from triprobe.device.instrument import Instrument
-from triprobe.device.tally import Tally, limited
-from triprobe.errors import FileError, TriprobeError
-from triprobe.files.logs import LogFile
-from triprobe.files.readings import result_text
+from triprobe.device.state import read_state
+from triprobe.device.tally import Limit, Tally
+from triprobe.errors import FileError, LinkError, TriprobeError
+from triprobe.files import logs
+from triprobe.files.readings import ResultText
 from triprobe.files.results import is_touchstone_output
-from triprobe.readings import RECONNECTED, Result
+from triprobe.fixture import require_between
+from triprobe.readings import ENDED_EARLY, RECONNECTED, Result
+from triprobe.record import with_details
 
 _SILENT_S = 5.0
 
 
 def _batches(
-    instrument: Instrument, options: Options, sweeps: bool = False
+    instrument: Instrument, options: Options, limit: Limit
 ) -> Generator[Result, None, None]:
-    """Yield the stream as far as the options ask, and tell the user when it is away."""
-    top_hz = int(instrument.query("FREQ:STOP?")) if sweeps else 0
+    """Yield the stream as far as the limit, and tell the user when it is away."""
     heard_s, told = time.monotonic(), False
-    with contextlib.closing(instrument.stream(options.interval, sweeps=sweeps)) as stream:
-        for batch in limited(stream, options.count, options.duration, top_hz):
+    stream = instrument.stream(options.interval, sweeps=limit.points > 1)
+    with contextlib.closing(stream):
+        for batch in limit.applied(stream):
             if len(batch):
                 heard_s, told = time.monotonic(), False
                 if (batch.flag_bits & RECONNECTED).any():
@@ -41,36 +48,99 @@ def _batches(
             yield batch
 
 
-def log(options: Options) -> None:
-    """Stream readings or sweeps to a CSV file, for a count, a time or until Ctrl-C."""
+class _Writer:
+    """Writes a log's rows, with what was asked for in their record, and counts them."""
+
+    def __init__(
+        self, options: Options, write: Callable[[Result], object], end: logs.LogEnd | None
+    ) -> None:
+        self._options, self._write, self._end = options, write, end
+        self._start_s = 0.0
+        self._last: Result | None = None
+        self.tally = Tally()
+
+    def _put(self, rows: Result) -> None:
+        options = self._options
+        assert rows.record and rows.time_s is not None
+        if self._end and not self._last:  # the clock of the log that is there runs on
+            since_s = datetime.fromisoformat(rows.record.date).timestamp() - self._end.zero_s
+            self._start_s = round(max(since_s, self._end.time_s + options.interval + 0.001), 3)
+        asked = {"interval_s": options.interval, "count": options.count}
+        asked |= {"duration_s": options.duration, logs.START: self._start_s or None}
+        record = with_details(rows.record, asked)
+        self._write(replace(rows, time_s=rows.time_s + self._start_s, record=record))
+
+    def add(self, batch: Result) -> None:
+        """Write readings."""
+        self._put(batch)
+        self._last = batch[-1]
+        self.tally.add(batch)
+
+    def end_early(self, time_s: float, lost: int) -> None:
+        """Write a last row that holds no reading."""
+        self.tally.lost += lost
+        if (last := self._last) and last.volts is not None:
+            nothing = replace(
+                last, gamma=last.gamma * np.nan, u95=last.u95 * np.nan, volts=last.volts * np.nan,
+                time_s=np.array([time_s]), flag_bits=np.array([ENDED_EARLY]), lost=np.array([lost]),
+            )  # fmt: skip
+            self._put(nothing)
+
+
+def _destination(options: Options, stack: contextlib.ExitStack) -> Callable[[Result], object]:
+    if options.output:
+        file = logs.LogFile(options.output, options.force, options.append, ohms_of(options))
+        return stack.enter_context(contextlib.closing(file)).append
+    text = ResultText(volts=True, ohms=ohms_of(options))
+    return lambda rows: (sys.stdout.write(text(rows)), sys.stdout.flush())
+
+
+def _check(options: Options, sweeps: bool) -> None:
     check_outputs(options)
     if options.output and is_touchstone_output(options.output):
         raise FileError("a log is CSV; name the file .csv")
-    if options.output and options.output.exists() and not options.force:
-        raise FileError(f"{options.output} exists; choose another name, or add --force")
-    sweeps = bool(options.sweep or options.start or options.stop or options.points)
+    if options.append and not options.output:
+        raise TriprobeError("--append adds to a file; name it with -o")
+    if options.output and options.output.exists() and not (options.force or options.append):
+        raise logs.exists_error(options.output)
     if sweeps and options.frequency:
         raise TriprobeError("--frequency is for single readings; a sweep takes --start and --stop")
-    tally = Tally()
+    require_between("the interval in s", options.interval, 0, 86_400)
+
+
+def log(options: Options) -> None:
+    """Stream readings or sweeps to a CSV file, for a count, a time or until Ctrl-C."""
+    sweeps = bool(options.sweep or options.start or options.stop or options.points)
+    _check(options, sweeps)
+    end = logs.end_of_log(options.output) if options.append else None
     with open_instrument(options) as instrument, contextlib.ExitStack() as stack:
         set_span(link_of(instrument), options.start, options.stop, options.points)
-        batches = stack.enter_context(contextlib.closing(_batches(instrument, options, sweeps)))
-        file = None
-        with contextlib.suppress(KeyboardInterrupt):
+        span = read_state(link_of(instrument)).settings
+        shape = (span["points"], span["stop_hz"]) if sweeps else (1, 0)
+        limit = Limit(options.count, options.duration, options.interval, *shape)
+        writer = _Writer(options, _destination(options, stack), end)
+        batches = stack.enter_context(contextlib.closing(_batches(instrument, options, limit)))
+        try:
             for batch in filter(len, batches):
-                if options.output:  # made only now, so that a refusal leaves nothing behind
-                    if not file:
-                        file = stack.enter_context(
-                            contextlib.closing(LogFile(options.output, options.force))
-                        )
-                    file.append(batch)
-                else:
-                    sys.stdout.write(result_text(batch, header=not tally.rows, volts=True))
-                    sys.stdout.flush()
-                tally.add(batch)
-    if tally.check_failures:
-        raise TriprobeError(f"{tally}; the rows are marked; run `triprobe check`")
-    say(str(tally))
+                writer.add(batch)
+        except KeyboardInterrupt:
+            if not limit.away and (options.count or options.duration):
+                writer.end_early(limit.latest_s, 0)
+                say(f"the log ended early: {writer.tally}")
+                raise
+        except FileError:
+            with contextlib.suppress(FileError):  # the row that did not fit may have left room
+                writer.end_early(limit.latest_s, 0)
+            raise
+        if limit.away:
+            writer.end_early(*limit.missed())
+            raise LinkError(
+                f"the log ended early, with nothing from the instrument after {limit.latest_s:.1f}"
+                f" s: {writer.tally}; check its cable and power, and go on with --append"
+            )
+    if writer.tally.check_failures:
+        raise TriprobeError(f"{writer.tally}; the rows are marked; run `triprobe check`")
+    say(str(writer.tally))
 
 
 def live(options: Options) -> None:
@@ -87,7 +157,8 @@ def live(options: Options) -> None:
     figure.set_layout_engine("constrained")
     chart = LiveChart(figure)
     with open_instrument(options) as instrument, contextlib.suppress(KeyboardInterrupt):
-        for batch in _batches(instrument, options):
+        limit = Limit(options.count, options.duration, options.interval)
+        for batch in _batches(instrument, options, limit):
             if len(batch):
                 chart.add(batch)
             if window and not window.refresh():
@@ -115,7 +186,10 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--sweep", action="store_true", help="log repeated sweeps")
     arguments.add_span(parser)
     arguments.add_output(parser, ".csv")
-    parser.add_argument("--force", action="store_true", help="overwrite the file")
+    arguments.add_ohms(parser)
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--append", action="store_true", help="add to the file, if it is there")
+    group.add_argument("--force", action="store_true", help="replace the file, and keep a copy")
 
     parser = arguments.command(commands, "live", live)
     _add_stream(parser)

@@ -1,14 +1,17 @@
-"""measure, sweep and check."""
+"""measure, sweep, zero and check."""
 
+import sys
 from typing import Never
 
 from tqdm import tqdm
 
+from shared_math.flags import NO_SIGNAL
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
-from triprobe.cli.output import check_outputs, emit_plot, emit_results
-from triprobe.cli.session import open_instrument
+from triprobe.cli.output import ask, check_outputs, emit_plot, emit_results, say
+from triprobe.cli.session import link_of, open_instrument
 from triprobe.device.check import Check
+from triprobe.device.state import read_state
 from triprobe.errors import TriprobeError
 from triprobe.files.results import is_touchstone_output
 from triprobe.units import frequency_text
@@ -20,7 +23,7 @@ def measure(options: Options) -> None:
     if options.output and is_touchstone_output(options.output) and options.count > 1:
         raise TriprobeError("a Touchstone file holds each frequency once; write a .csv instead")
     with open_instrument(options) as instrument:
-        emit_results(options, [instrument.measure(count=options.count)])
+        emit_results(options, [instrument.measure(count=options.count)], volts=True)
 
 
 def sweep(options: Options) -> None:
@@ -46,11 +49,34 @@ def sweep(options: Options) -> None:
         finally:
             for bar in bars:
                 bar.close()
-    emit_results(options, [result])
-    title = (options.output.name if options.output else "Sweep") + ", simulated" * (
-        options.port == "sim"
-    )
+    emit_results(options, [result], volts=True)
+    title = options.output.name if options.output else "Sweep"
+    title += ", simulated" * bool(result.record and result.record.simulated)
     emit_plot(options, lambda plots: plots.sweep_figure(result, title))
+
+
+def zero(options: Options) -> None:
+    """Measure the detectors' offsets again, and use them until the calibration changes."""
+    with open_instrument(options, warn=False) as instrument:
+        state = read_state(link_of(instrument))
+        by_hand = state.settings["source"] == "manual"
+        if by_hand and not options.source_off:
+            if sys.stdin and sys.stdin.isatty():
+                try:
+                    ask("Switch the source off, then press Enter:")
+                except EOFError:
+                    raise KeyboardInterrupt from None
+            # Only with a calibration can the instrument itself tell a signal from an offset.
+            elif not state.checksum and not instrument.measure().flag_bits[0] & NO_SIGNAL:
+                raise TriprobeError(
+                    "the detectors seem to see a signal; switch the source off, and if it is off,"
+                    " add --source-off"
+                )
+        before, offsets = state.calibration.dark_v, instrument.zero()
+    print("detector,offset_v,change_v")
+    for number, (old, new) in enumerate(zip(before, offsets, strict=True), 1):
+        print(f"{number},{new:.7f},{new - old:.7f}")
+    say("re-zeroed" + "; switch the source on again" * by_hand)
 
 
 def report_check(outcome: Check) -> None:
@@ -74,12 +100,20 @@ def add_commands(commands: Commands) -> None:
         "-n", "--count", type=arguments.count, default=1, metavar="N", help="readings"
     )
     arguments.add_output(parser)
+    arguments.add_ohms(parser)
 
     parser = arguments.command(commands, "sweep", sweep)
     arguments.add_reading(parser, single=False)
     arguments.add_span(parser)
     arguments.add_output(parser, plot=True)
+    arguments.add_ohms(parser)
     parser.add_argument("--note", default="", metavar="TEXT", help="a comment for a .s1p file")
+
+    parser = arguments.command(commands, "zero", zero)
+    arguments.add_port(parser)
+    parser.add_argument(
+        "--source-off", action="store_true", help="the hand-set source is off already; do not ask"
+    )
 
     parser = arguments.command(commands, "check", check)
     arguments.add_reading(parser)

@@ -3,35 +3,39 @@
 from dataclasses import replace
 from pathlib import Path
 
-from triprobe import reference
+from triprobe.calibration.model import Calibration
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
 from triprobe.cli.output import check_outputs, emit_results
 from triprobe.errors import TriprobeError
 from triprobe.files.calibrations import read_calibration
 from triprobe.files.fixtures import read_fixture
-from triprobe.files.readings import stream_recording
+from triprobe.files.results import recording_parts
 from triprobe.fixture import DEFAULT_FIXTURE, Fixture, to_geometry
+from triprobe.solving import Solver
 from triprobe.units import frequency_text
 
 
 def solve(options: Options) -> None:
-    """Solve a recording or a log, with a calibration or with ideal detectors."""
+    """Solve a recording, a log or a sweep, with a calibration or with ideal detectors.
+
+    The port extension and the re-zero are those that the file records. So is the calibration, if
+    none is given.
+    """
     check_outputs(options, options.recording, options.cal, options.fixture)
-    if options.recording.suffix.lower() == ".s1p":
-        raise TriprobeError(f"{options.recording} holds reflections; solve takes raw volts, as CSV")
     for path, suffix, flag in (
         (options.cal, ".toml", "--fixture"),
         (options.fixture, ".json", "--cal"),
     ):
         if path and path.suffix.lower() == suffix:
             raise TriprobeError(f"{path} is the other kind of file; give it as {flag}")
-    known = read_calibration(options.cal) if options.cal else read_fixture(options.fixture)
-    line = (known if isinstance(known, Fixture) else known.fixture).line
-    emit_results(options, (
-        reference.solve(part, known, extension_mm=options.extension_mm)
-        for part, _ in stream_recording(options.recording, line)
-    ))  # fmt: skip
+    known: Calibration | Fixture | None = None
+    line = None
+    if options.cal or options.fixture:
+        known = read_calibration(options.cal) if options.cal else read_fixture(options.fixture)
+        line = (known if isinstance(known, Fixture) else known.fixture).line
+    solver = Solver(known, options.extension_mm)
+    emit_results(options, map(solver, recording_parts(options.recording, line)))
 
 
 def spacing(options: Options) -> None:
@@ -53,14 +57,15 @@ def add_commands(commands: Commands) -> None:
     """Add this file's commands."""
     parser = arguments.command(commands, "solve", solve)
     parser.add_argument("recording", type=Path, metavar="REC.csv")
-    group = parser.add_mutually_exclusive_group(required=True)
+    group = parser.add_mutually_exclusive_group()
     group.add_argument("--cal", type=Path, metavar="CAL.json")
     group.add_argument("--fixture", type=Path, metavar="FIXTURE.toml", help="for ideal detectors")
     parser.add_argument(
-        "--extension-mm", type=arguments.length, default=0.0, metavar="L",
-        help="move the reference plane beyond the port",
+        "--extension-mm", type=arguments.length, metavar="L",
+        help="move the reference plane beyond the port (default: as recorded)",
     )  # fmt: skip
     arguments.add_output(parser)
+    arguments.add_ohms(parser)
     parser.add_argument("--note", default="", metavar="TEXT", help="a comment for a .s1p file")
 
     parser = arguments.command(commands, "spacing", spacing)

@@ -4,18 +4,18 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from triprobe.arrays import Complexes
 from triprobe.cli.arguments import Options
 from triprobe.errors import FileError, TriprobeError
-from triprobe.files.readings import Columns, csv_text, result_text
+from triprobe.files.readings import Columns, Ohms, ResultText, csv_text
 from triprobe.files.record import COLUMN, record_column
 from triprobe.files.results import is_touchstone_output, write_parts
 from triprobe.files.text import write_file
-from triprobe.readings import Result, flag_text
-from triprobe.record import Record
+from triprobe.readings import TEM_OHM, Result, flag_text
+from triprobe.record import Record, with_details
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,9 +37,30 @@ def ask(prompt: str) -> str:
     return answer
 
 
-def _holds_volts(path: Path) -> bool:
+def _is_raw(path: Path) -> bool:
+    """Return whether a file is a recording or a log. A sweep has volts too, but is a result."""
     with path.open("rb") as file:
-        return bool(re.search(rb"(?i)\bv1\W.*\bv3\b", file.read(1000)))
+        start = file.read(1000)
+    header = re.search(rb"(?im)^[^!\n]*\bv1\W.*\bv2\b.*", start)
+    return bool(header and (b"gamma_re" not in header[0] or b"time_s" in header[0]))
+
+
+def ohms_of(options: Options) -> Ohms | None:
+    """Return how --ohms and --line-ohms ask for the impedance, if they do."""
+    line_ohm = getattr(options, "line_ohms", None)
+    if not line_ohm and not getattr(options, "ohms", False):
+        return None
+    told: set[str] = set()
+
+    def ohms(result: Result) -> Complexes:
+        for part in () if line_ohm else result.by_record():
+            if part.record and (line := part.record.line) and line.name not in told:
+                told.add(line.name)
+                taken = "its TE10 wave impedance" if line.width_mm else f"{TEM_OHM:g} Ω"
+                say(f"ohms in {line.name} are on {taken}; --line-ohms gives another")
+        return result.impedance_ohm(line_ohm)
+
+    return ohms
 
 
 def check_outputs(options: Options, *inputs: Path | None) -> None:
@@ -53,12 +74,14 @@ def check_outputs(options: Options, *inputs: Path | None) -> None:
             raise FileError(f"cannot write {path}: {cause}; choose another name")
         if path.exists() and any(path.samefile(p) for p in inputs if p and p.exists()):
             raise FileError(f"{path} is also an input, and would be lost; choose another name")
-        if "force" not in options and path.is_file() and _holds_volts(path):
+        if "force" not in options and path.is_file() and _is_raw(path):
             raise FileError(f"{path} holds raw readings; choose another name, or delete it first")
     if getattr(options, "note", "") and not (
         options.output and is_touchstone_output(options.output)
     ):
         raise TriprobeError("--note is for a Touchstone file; add -o NAME.s1p")
+    if ohms_of(options) and options.output and is_touchstone_output(options.output):
+        raise TriprobeError("a Touchstone file has no column for ohms; write a .csv instead")
 
 
 def emit_text(options: Options, text: str) -> None:
@@ -74,16 +97,14 @@ def emit_table(
 ) -> None:
     """Write columns to stdout, or to -o with the record of their source and how they came of it."""
     if options.output:
-        record = record or Record()
-        added = {name: str(value) for name, value in details.items() if value is not None}
-        record = replace(record, details=tuple((dict(record.details) | added).items()))
+        record = with_details(record or Record(), details)
         rows = len(next(iter(columns.values())))
         columns = columns | {COLUMN: record_column([record] * rows)}
     emit_text(options, csv_text(columns))
 
 
-def emit_results(options: Options, parts: Iterable[Result]) -> None:
-    """Write results to -o or to stdout as they come, and sum up their flags."""
+def emit_results(options: Options, parts: Iterable[Result], volts: bool = False) -> None:
+    """Write results to stdout, or to -o with any `volts`, as they come. Sum up their flags."""
     flagged: Counter[int] = Counter()
 
     def counted() -> Iterable[Result]:
@@ -92,10 +113,12 @@ def emit_results(options: Options, parts: Iterable[Result]) -> None:
             yield part
 
     if options.output:
-        write_parts(options.output, counted(), getattr(options, "note", ""))
+        write_parts(
+            options.output, counted(), getattr(options, "note", ""), volts, ohms_of(options)
+        )
     else:
-        for index, part in enumerate(counted()):
-            sys.stdout.write(result_text(part, header=not index))
+        for text in map(ResultText(ohms=ohms_of(options)), counted()):
+            sys.stdout.write(text)
     names = {name for bits in flagged if bits for name in flag_text(bits).split("|")}
     if names:
         total = flagged.total()

@@ -1,10 +1,16 @@
 """Opening the instrument that a command names."""
 
+import contextlib
+from collections.abc import Iterator
+
 from triprobe.cli.arguments import Options
 from triprobe.cli.output import say
 from triprobe.device.instrument import Instrument, connect
 from triprobe.device.link import Link
+from triprobe.device.settings import all_or_none
 from triprobe.device.state import read_state
+
+_SETTINGS = ("frequency", "samples", "start", "stop", "points")
 
 
 def link_of(instrument: Instrument) -> Link:
@@ -12,10 +18,15 @@ def link_of(instrument: Instrument) -> Link:
     return instrument._connection.link
 
 
-def open_instrument(options: Options, warn: bool = True) -> Instrument:
-    """Connect, apply --frequency and --samples, and say what is amiss."""
-    instrument = connect(options.port)
-    try:
+@contextlib.contextmanager
+def open_instrument(options: Options, warn: bool = True) -> Iterator[Instrument]:
+    """Connect, apply --frequency and --samples, and say what is amiss.
+
+    If the instrument refuses any part of a command, the command's settings are taken back.
+    """
+    with connect(options.port) as instrument, contextlib.ExitStack() as stack:
+        if any(getattr(options, name, None) for name in _SETTINGS):
+            stack.enter_context(all_or_none(link_of(instrument)))
         for name, header in (("frequency", "SENS:FREQ"), ("samples", "AVER:COUN")):
             if value := getattr(options, name, None):
                 instrument.query(f"{header} {value}")
@@ -28,7 +39,4 @@ def open_instrument(options: Options, warn: bool = True) -> Instrument:
             say(text := f"the port extension is {state.settings['extension_nm'] / 1e6:g} mm")
             if "note" in options:
                 options.note = f"{options.note}\n{text}".lstrip("\n")
-    except BaseException:
-        instrument.close()
-        raise
-    return instrument
+        yield instrument

@@ -1,5 +1,6 @@
 """Taking single readings and sweeps, as frames."""
 
+import contextlib
 import time
 from collections.abc import Callable
 from functools import partial
@@ -8,21 +9,37 @@ import numpy as np
 
 from triprobe.device.frames import Frames, from_hex
 from triprobe.device.link import Link
-from triprobe.errors import InstrumentError, TriprobeError
+from triprobe.device.state import read_state
+from triprobe.errors import InstrumentError, LinkError, TriprobeError
+from triprobe.units import frequency_text
 
 Progress = Callable[[int, int], None]  # of how many are done, and of how many there are
 
 _FRAMES_A_QUERY = 32
 _POLL_S = 0.02
+_CONFLICT = -221
 
 
 def set_span(link: Link, start_hz: float | None, stop_hz: float | None, points: int | None) -> None:
     """Change those of the sweep's settings that are given."""
-    if start_hz is not None and stop_hz is not None and not start_hz < stop_hz:
-        raise TriprobeError("the sweep's start must lie below its stop")
-    for name, value in (("FREQ:STAR", start_hz), ("FREQ:STOP", stop_hz), ("SWE:POIN", points)):
+    changes = {"FREQ:STAR": start_hz, "FREQ:STOP": stop_hz}
+    if start_hz is not None or stop_hz is not None:
+        now = read_state(link).settings
+        low_hz = now["start_hz"] if start_hz is None else start_hz
+        high_hz = now["stop_hz"] if stop_hz is None else stop_hz
+        if not low_hz < high_hz:
+            remedy = "give a higher stop too" if stop_hz is None else "give a lower start too"
+            raise InstrumentError(
+                f"the sweep's start, {frequency_text(low_hz)}, must lie below its stop,"
+                f" {frequency_text(high_hz)}; "
+                + (remedy if None in changes.values() else "correct one of them"),
+                _CONFLICT,
+            )
+        if low_hz >= now["stop_hz"]:  # so that the ends never cross
+            changes = dict(reversed(changes.items()))
+    for header, value in (*changes.items(), ("SWE:POIN", points)):
         if value is not None:
-            link.query(f"{name} {value:.0f}")
+            link.query(f"{header} {value:.0f}")
 
 
 def take_readings(link: Link, count: int) -> Frames:
@@ -43,15 +60,22 @@ def take_sweep(link: Link, progress: Progress | None = None) -> Frames:
     if link.query("SOUR:TYPE?") == "MAN":
         raise InstrumentError(
             "a sweep needs the ADF4351, and the source is set by hand; see `triprobe configure`",
-            -221,
+            _CONFLICT,
         )
-    link.query("INIT")
-    running = 1
-    while running:
-        time.sleep(_POLL_S)
-        filled, running, points = link.fetch("TRAC:COUN?;:SWE:POIN?", _counts)
-        if progress:
-            progress(filled, points)
+    try:
+        link.query("INIT")
+        running = 1
+        while running:
+            time.sleep(_POLL_S)
+            filled, running, points = link.fetch("TRAC:COUN?;:SWE:POIN?", _counts)
+            if progress:
+                progress(filled, points)
+    except (LinkError, InstrumentError):
+        raise
+    except BaseException:  # as Ctrl-C is; nobody will fetch this sweep
+        with contextlib.suppress(TriprobeError):
+            link.query("ABOR")
+        raise
     parts = []
     for first in range(0, filled if filled == points else 0, _FRAMES_A_QUERY):
         count = min(_FRAMES_A_QUERY, points - first)

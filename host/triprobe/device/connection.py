@@ -21,6 +21,7 @@ def _greet(name: str, timeout_s: float | None) -> tuple[Link, str]:
         identity = link.query("*IDN?")
         if not identity.startswith("triprobe,") or identity.count(",") != 3:
             raise InstrumentError(f"it says that it is {identity[:60]!r}")
+        link.identity = identity
         read_state(link)
         # An emulated board is many times slower than a real one, and gets as much more time.
         patience_s = 100 * (time.monotonic() - start_s)

@@ -39,6 +39,7 @@ class Link:
     def __init__(self, name: str, timeout_s: float) -> None:
         self.name = name
         self.timeout_s = timeout_s  # of silence
+        self.identity = ",,,"  # the answer to *IDN?, once it is known
         self._port = open_port(name)
         self._in_step = False
 

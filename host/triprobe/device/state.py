@@ -1,10 +1,7 @@
 """What an instrument is set to, and its readings in the light of that."""
 
-import contextlib
 import json
-import math
-import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,19 +14,17 @@ from triprobe.calibration.packing import unpack
 from triprobe.device.frames import Frames
 from triprobe.device.link import Link, unquote
 from triprobe.device.transfer import download
-from triprobe.errors import LinkError, TriprobeError
-from triprobe.files.text import write_file
+from triprobe.errors import LinkError
+from triprobe.files.slot_cache import recall
+from triprobe.files.slot_cache import remember as remember
 from triprobe.fixture import Fixture, from_geometry
-from triprobe.places import cache_folder
-from triprobe.readings import Recording, Result
+from triprobe.readings import SETTINGS_CHANGED, Recording, Result
+from triprobe.record import NO_CALIBRATION, Record, fingerprint, now_text
 from triprobe.reference.solver import ideal_calibration, solve
+from triprobe.solving import SAME_GAMMA, as_used
 
-
-def remember(packed: bytes) -> None:
-    """Cache a slot's contents by their checksum, so that they need not be fetched again."""
-    with contextlib.suppress(OSError, TriprobeError):
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        write_file(cache_folder() / f"{zlib.crc32(packed[:-4]):08x}.cal", packed)
+# The unix engine's, and what the emulated RP2040's flash gives for the number that it lacks.
+_VIRTUAL_SERIALS = (b"virtual\0".hex(), "ff" * 8)
 
 
 @dataclass(frozen=True)
@@ -45,6 +40,7 @@ class State:
     mismatch: str
     missing: list[str]
     faults: int
+    date: str = field(default_factory=now_text)
 
     @property
     def fixture(self) -> Fixture:
@@ -82,24 +78,43 @@ class State:
             texts.append("the instrument has reported a fault; `triprobe faults` shows it")
         return texts
 
+    @cached_property
     def _stored(self) -> Calibration:
-        with contextlib.suppress(OSError, TriprobeError):
-            return unpack((cache_folder() / f"{self.checksum:08x}.cal").read_bytes())
-        packed = download(self.link, "CAL:DATA?", self.settings["slot"])
-        remember(packed)
+        if not self.checksum:
+            return ideal_calibration(self.fixture, self.floor)
+        if not (packed := recall(f"{self.checksum:08x}")):
+            remember(packed := download(self.link, "CAL:DATA?", self.settings["slot"]))
         return unpack(packed)
+
+    @cached_property
+    def record(self) -> Record:
+        """How the readings are made."""
+        settings, stored = self.settings, self._stored
+        serial, firmware = self.link.identity.split(",")[2:]
+        zero_v = tuple(settings[f"zero{n + 1}_nv"] / 1e9 for n in range(len(stored.dark_v)))
+        return Record(
+            date=self.date,
+            instrument=serial,
+            firmware=firmware,
+            line=self.fixture.line,
+            fixture=self.fixture,
+            calibration=fingerprint(stored) if self.checksum else NO_CALIBRATION,
+            calibration_date=stored.date,
+            slot=settings["slot"],
+            slot_crc=f"{self.checksum:08x}" if self.checksum else "",
+            extension_mm=settings["extension_nm"] / 1e6,
+            zero_v=zero_v if settings["zero_for"] == self.checksum else None,
+            floor_v=None if self.checksum else self.floor,
+            adc=self.adc,
+            mains_hz=settings["mains_hz"],
+            mains_cycles=settings["mains_cycles"] if settings["mains_hz"] else 0,
+            simulated=serial in _VIRTUAL_SERIALS,
+        )
 
     @cached_property
     def calibration(self) -> Calibration:
         """What the instrument solves with, after any re-zero."""
-        settings = self.settings
-        used = self._stored() if self.checksum else ideal_calibration(self.fixture, self.floor)
-        if settings["zero_for"] == self.checksum:
-            used = replace(used, dark_v=np.array([settings[f"zero{n}_nv"] for n in "123"]) * 1e-9)
-        if not settings["mains_hz"] and used.adc.samples > settings["samples"]:
-            noisier = math.sqrt(used.adc.samples / settings["samples"])
-            used = replace(used, noise_v=used.noise_v * noisier)
-        return used
+        return as_used(self._stored, self.record)
 
     def solve(self, recording: Recording) -> Result:
         """Solve volts in numpy, as the instrument should. Below cutoff there is no answer."""
@@ -116,13 +131,16 @@ class State:
         recording = recording_of(frames)
         solved = self.solve(recording) if solved is None else solved
         valid = frames["flags"] & flags.INVALID == 0
-        known = valid & (frames["revision"] == self.revision)
+        current = frames["revision"] == self.revision
+        known = current & (frames["flags"] & flags.UNVOUCHED == 0)
+        unexplained = ~current & valid & ~(np.abs(frames["gamma"] - solved.gamma) <= SAME_GAMMA)
         return Result(
             frequency_hz=recording.frequency_hz,
-            flag_bits=recording.flag_bits,
+            flag_bits=recording.flag_bits | SETTINGS_CHANGED * unexplained,
             gamma=np.where(valid, frames["gamma"].astype(complex), complex(np.nan, np.nan)),
             u95=np.where(known, solved.u95, np.nan),
             volts=recording.volts,
+            record=self.record,
         )
 
 
@@ -145,7 +163,7 @@ def read_state(link: Link) -> State:
                 f"the firmware on {link.name} speaks protocol {values.get('protocol')}, and this"
                 f" host {PROTOCOL}; run `triprobe flash`, or upgrade this package"
             )
-        names = State.__annotations__.keys() - {"link"}
+        names = State.__annotations__.keys() - {"link", "date"}
         if not names <= values.keys():
             raise ValueError("a key is damaged")
         return State(link, **{name: values[name] for name in names})

@@ -16,6 +16,7 @@ from triprobe.device.state import read_state, recording_of
 from triprobe.errors import InstrumentError, LinkError
 from triprobe.fixture import require_between
 from triprobe.readings import CHECK_FAILED, RECONNECTED, Result
+from triprobe.record import now_text
 
 _BATCH_S = 0.05
 _RETRY_S = 0.25
@@ -24,6 +25,7 @@ _NOTHING = Result(
     frequency_hz=np.zeros(0), gamma=np.zeros(0, complex), u95=np.zeros(0), time_s=np.zeros(0),
     volts=np.zeros((0, 3)),
 )  # fmt: skip
+AWAY = replace(_NOTHING)  # the empty batch that is yielded while the instrument cannot be reached
 
 
 class _Stream:
@@ -36,10 +38,11 @@ class _Stream:
         self._first_s: float | None = None
         self._latest_s = 0.0
         self._lost = self._bits = 0  # to mark on the next row
+        self._date = now_text()
         self._read_state()
 
     def _read_state(self) -> None:
-        state = read_state(self._connection.link)
+        state = replace(read_state(self._connection.link), date=self._date)
         state.calibration  # noqa: B018  (no command can be sent once the stream runs)
         self._state = state
 
@@ -70,7 +73,8 @@ class _Stream:
         self._lost = self._bits = 0
         time_s = self._offset_s + frames["seconds"] + frames["micros"] * 1e-6
         self._latest_s = float(time_s[-1])
-        return replace(result, time_s=time_s, lost=lost, flag_bits=bits)
+        u95 = np.where(failed, np.nan, result.u95)
+        return replace(result, time_s=time_s, lost=lost, flag_bits=bits, u95=u95)
 
     def stop(self) -> tuple[Frames, int]:
         """Return the frames that were still on their way, and how many the run took in all."""
@@ -140,7 +144,7 @@ def stream(
                 connected = run.resume()
             except (LinkError, InstrumentError):
                 connected = False
-            yield _NOTHING
+            yield _NOTHING if connected else AWAY
             time.sleep(0 if connected else _RETRY_S)
     finally:
         with contextlib.suppress(LinkError):

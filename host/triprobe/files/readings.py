@@ -1,31 +1,36 @@
 """Recordings, results and logs as CSV."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from triprobe.arrays import Floats, Integers
+from triprobe.arrays import Complexes, Floats, Integers, Mask
 from triprobe.errors import FileError, TriprobeError
 from triprobe.files.record import COLUMN, RecordReader, record_column
 from triprobe.files.table import Batch, read_table
 from triprobe.files.text import StrPath, at_line
 from triprobe.fixture import Line
-from triprobe.readings import Recording, Result, parse_flags, volt_names
+from triprobe.notices import tell
+from triprobe.readings import BAD_CELL, ENDED_EARLY, Recording, Result, parse_flags, volt_names
 from triprobe.record import Record
 from triprobe.units import HIGHEST_HZ, LOWEST_HZ, frequency_text
 
 Columns = dict[str, Floats | Sequence[str]]
+Ohms = Callable[[Result], Complexes]
 
 MOST_STREAMED_BYTES = 200_000_000_000
 MOST_LOADED_BYTES = 2_000_000_000
 
 _VOLTS = ("v1", "v2", "v3")
+_GAMMA = ("gamma_re", "gamma_im")
 _EXTRAS = ("time_s", "position_mm", "flags")
 _NAN = re.compile(r"nan(?![^,\n])(?<![^,\n]nan)")  # as a whole cell
 _FORMATS = {"frequency_hz": "%.0f", "time_s": "%.6f", "u95": "%.3g", "vswr": "%.6g"}
-_FORMATS |= dict.fromkeys(("phase_deg", "return_loss_db"), "%.7g")
+_FORMATS |= dict.fromkeys(
+    ("phase_deg", "return_loss_db", "resistance_ohm", "reactance_ohm"), "%.7g"
+)
 
 
 def check_frequencies(path: StrPath, lines: Integers, hz: Floats, line: Line | None) -> None:
@@ -49,38 +54,72 @@ def _common(
     columns["frequency_hz"] = np.round(batch.numbers["frequency_hz"])
     check_frequencies(path, batch.lines, columns["frequency_hz"], line)
     columns["row_records"] = records.at(batch.lines)
+    bits, columns["lost"] = np.zeros((2, len(batch.lines)), np.int64)
     if batch.flags:
         parsed = {text: parse_flags(text) for text in set(batch.flags)}
-        columns["flag_bits"], columns["lost"] = np.array([parsed[t] for t in batch.flags]).T
+        bits, columns["lost"] = np.array([parsed[text] for text in batch.flags]).T
+    columns["flag_bits"] = bits | BAD_CELL * (batch.bad & (bits & ENDED_EARLY == 0))
+    _tell_faults(path, batch, batch.bad & (bits & (ENDED_EARLY | BAD_CELL) == 0))
     return columns
+
+
+def _tell_faults(path: StrPath, batch: Batch, rows: Mask) -> None:
+    for line in batch.lines[rows][:1].tolist():
+        others = f" ({rows.sum()} rows from there on have a bad cell)" * int(rows.sum() > 1)
+        tell(f"warning: {at_line(path, line, batch.faults[line])}{others}")
 
 
 def _volts(batch: Batch) -> Floats:
     return np.column_stack([batch.numbers[name] for name in _VOLTS])
 
 
+def _gamma(batch: Batch) -> Complexes:
+    return np.asarray(batch.numbers["gamma_re"] + 1j * batch.numbers["gamma_im"])
+
+
+def _recordings(
+    path: StrPath, line: Line | None, most_bytes: int, optional: tuple[str, ...]
+) -> Iterator[tuple[Recording, Integers]]:
+    records = RecordReader(path, most_bytes)
+    for batch in read_table(path, ("frequency_hz", *_VOLTS), optional, most_bytes):
+        reported = _gamma(batch) if batch.numbers.keys() >= set(_GAMMA) else None
+        columns = _common(path, batch, line, records)
+        yield Recording(volts=_volts(batch), reported_gamma=reported, **columns), batch.lines
+
+
+def recording_csv_parts(path: StrPath, line: Line | None, most_bytes: int) -> Iterator[Recording]:
+    """Yield every row of a recording, in parts. One with a bad cell is flagged."""
+    return (part for part, _ in _recordings(path, line, most_bytes, (*_EXTRAS, *_GAMMA)))
+
+
 def stream_recording(
     path: StrPath, line: Line | None = None, most_bytes: int = MOST_STREAMED_BYTES
 ) -> Iterator[tuple[Recording, Integers]]:
-    """Yield a recording in parts, with each row's line number."""
-    records = RecordReader(path, most_bytes)
-    for batch in read_table(path, ("frequency_hz", *_VOLTS), _EXTRAS, most_bytes):
-        yield Recording(volts=_volts(batch), **_common(path, batch, line, records)), batch.lines
+    """Yield the rows that hold a reading, in parts, with their line numbers."""
+    for part, lines in _recordings(path, line, most_bytes, _EXTRAS):
+        read = part.flag_bits & (BAD_CELL | ENDED_EARLY) == 0
+        yield part[read], lines[read]
 
 
 def read_recording(path: StrPath) -> Recording:
     """Read a recording or a log: `frequency_hz,v1,v2,v3`, and `time_s` or `position_mm`."""
-    return Recording.join([part for part, _ in stream_recording(path, None, MOST_LOADED_BYTES)])
+    return Recording.join(list(recording_csv_parts(path, None, MOST_LOADED_BYTES)))
 
 
 def read_dark(path: StrPath, most_bytes: int) -> Floats:
-    """Read volts that belong to no frequency."""
-    return np.concatenate([_volts(batch) for batch in read_table(path, _VOLTS, (), most_bytes)])
+    """Read volts that belong to no frequency. A row with a bad cell is named, and left out."""
+    parts = []
+    for batch in read_table(path, _VOLTS, (), most_bytes):
+        _tell_faults(path, batch, batch.bad)
+        parts.append(_volts(batch)[~batch.bad])
+    return np.concatenate(parts)
 
 
-def _result_batches(path: StrPath, required: tuple[str, ...]) -> Iterator[Batch]:
+def _result_batches(
+    path: StrPath, required: tuple[str, ...], optional: tuple[str, ...]
+) -> Iterator[Batch]:
     try:
-        yield from read_table(path, required, (*_EXTRAS, "u95"), MOST_LOADED_BYTES)
+        yield from read_table(path, required, optional, MOST_LOADED_BYTES)
     except FileError as error:
         if "no column is gamma_re" not in str(error):
             raise
@@ -89,18 +128,21 @@ def _result_batches(path: StrPath, required: tuple[str, ...]) -> Iterator[Batch]
 
 def read_result_csv(path: StrPath, line: Line | None = None, timed: bool = False) -> Result:
     """Read a result or a log. If `timed`, it must have times that never go back."""
-    required = ("time_s",) * timed + ("frequency_hz", "gamma_re", "gamma_im")
+    required = ("time_s",) * timed + ("frequency_hz", *_GAMMA)
     parts, latest = [], -np.inf
     records = RecordReader(path, MOST_LOADED_BYTES)
-    for batch in _result_batches(path, required):
-        gamma = batch.numbers["gamma_re"] + 1j * batch.numbers["gamma_im"]
-        u95 = batch.numbers.get("u95", np.full(len(gamma), np.nan))
-        parts.append(Result(gamma=gamma, u95=u95, **_common(path, batch, line, records)))
+    ours = records.at(np.array([2]))[0] is not None  # in another's file, v1 may be anything
+    for batch in _result_batches(path, required, (*_EXTRAS, "u95", *_VOLTS * ours)):
+        u95 = batch.numbers.get("u95", np.full(len(batch.lines), np.nan))
+        volts = _volts(batch) if batch.numbers.keys() >= set(_VOLTS) else None
+        columns = _common(path, batch, line, records)
+        parts.append(Result(gamma=_gamma(batch), u95=u95, volts=volts, **columns))
         if timed:
-            times = batch.numbers["time_s"]
+            known = np.isfinite(batch.numbers["time_s"])
+            times, lines = batch.numbers["time_s"][known], batch.lines[known]
             for index in np.flatnonzero(np.diff(times, prepend=latest) < 0)[:1]:
-                raise at_line(path, batch.lines[index], "time_s goes back; sort the rows by time")
-            latest = times[-1]
+                raise at_line(path, lines[index], "time_s goes back; sort the rows by time")
+            latest = times.max(initial=latest)
     return Result.join(parts)
 
 
@@ -149,24 +191,24 @@ def result_columns(result: Result, volts: bool = False) -> Columns:
 class ResultText:
     """Turns the parts of a result into one CSV table, with a `record` column if `recorded`."""
 
-    def __init__(self, volts: bool = False, recorded: bool = False) -> None:
-        self._volts, self._recorded = volts, recorded
+    def __init__(
+        self, volts: bool = False, recorded: bool = False, ohms: Ohms | None = None
+    ) -> None:
+        self._volts, self._recorded, self._ohms = volts, recorded, ohms
         self._header = True
         self._record: Record | None = None
 
     def __call__(self, part: Result) -> str:
         columns = result_columns(part, self._volts)
+        if self._ohms:
+            impedance = self._ohms(part)
+            columns |= {"resistance_ohm": impedance.real, "reactance_ohm": impedance.imag}
         if self._recorded:
             records = part.each_record()
             columns[COLUMN] = record_column(records, self._record)
             self._record = records[-1] if len(part) else self._record
         header, self._header = self._header, False
         return csv_text(columns, header)
-
-
-def result_text(result: Result, header: bool = True, volts: bool = False) -> str:
-    """Return a result as CSV, without its record."""
-    return csv_text(result_columns(result, volts), header)
 
 
 def recording_text(recording: Recording) -> str:

@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
 import numpy as np
 
+from triprobe.accepting import as_path
 from triprobe.arrays import Integers
 from triprobe.calibration.model import AdcSettings
 from triprobe.errors import TriprobeError
@@ -142,7 +142,7 @@ class RecordReader:
     def __init__(self, path: StrPath, most_bytes: int) -> None:
         self._path = path
         # A pipe cannot be read twice.
-        self._blocks = read_lines(path, most_bytes) if Path(path).is_file() else iter(())
+        self._blocks = read_lines(path, most_bytes) if as_path(path).is_file() else iter(())
         self._lines, self._records = [0], list[Record | None]([None])
         self._read_to = 0
 

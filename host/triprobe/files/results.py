@@ -1,28 +1,39 @@
 """Results in the format that a file's name asks for."""
 
 import re
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 
+from triprobe.accepting import as_path, wrong_kind
 from triprobe.errors import FileError
 from triprobe.files import touchstone
-from triprobe.files.readings import ResultText, read_result_csv
+from triprobe.files.readings import (
+    MOST_LOADED_BYTES,
+    MOST_STREAMED_BYTES,
+    Ohms,
+    ResultText,
+    read_result_csv,
+    recording_csv_parts,
+)
 from triprobe.files.sweeps import touchstone_text, with_comments
 from triprobe.files.text import StrPath, replacing
 from triprobe.fixture import Line
-from triprobe.readings import Result
+from triprobe.readings import Recording, Result, recording_in
 
 
 def is_touchstone_output(path: StrPath) -> bool:
     """Return whether a name asks for Touchstone and not CSV. Raises if it asks for neither."""
-    suffix = Path(path).suffix.lower()
+    suffix = as_path(path).suffix.lower()
     if suffix not in (".s1p", ".csv", ".txt", ""):
         raise FileError(f"cannot write results as {suffix}; name the file .csv or .s1p")
     return suffix == ".s1p"
 
 
 def write_parts(
-    path: StrPath, parts: Iterable[Result], note: str = "", volts: bool = False
+    path: StrPath,
+    parts: Iterable[Result],
+    note: str = "",
+    volts: bool = False,
+    ohms: Ohms | None = None,
 ) -> None:
     """Write results as they come. The file appears only once all are in it."""
     as_touchstone = is_touchstone_output(path)
@@ -31,7 +42,7 @@ def write_parts(
         text = None
         for part in parts:
             if not as_touchstone:
-                text = text or ResultText(volts, any(part.each_record()))
+                text = text or ResultText(volts, any(part.each_record()), ohms)
                 file.write(text(part).encode())
                 continue
             kept.append(part)
@@ -43,13 +54,26 @@ def write_parts(
 
 
 def write_result(path: StrPath, result: Result, *, note: str = "") -> None:
-    """Write a result as `.csv` or `.s1p`. A note goes into a Touchstone file's comments."""
-    write_parts(path, [result], note)
+    """Write a result as `.csv` or `.s1p`. A note goes into a Touchstone file's comments.
+
+    A file that it replaces is kept, and the `triprobe` logger says where.
+    """
+    if not isinstance(result, Result):
+        raise wrong_kind(
+            "the result", result, "the file's name and then a Result, as solve returns"
+        )
+    if not isinstance(note, str):
+        raise wrong_kind("the note", note, "text")
+    write_parts(path, [result], note, volts=bool(result.record and result.record.instrument))
+
+
+def _is_touchstone(path: StrPath) -> bool:
+    return bool(re.fullmatch(r"\.([syz]\d+p|ts)", as_path(path).suffix.lower()))
 
 
 def read_result_in(path: StrPath, line: Line | None) -> Result:
     """Read a result whose frequencies must propagate in a line."""
-    if re.fullmatch(r"\.([syz]\d+p|ts)", Path(path).suffix.lower()):
+    if _is_touchstone(path):
         result = touchstone.read_touchstone_result(path, line)
         return with_comments(result, path, touchstone.MOST_BYTES)
     return read_result_csv(path, line)
@@ -58,3 +82,18 @@ def read_result_in(path: StrPath, line: Line | None) -> Result:
 def read_result(path: StrPath) -> Result:
     """Read a result or a log from CSV, or any one-port Touchstone file."""
     return read_result_in(path, None)
+
+
+def recording_parts(
+    path: StrPath, line: Line | None, most_bytes: int = MOST_STREAMED_BYTES
+) -> Iterator[Recording]:
+    """Yield the raw volts of a recording, a log or a sweep, in parts."""
+    if _is_touchstone(path):
+        yield recording_in(read_result_in(path, line), path)
+    else:
+        yield from recording_csv_parts(path, line, most_bytes)
+
+
+def read_recording(path: StrPath) -> Recording:
+    """Read the raw volts of a recording or a log, or of a sweep as CSV or Touchstone."""
+    return Recording.join(list(recording_parts(path, None, MOST_LOADED_BYTES)))

@@ -1,6 +1,7 @@
 """Text files as people save them, and files that appear whole or not at all."""
 
 import codecs
+import filecmp
 import io
 import os
 import re
@@ -10,7 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from triprobe.accepting import as_path
 from triprobe.errors import FileError
+from triprobe.files.earlier import keep_earlier
 
 StrPath = str | os.PathLike[str]
 
@@ -65,7 +68,7 @@ def _encoding(path: StrPath, start: bytes) -> str:
 def _blocks(path: StrPath, most_bytes: int) -> Iterator[str]:
     """Yield the decoded text, with every kind of line end as LF."""
     try:
-        with open(path, "rb") as file:
+        with as_path(path).open("rb") as file:
             status = os.fstat(file.fileno())
             size = status.st_size if stat.S_ISREG(status.st_mode) else 0
             encoding = _encoding(path, file.peek(400)[:400])
@@ -126,10 +129,18 @@ def read_number(text: str) -> tuple[float, str]:
     return float(plain), "," if "," in text else "." if "." in text else ""
 
 
+def _is_image(path: Path) -> bool:
+    """Firmware can be built again, and a virtual board's flash is saved at every change."""
+    return path.suffix.lower() == ".uf2" or path.name == "flash.bin"
+
+
 @contextmanager
-def replacing(path: StrPath) -> Iterator[BinaryIO]:
-    """Write a file that takes the place of `path` only once it is complete."""
-    target = Path(path)
+def replacing(path: StrPath, keep: bool = True) -> Iterator[BinaryIO]:
+    """Write a file that takes the place of `path` only once it is complete.
+
+    With `keep`, a different file that was there is kept, and the user is told where.
+    """
+    target = as_path(path)
     direct = target.exists() and not target.is_file()  # such as /dev/stdout
     if not direct:
         target = target.resolve()
@@ -141,6 +152,10 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
                 file.flush()
                 os.fsync(file.fileno())
         if not direct:
+            worth_keeping = keep and target.exists() and not _is_image(target)
+            filecmp.clear_cache()  # which goes by size and time
+            if worth_keeping and not filecmp.cmp(scratch, target, shallow=False):
+                keep_earlier(target, path)
             scratch.replace(target)
     except OSError as error:
         raise FileError(f"cannot write {path}: {error.strerror}; choose another place") from error
@@ -149,7 +164,7 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
             scratch.unlink()
 
 
-def write_file(path: StrPath, content: str | bytes) -> None:
-    """Replace a file atomically."""
-    with replacing(path) as file:
+def write_file(path: StrPath, content: str | bytes, keep: bool = True) -> None:
+    """Replace a file atomically, as `replacing` does."""
+    with replacing(path, keep) as file:
         file.write(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,231 @@
+"""Solving readings again, in the light of their record."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from shared_math import flags
+from triprobe import reference
+from triprobe.accepting import as_mm, as_path, wrong_kind
+from triprobe.calibration.model import Calibration
+from triprobe.calibration.packing import pack, unpack
+from triprobe.errors import TriprobeError
+from triprobe.files import slot_cache
+from triprobe.files.calibrations import read_calibration
+from triprobe.files.fixtures import read_fixture
+from triprobe.files.results import read_recording
+from triprobe.files.text import StrPath
+from triprobe.fixture import Fixture
+from triprobe.notices import tell
+from triprobe.readings import BAD_CELL, ENDED_EARLY, Recording, Result, recording_in
+from triprobe.record import NO_CALIBRATION, Record, fingerprint
+from triprobe.reference.solver import IDEAL, ideal_calibration
+
+_NO_READING = BAD_CELL | ENDED_EARLY
+SAME_GAMMA = 2e-3  # as far as the board's single precision may be from numpy's
+_GIVE_ONE = "give --cal or --fixture"
+
+
+def as_used(calibration: Calibration, record: Record) -> Calibration:
+    """Return a calibration with a record's re-zero, and the noise of its averaging."""
+    if record.zero_v is not None and len(record.zero_v) == len(calibration.dark_v):
+        calibration = replace(calibration, dark_v=np.array(record.zero_v))
+    if record.adc and not record.mains_hz and calibration.adc.samples > record.adc.samples > 0:
+        noisier = math.sqrt(calibration.adc.samples / record.adc.samples)
+        calibration = replace(calibration, noise_v=calibration.noise_v * noisier)
+    return calibration
+
+
+def _is_the_recorded_one(calibration: Calibration, record: Record) -> bool | None:
+    """Return None if that cannot be told. A board knows its calibration only by the slot's CRC."""
+    if record.calibration:
+        ideal = calibration.method == IDEAL
+        return record.calibration == (NO_CALIBRATION if ideal else fingerprint(calibration))
+    if record.slot_crc and (packed := slot_cache.recall(record.slot_crc)):
+        return fingerprint(unpack(packed)) == fingerprint(calibration)
+    try:
+        return slot_cache.crc_of(pack(calibration)) == record.slot_crc or None
+    except TriprobeError:
+        return None
+
+
+def _other_hardware(calibration: Calibration, record: Record) -> str:
+    """Name what makes a calibration unfit for the readings, as the instrument would."""
+    then, now = calibration.adc, record.adc
+    if now and then.name and now.name and then.name != now.name:
+        return f"the {then.name} ADC, and the readings with the {now.name}"
+    if now and then.name == now.name == "ads131m04" and then.gain != now.gain:
+        return f"a gain of {then.gain}, and the readings with {now.gain}"
+    set_up = record.calibration != NO_CALIBRATION  # else the fixture may never have been set
+    if set_up and record.fixture and str(record.fixture) != str(calibration.fixture):
+        return f"{calibration.fixture}, and the readings with {record.fixture}"
+    return ""
+
+
+def _named(record: Record) -> str:
+    if record.calibration == NO_CALIBRATION:
+        return "no calibration"
+    name = f"calibration {record.calibration or record.slot_crc}"
+    name += f" of {record.calibration_date}" * bool(record.calibration_date)
+    return name + f" in slot {record.slot}" * bool(record.slot)
+
+
+def _solve_rows(recording: Recording, calibration: Calibration, extension_mm: float) -> Result:
+    """Solve the rows that hold a reading. The others keep their flags, and get no number."""
+    read = recording.flag_bits & _NO_READING == 0
+    gamma, u95 = np.full(len(read), complex(np.nan, np.nan)), np.full(len(read), np.nan)
+    bits = recording.flag_bits & _NO_READING
+    if read.any():
+        solved = reference.solve(recording[read], calibration, extension_mm=extension_mm)
+        gamma[read], u95[read], bits[read] = solved.gamma, solved.u95, solved.flag_bits
+    shared = ("frequency_hz", "time_s", "position_mm", "lost", "volts")
+    columns = {name: getattr(recording, name) for name in shared}
+    return Result(gamma=gamma, u95=u95, flag_bits=bits, **columns)
+
+
+class Solver:
+    """Solves the parts of a recording, and warns once of each thing that contradicts its record.
+
+    What is given as None is taken from the record.
+    """
+
+    def __init__(self, given: Calibration | Fixture | None, extension_mm: float | None) -> None:
+        self._given, self._extension_mm = given, extension_mm
+        self._told: set[str] = set()
+
+    def _warn(self, text: str, kind: str = "") -> None:
+        if (kind or text) not in self._told:
+            self._told.add(kind or text)
+            tell(f"warning: {text}")
+
+    def _calibration(self, record: Record) -> Calibration:
+        given = self._given
+        if given is None and record.calibration == NO_CALIBRATION:
+            given = record.fixture
+        if isinstance(given, Fixture):
+            floor = {} if record.floor_v is None else {"floor_v": record.floor_v}
+            return ideal_calibration(given, **floor)
+        if given:
+            return given
+        if not record.slot_crc:
+            raise TriprobeError(f"the readings name no calibration of an instrument; {_GIVE_ONE}")
+        if not (packed := slot_cache.recall(record.slot_crc)):
+            raise TriprobeError(
+                f"the readings were made with {_named(record)}, which this computer has not"
+                f" seen; fetch it with `triprobe sync pull`, and {_GIVE_ONE}"
+            )
+        return unpack(packed)
+
+    def _compare(self, calibration: Calibration, record: Record, same: bool | None) -> str:
+        """Warn of each contradiction, and return the one that makes the calibration unfit."""
+        ideal = calibration.method == IDEAL
+        if same is False:
+            other = "ideal detectors" if ideal else f"another, {fingerprint(calibration)}"
+            zero = ", and with their re-zero" * (record.zero_v is not None)
+            self._warn(
+                f"the readings were made with {_named(record)}, and are solved with {other}{zero}"
+            )
+        if self._extension_mm is not None and abs(self._extension_mm - record.extension_mm) > 1e-6:
+            self._warn(
+                f"the readings were made with a port extension of {record.extension_mm:g} mm, and"
+                f" are solved with {self._extension_mm:g} mm in its place"
+            )
+        if not ideal and (unfit := _other_hardware(calibration, record)):
+            self._warn(f"the calibration was made with {unfit}")
+            return unfit
+        if record.fixture and str(record.fixture) != str(calibration.fixture):
+            self._warn(
+                f"the instrument was set to {record.fixture}, and the readings are solved as"
+                f" {calibration.fixture}"
+            )
+        return ""
+
+    def _run(self, part: Recording) -> Result:
+        record = part.record or Record()
+        calibration = self._calibration(record)
+        ideal = calibration.method == IDEAL
+        same = _is_the_recorded_one(calibration, record) if part.record else None
+        unfit = self._compare(calibration, record, same) if part.record else ""
+        extension_mm = record.extension_mm if self._extension_mm is None else self._extension_mm
+        result = _solve_rows(part, as_used(calibration, record), extension_mm)
+
+        # What the instrument said of its calibration holds wherever its answer is reached again.
+        again = np.full(len(part), bool(same))
+        if part.reported_gamma is not None and same is not False:
+            apart = np.abs(result.gamma - part.reported_gamma)
+            again |= np.abs(result.magnitude - np.abs(part.reported_gamma)) <= SAME_GAMMA
+            apart = apart[(apart > SAME_GAMMA) & (result.flag_bits & flags.SINGULAR_SPACING == 0)]
+            if len(apart) and (not part.record or extension_mm == record.extension_mm):
+                cause = "its record does not say why" if part.record else "it has no record"
+                self._warn(
+                    f"the answers differ from those in the file by as much as {apart.max():.2g},"
+                    f" and {cause}; was it made with another calibration, a port extension or a"
+                    " re-zero?",
+                    kind="apart",
+                )
+        bits = result.flag_bits | again * (part.flag_bits & flags.CAL_MISMATCH)
+        bits |= flags.CAL_MISMATCH * bool(unfit)
+        bits |= flags.UNCALIBRATED * (ideal and self._given is None)
+        made = replace(
+            record,
+            line=calibration.fixture.line,
+            fixture=record.fixture if unfit else calibration.fixture,
+            calibration=NO_CALIBRATION if ideal else fingerprint(calibration),
+            calibration_date=calibration.date,
+            slot=record.slot * bool(same),
+            slot_crc=record.slot_crc * bool(same),
+            extension_mm=extension_mm,
+        )
+        u95 = np.where(bits & flags.UNVOUCHED, np.nan, result.u95)
+        return replace(result, flag_bits=bits, u95=u95, record=made)
+
+    def __call__(self, recording: Recording) -> Result:
+        return Result.join([self._run(part) for part in recording.by_record()])
+
+
+def as_calibration(value: object) -> Calibration:
+    """Return a calibration that is given as such or by its file's name."""
+    if isinstance(value, Calibration):
+        return value
+    if isinstance(value, tuple) and value and isinstance(value[0], Calibration):
+        raise wrong_kind("the calibration", value, "the first of the two that calibrate returns")
+    try:
+        path = as_path(value)
+    except TriprobeError:
+        raise wrong_kind("the calibration", value, "a Calibration, or its file's name") from None
+    return read_calibration(path)
+
+
+class _Recorded(float):
+    """A default of 0 that can be told from a 0 that was passed."""
+
+
+_RECORDED = _Recorded()
+
+
+def solve(
+    recording: Recording | Result | StrPath,
+    calibration: Calibration | Fixture | StrPath,
+    *,
+    extension_mm: float | str = _RECORDED,
+) -> Result:
+    """Solve every reading. A fixture alone stands for ideal, equal detectors with no offset.
+
+    Each may be given by its file's name. The recording's re-zero is applied, and so is its port
+    extension, unless `extension_mm` of lossless line is given in its place.
+    """
+    if isinstance(recording, Result):
+        recording = recording_in(recording, "the result")
+    elif not isinstance(recording, Recording):
+        try:
+            path = as_path(recording)
+        except TriprobeError:
+            wanted = "Recording(frequency_hz=…, volts=…), or its file's name"
+            raise wrong_kind("the recording", recording, wanted) from None
+        recording = read_recording(path)
+    if str(calibration).lower().endswith(".toml"):
+        calibration = read_fixture(as_path(calibration))
+    given = calibration if isinstance(calibration, Fixture) else as_calibration(calibration)
+    given_mm = None if extension_mm is _RECORDED else as_mm("extension_mm", extension_mm)
+    return Solver(given, given_mm)(recording)
