@@ -141,6 +141,28 @@ def test_a_blank_board_in_bootsel_mode(run, board, drive, monkeypatch):
     assert (drive / "micropython.uf2").read_bytes() == uf2()
 
 
+def test_a_pico_2_keeps_every_block_of_its_file_system(drive):
+    """A2 silicon writes the block for erratum E10 too, and addresses wrap in the 4 MB flash."""
+
+    def after(file):
+        flash = bytearray(b"\x55" * 0x400000)
+        blocks = [(b[3] % len(flash), b[8][:256]) for b in struct.iter_unpack("<8I476sI", file)]
+        for sector in {at // 4096 * 4096 for at, _ in blocks}:
+            flash[sector : sector + 4096] = b"\xff" * 4096
+        for at, page in blocks:
+            flash[at : at + 256] = page
+        return flash[:0x10000], flash[0x100000:].strip(b"\x55")
+
+    stock = uf2(PICO_2)
+    Path("base.uf2").write_bytes(stock)
+    (drive / "INFO_UF2.TXT").write_text("Board-ID: RP2350\n")
+    bootsel.copy_micropython(drive, "base.uf2")
+    copied = (drive / "micropython.uf2").read_bytes()
+    program, damage = after(stock)
+    assert len(damage) == 4096 and after(copied) == (program, b"")
+    assert copied[:12] + copied[16:] == stock[:12] + stock[16:]  # the erratum's block still leads
+
+
 @pytest.mark.parametrize(
     ("image", "cause"),
     [

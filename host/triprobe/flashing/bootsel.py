@@ -51,7 +51,7 @@ def copy_micropython(drive: Path, micropython: StrPath | None) -> None:
         )
     try:
         file = (drive / "micropython.uf2").open("wb", buffering=0)
-        file.write(image.file)
+        file.write(image.sparing_the_files())
     except OSError as error:
         raise TriprobeError(
             f"cannot write to {drive}: {error.strerror}; check that you may"

@@ -28,6 +28,16 @@ class Image:
     leading: bytes
     pages: dict[int, bytes]
 
+    def sparing_the_files(self) -> bytes:
+        """Return the file with its leading section aimed at the last page before the file system.
+
+        A2 silicon writes that section, and its usual address is in the file system's last block.
+        Left out, a board with a partition table would ignore the rest.
+        """
+        spare = self.board.filesystem_at - _PAGE
+        moved = (_BLOCK.pack(*b[:3], spare, *b[4:]) for b in _BLOCK.iter_unpack(self.leading))
+        return b"".join(moved) + self.file[len(self.leading) :]
+
 
 def read_image(path: StrPath) -> Image:
     """Read a UF2, and refuse any but a MicroPython that the firmware can run on."""
@@ -59,7 +69,8 @@ def read_image(path: StrPath) -> Image:
     version = re.search(rb"MicroPython v(\d+)\.(\d+)", flash)
     if not version:
         raise FileError(f"{path} is not MicroPython; {_GET_ONE}")
-    if not FLASH_BASE <= min(pages) <= max(pages) < board.filesystem_at:
+    end = board.filesystem_at - BLOCK * bool(leading)  # the leading section needs a sector
+    if not FLASH_BASE <= min(pages) <= max(pages) < end:
         raise FileError(f"{path} reaches into the {board.name}'s file system; {_GET_ONE}")
     name = re.search(rb"[ -~]{3,60} with RP2\d{3}", flash)
     machine = name[0].decode() if name else "Pico"
