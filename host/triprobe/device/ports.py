@@ -35,15 +35,16 @@ def open_port(name: str) -> serial.Serial:
         return serial.serial_for_url(name, 115200, timeout=0, write_timeout=30, exclusive=True)
     except (OSError, ValueError) as error:
         number, text = getattr(error, "errno", None), str(error)
+        # Windows words its errors in the user's language. pyserial quotes their class's name.
         if number == errno.EACCES:
             cause = "permission is denied; join its group (often dialout), and log in again"
-        elif number in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in text:
+        elif number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
             cause = "it is busy; close the other program that uses it"
         elif re.fullmatch(r"([\w.]+:)?\d+", name):
             cause = "a network port is written as socket://127.0.0.1:5025"
         elif number == errno.ENOENT or "FileNotFoundError" in text:
             cause = "there is no such port; check the cable and the name"
-        elif "refused" in text:
+        elif isinstance(error.__context__, ConnectionRefusedError):
             cause = "nothing listens there; start `triprobe sim --listen PORT`, or check the number"
         else:
             cause = f"{text}; name a serial device, a URL such as socket://127.0.0.1:5025, or sim"

@@ -1,5 +1,6 @@
 """What the two engines have in common, and the choice between them."""
 
+import sys
 from typing import Protocol
 
 from triprobe.errors import TriprobeError
@@ -32,11 +33,16 @@ class Engine(Protocol):
         """Switch off for good."""
 
 
+def _available(engine: str) -> str:
+    """Windows has no unix MicroPython, so the emulator serves for both engines there."""
+    return "rp2040" if engine == "unix" and sys.platform == "win32" else engine
+
+
 def architecture_of(engine: str) -> str:
     """Return what to compile the firmware for."""
     if engine not in ENGINES:
         raise TriprobeError(f"there is no engine {engine!r}; use {' or '.join(ENGINES)}")
-    if engine == "rp2040":
+    if _available(engine) == "rp2040":
         return PICO.architecture
     try:
         from triprobe.virtual.unix_engine import ARCHITECTURE
@@ -47,7 +53,7 @@ def architecture_of(engine: str) -> str:
 
 def make_engine(name: str, bench: Bench, filesystem: bytes, speed: float = 1.0) -> Engine:
     """Return an engine with this on its flash."""
-    if name == "rp2040":
+    if _available(name) == "rp2040":
         from triprobe.virtual.rp2040_engine import Rp2040Engine
 
         return Rp2040Engine(bench, stock_image(), filesystem)
