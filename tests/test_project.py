@@ -154,12 +154,11 @@ def test_sim_serves_takes_typed_loads_and_keeps_its_state(run):
     [
         ("sweep --port sim --start 6.1GHz", "cutoff of 6.557 GHz"),
         ("sweep --port sim --points 1000", "401"),
-        ("sweep --port sim --start 11G --stop 9G", "start must lie below"),
+        ("sweep --port sim --start 11G --stop 9G", "start, 11 GHz, must lie below"),
         ("sweep --port sim -o no/a.s1p", "folder does not exist"),
         ("measure -f 10", "give a unit"),
         ("measure --port socket://127.0.0.1:9", "nothing listens"),
         ("solve none.csv --fixture none.toml", "cannot read none.toml"),
-        ("solve a.s1p --cal c.json", "holds reflections"),
         ("solve a.csv --cal fixture.toml", "--fixture"),
         ("calibrate --port sim -o c.json --slot x/y", "cannot name a slot"),
         ("sim --load banana", "is no load"),

@@ -2,7 +2,7 @@
 
 import json
 import re
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -124,6 +124,24 @@ def test_every_file_says_how_it_was_made_and_solves_to_the_boards_numbers(run, s
     Path("bare.csv").write_text(re.sub(r"triprobe-record.*", "", Path("log.csv").read_text()))
     assert "differ from those in the file" in run("solve", "bare.csv", "--cal", "cal.json").err
     assert "give --cal or --fixture" in run("solve", "bare.csv").err
+
+
+def test_a_redirected_table_a_piped_log_and_a_screenshot_have_their_record(run, start):
+    port = "--port", start(extension_nm=25_000_000).port.url
+    Path("log.csv").write_text(run("log", *port, "-n", 2).out)
+    with open("sweep.csv", "w") as file, redirect_stdout(file):
+        run("sweep", *port, "--points", 2)
+    for name in ("log.csv", "sweep.csv"):
+        assert run("solve", name, "-o", "again.csv").status == 0
+        again = triprobe.read_result("again.csv")
+        assert again.gamma == pytest.approx(triprobe.read_result(name).gamma, abs=1e-5)
+    run("screenshot", *port)
+    assert re.search(rb"extension_mm=25\|.*simulated=yes", Path("screenshot.png").read_bytes())
+
+
+def test_a_sweep_without_volts_cannot_be_solved_again(run):
+    triprobe.write_result("a.s1p", result_of([9e9], 0.5))
+    assert "holds reflections, and no volts" in run("solve", "a.s1p").err
 
 
 def test_a_blank_boards_sweep_solves_again_too(run, start):

@@ -16,6 +16,7 @@ from triprobe.device.state import read_state
 from triprobe.device.sync import set_fixture
 from triprobe.errors import FileError, TriprobeError
 from triprobe.files.fixtures import read_fixture
+from triprobe.files.record import record_entries
 from triprobe.files.text import replacing, write_file
 from triprobe.keys import KEY_NAMES
 
@@ -68,8 +69,9 @@ def screenshot(options: Options) -> None:
     with open_instrument(options, warn=False) as instrument:
         instrument.press(*options.press)
         image = instrument.screenshot()
+        record = read_state(link_of(instrument)).record
     with replacing(options.output) as file:
-        imsave(file, image, format="png")
+        imsave(file, image, format="png", metadata={"Comment": "|".join(record_entries(record))})
     say(f"wrote {options.output}")
 
 

@@ -91,7 +91,7 @@ def _destination(options: Options, stack: contextlib.ExitStack) -> Callable[[Res
     if options.output:
         file = logs.LogFile(options.output, options.force, options.append, ohms_of(options))
         return stack.enter_context(contextlib.closing(file)).append
-    text = ResultText(volts=True, ohms=ohms_of(options))
+    text = ResultText(volts=True, recorded=not sys.stdout.isatty(), ohms=ohms_of(options))
     return lambda rows: (sys.stdout.write(text(rows)), sys.stdout.flush())
 
 

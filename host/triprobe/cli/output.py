@@ -1,6 +1,8 @@
 """Results to stdout or a file, and messages to stderr."""
 
+import os
 import re
+import stat
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -35,6 +37,14 @@ def ask(prompt: str) -> str:
     if not sys.stdin.isatty():  # no terminal has echoed the line's end
         print(file=sys.stderr)
     return answer
+
+
+def _redirected() -> bool:
+    """Return whether stdout is a file, which is then to hold all that one named by -o would."""
+    try:
+        return stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
+    except (OSError, ValueError):
+        return False
 
 
 def _is_raw(path: Path) -> bool:
@@ -95,8 +105,8 @@ def emit_text(options: Options, text: str) -> None:
 def emit_table(
     options: Options, columns: Columns, record: Record | None, **details: object
 ) -> None:
-    """Write columns to stdout, or to -o with the record of their source and how they came of it."""
-    if options.output:
+    """Write columns to stdout or -o. A file gets their source's record, and how they came of it."""
+    if options.output or _redirected():
         record = with_details(record or Record(), details)
         rows = len(next(iter(columns.values())))
         columns = columns | {COLUMN: record_column([record] * rows)}
@@ -104,7 +114,7 @@ def emit_table(
 
 
 def emit_results(options: Options, parts: Iterable[Result], volts: bool = False) -> None:
-    """Write results to stdout, or to -o with any `volts`, as they come. Sum up their flags."""
+    """Write results to stdout or -o as they come, and sum up their flags. A file gets `volts`."""
     flagged: Counter[int] = Counter()
 
     def counted() -> Iterable[Result]:
@@ -117,7 +127,8 @@ def emit_results(options: Options, parts: Iterable[Result], volts: bool = False)
             options.output, counted(), getattr(options, "note", ""), volts, ohms_of(options)
         )
     else:
-        for text in map(ResultText(ohms=ohms_of(options)), counted()):
+        filed = _redirected()
+        for text in map(ResultText(volts and filed, filed, ohms_of(options)), counted()):
             sys.stdout.write(text)
     names = {name for bits in flagged if bits for name in flag_text(bits).split("|")}
     if names:
