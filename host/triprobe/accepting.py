@@ -6,6 +6,9 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
+from triprobe.arrays import Floats
 from triprobe.errors import TriprobeError
 from triprobe.units import parse_frequency_hz, parse_length_mm, parse_time_s
 
@@ -31,6 +34,17 @@ def _as_number(name: str, value: object, parse: Callable[[str], float], wanted: 
         if math.isfinite(number := float(value)):  # type: ignore[arg-type]
             return number
     except (TypeError, ValueError, OverflowError):
+        pass
+    raise wrong_kind(name, value, wanted)
+
+
+def as_floats(name: str, value: object, wanted: str, most_axes: int = 1) -> Floats:
+    """Return real numbers as an array of one axis or more."""
+    try:
+        array = np.atleast_1d(np.asarray(value))
+        if value is not None and array.ndim <= most_axes and not np.iscomplexobj(array):
+            return array.astype(float)
+    except (TypeError, ValueError):
         pass
     raise wrong_kind(name, value, wanted)
 

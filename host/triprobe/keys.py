@@ -9,8 +9,8 @@ KEY_NAMES = ("up", "down", "left", "right", "press", "a", "b", "x", "y")
 
 def key_names(keys: Iterable[str]) -> list[str]:
     """Return the names in lower case. Raises, before any key is pressed, if one is unknown."""
-    names = [key.lower() for key in keys]
+    names = [str(key).lower() for key in keys]
     for name in names:
         if name not in KEY_NAMES:
-            raise TriprobeError(f"there is no key {name!r}; use {', '.join(KEY_NAMES)}")
+            raise TriprobeError(f"there is no key {name[:40]!r}; use {', '.join(KEY_NAMES)}")
     return names

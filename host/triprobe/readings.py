@@ -3,14 +3,14 @@
 import itertools
 import numbers
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from shared_math import flags as device_flags
-from triprobe.accepting import wrong_kind
+from triprobe.accepting import as_floats, wrong_kind
 from triprobe.arrays import Complexes, Floats, Integers, Mask
 from triprobe.errors import TriprobeError
 from triprobe.record import Record, Records
@@ -87,7 +87,10 @@ class _Rows:
     row_records: Records | None = field(default=None, repr=False)  # only if it changes
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "frequency_hz", np.atleast_1d(self.frequency_hz).astype(float))
+        for name, unit in (("frequency_hz", "Hz"), ("time_s", "s"), ("position_mm", "mm")):
+            if (given := getattr(self, name)) is not None or name == "frequency_hz":
+                wanted = f"a number in {unit} for each row"
+                object.__setattr__(self, name, as_floats(name, given, wanted))
         for name in ("flag_bits", "lost"):
             if not len(getattr(self, name)):
                 object.__setattr__(self, name, np.zeros(len(self), np.int64))
@@ -115,9 +118,15 @@ class _Rows:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """Return the parts' rows, one after another."""
+        parts = list(parts) if isinstance(parts, Iterator) else parts
+        if not isinstance(parts, Sized) or not all(isinstance(part, cls) for part in parts):
+            raise wrong_kind("what is to be joined", parts, f"a list of {cls.__name__}s")
         if not len(parts):
             raise TriprobeError("there is nothing to join; pass a list of one part or more")
         names = parts[0]._columns().keys() - {"row_records"}
+        for name in names & {"time_s", "position_mm"}:
+            if any(getattr(part, name) is None for part in parts):
+                raise TriprobeError(f"only some parts have {name}; pass parts of one kind")
         for name in ("volts", "reported_gamma"):
             if any(getattr(part, name, None) is None for part in parts):
                 names -= {name}

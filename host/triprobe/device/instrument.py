@@ -1,6 +1,7 @@
 """An instrument, as a program uses it."""
 
 import contextlib
+import numbers
 import os
 from collections.abc import Generator
 from pathlib import Path
@@ -67,6 +68,8 @@ class Instrument:
         """Take one sweep. `progress` is called with the points done and their total."""
         link = self._connection.link
         ends = as_hz("start_hz", start_hz), as_hz("stop_hz", stop_hz)
+        if progress and not callable(progress):
+            raise wrong_kind("progress", progress, "a function of the points done and their total")
         points = None if points is None else as_count("points", points)
         with all_or_none(link) if any(ends) or points else contextlib.nullcontext():
             set_span(link, *ends, points)
@@ -84,6 +87,8 @@ class Instrument:
 
     def check(self, *, count: int = 10, tolerance: float | None = None) -> Check:
         """Compare the instrument's answers with numpy's, on live readings and on fixed vectors."""
+        if not isinstance(tolerance, numbers.Real | None):
+            raise wrong_kind("the tolerance", tolerance, "a difference in Γ, such as 1e-4")
         return cross_check(read_state(self._connection.link), as_count("count", count), tolerance)
 
     def zero(self) -> tuple[float, ...]:
