@@ -9,6 +9,7 @@ import pytest
 
 import triprobe
 from shared_math import flags
+from tests.permittivity_trials import MISTAKES, reflection, tally
 from tests.support import WR90, column, result_of, rows
 from tests.test_analysis import HZ, motion, slab
 from tools import rigs
@@ -91,11 +92,7 @@ def test_a_wrong_setup_is_withheld(result, line, mm, cause):
 
 
 def test_a_forgotten_short_is_withheld():
-    inner = np.sqrt((2 * np.pi * HZ / 299792458e3) ** 2 * FR4 - (np.pi / 22.86) ** 2)
-    face, echo = (WR90.line.beta(HZ) - inner) / (WR90.line.beta(HZ) + inner), np.exp(-12j * inner)
-    found = triprobe.permittivity(
-        result_of(HZ, face * (1 - echo) / (1 - face**2 * echo)), "WR-90", 6
-    )
+    found = triprobe.permittivity(result_of(HZ, reflection(HZ, WR90.line, FR4, 6, 0)), "WR-90", 6)
     assert_withheld(found, "no_fit")
     assert "check the short" in found.notes[0]
 
@@ -270,3 +267,23 @@ def test_the_library_takes_networks_files_and_names():
 def test_the_library_says_what_to_pass(call, cause):
     with pytest.raises(TriprobeError, match=cause):
         call(slab(FR4, 6))
+
+
+@pytest.mark.parametrize("kind", ["sound", "two gaps"])
+def test_random_samples_lie_within_their_uncertainty(kind):
+    ends, within = tally(kind, 20)
+    assert ends["right"] >= 14 and not ends["wrong"] and within.min() > 0.88
+
+
+@pytest.mark.parametrize("kind", MISTAKES)
+def test_random_samples_with_a_mistake_are_withheld(kind):
+    assert tally(kind, 6)[0]["wrong"] <= 1
+
+
+def test_a_lossless_sample_on_the_bare_virtual_instrument(start):
+    with triprobe.connect(start(rigs.make_bench("slab:2.05-0.0006j:10mm")).port.url) as instrument:
+        found = triprobe.permittivity(instrument.sweep(points=41), "WR-90", 10)
+    print(found.summary, found.notes, set(found.flags))
+    bound = re.search(r"below what can be resolved \(ε″ < (.*?)\)", found.summary)
+    assert float(bound[1]) > 0.0006 and all(found.flags)
+    assert np.median(found.eps_real) == pytest.approx(2.05, abs=0.01)

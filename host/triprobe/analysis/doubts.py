@@ -19,6 +19,7 @@ _MOST_DRIFT = 0.01  # of ε, if the residual is a trend
 _FAR_BETTER = 3.0
 _FEWEST_FOR_TREND = 8
 _TRIED_ROOTS = 3
+_OPEN_GUIDE = -0.25j  # roughly what an open flange reflects
 _NOISE_EXCESS = 0.48  # the median size of round noise, in units of its u95
 _THIN_X = 1.3
 _LIKELY_DISPERSION = 0.08  # of ε, across the band
@@ -59,12 +60,21 @@ def _other_planes(data: Measurements, most_eps: float) -> Iterator[tuple[Fit, st
             yield fit, f"if the face lies {where} the plane of Γ (check that plane)"
 
 
+def _other_ends(data: Measurements, most_eps: float) -> Iterator[tuple[Fit, str]]:
+    for end in (0, _OPEN_GUIDE if data.line.width_mm else 1):
+        bare = replace(data, end=end)
+        for start in search.candidates(bare, most_eps)[0][:1]:
+            yield dispersion.steady(bare, start), "with no short behind it (check the short)"
+
+
 def _other_setups(data: Measurements, eps: complex, below: float) -> list[tuple[Fit, str]]:
     """Return each mistake under which a steady ε leaves a misfit below some size; best first."""
     if not _has_trend(data):
         return []
     most_eps = max(search.MOST_EPS, 2 * abs(eps))
-    tried = [*_other_lines(data, most_eps), *_other_planes(data, most_eps)]
+    tried = [
+        pair for kind in (_other_lines, _other_planes, _other_ends) for pair in kind(data, most_eps)
+    ]
     tried.sort(key=lambda pair: pair[0].misfit)
     return [pair for pair in tried if pair[0].misfit < min(below, 2 * tried[0][0].misfit)]
 
@@ -84,18 +94,25 @@ def _is_material(data: Measurements, fit: Fit) -> bool:
 def judge(data: Measurements, eps: complex) -> Verdict:
     """Return whether a steady or smoothly dispersive ε near `eps` fits the band."""
     strict = fit = dispersion.material(data, eps)
-    if fit.excess <= 1.5 * _NOISE_EXCESS:
+    plain = dispersion.steady(data, eps)
+    close, steep = fit.excess <= 1.5 * _NOISE_EXCESS, False
+    if close and plain.misfit < 2 * strict.misfit:
         return Verdict(fit, True)
-    falling = dispersion.material(data, eps, _MOST_FALL)
-    if steep := 1.5 * falling.misfit < strict.misfit:
-        fit = falling
+    if not close:
+        falling = dispersion.material(data, eps, _MOST_FALL)
+        if steep := 1.5 * falling.misfit < strict.misfit:
+            fit = falling
     # A fall that no material has is no better an account than a mistake is.
     below = max(strict.misfit / _FAR_BETTER, 1.3 * fit.misfit * steep)
+    # Nor is a curve, where the mistake leaves less to explain, and that within the readings' error.
+    below = max(
+        below, min(strict.misfit, plain.misfit / 2, float(np.median(data.u95[data.present])))
+    )
     if setups := _other_setups(data, eps, below):
         named = dict.fromkeys(text for other, text in setups if other.excess <= 1)
         return Verdict(fit, False, setups=list(named)[:2])
     fits = fit.excess <= 1 or fit.misfit < search.CALIBRATION_ERROR or _is_material(data, fit)
-    return Verdict(fit, fits, max(1, fit.excess / _NOISE_EXCESS), steep)
+    return Verdict(fit, fits, 1 if close else fit.excess / _NOISE_EXCESS, steep)
 
 
 def cause_of_misfit(data: Measurements, verdict: Verdict) -> str:

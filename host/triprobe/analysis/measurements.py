@@ -42,6 +42,7 @@ class Measurements:
     hz: Floats
     gamma: Complexes
     u95: Floats
+    end: complex = -1
 
     def at(self, columns: Integers | Mask) -> "Measurements":
         """Return only some of the frequencies."""
@@ -82,7 +83,7 @@ class Measurements:
         """Return each Γ. `slips` has a column for each frequency, or one for all."""
         plane, thicker, wider = self.slip_mm @ slips
         sample = Sample(
-            self.line, self.thickness_mm[:, None] + thicker, self.gap_mm[:, None] + wider
+            self.line, self.thickness_mm[:, None] + thicker, self.gap_mm[:, None] + wider, self.end
         )
         turn = np.exp(-2j * self.line.beta(self.hz) * plane)
         return np.asarray(sample.reflection(self.hz, eps) * turn)

@@ -21,6 +21,7 @@ class Sample:
     line: Line
     thickness_mm: float | Floats
     gap_mm: float | Floats = 0.0
+    end: complex = -1  # what reflects behind the gap; `root` takes it for a short
 
     def _free_x(self, frequency_hz: ArrayLike) -> Floats:
         return np.asarray(np.multiply(frequency_hz, 2 * np.pi * self.thickness_mm / LIGHT_MM_S))
@@ -39,7 +40,7 @@ class Sample:
         """Return Γ at the face."""
         beta, x = self.line.beta(frequency_hz), self.x(frequency_hz, eps)
         face = (beta * self.thickness_mm - x) / (beta * self.thickness_mm + x)
-        short = -np.exp(-2j * beta * self.gap_mm)
+        short = self.end * np.exp(-2j * beta * self.gap_mm)
         echo = (short - face) / (1 - face * short) * np.exp(-2j * x)
         return np.asarray((face + echo) / (1 + face * echo))
 

@@ -38,7 +38,7 @@ def candidates(data: Measurements, most_eps: float) -> tuple[Complexes, Floats]:
         for index, rows in enumerate(data.present) if rows.any()
     ])[:, None]  # fmt: skip
     which, rows = np.nonzero(data.present)
-    sample = Sample(data.line, data.thickness_mm[which], data.gap_mm[which])
+    sample = Sample(data.line, data.thickness_mm[which], data.gap_mm[which], data.end)
     hz, gamma, thickest = data.hz[rows], data.gamma[which, rows], data.thickest
     for _ in range(15):  # Gauss-Newton, weighted so that a few bad rows do not count
         error, slope = gamma - sample.reflection(hz, eps), sample.slope(hz, eps)
