@@ -35,7 +35,9 @@ def test_the_hosts_files_open(release):
 def test_the_boards_data_open(release, start, attach):
     paths = [path for path in (release / "data").rglob("*") if path.is_file()]
     data = {f"/{path.relative_to(release).as_posix()}": path.read_bytes() for path in paths}
-    rig = start(data=data)
+    bench = rigs.make_bench()
+    bench.ideal_amplifier = True  # as on the bench that these calibrations were made on
+    rig = start(bench, data)
     device = attach(rig)
     settings = json.loads(json.loads(device.query("SYST:STAT?").replace('""', '\\"')))["settings"]
     assert json.loads(data[rigs.SETTINGS])["settings"].items() <= settings.items()
