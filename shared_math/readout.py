@@ -25,9 +25,9 @@ def vswr(size: float) -> float:
     return (1.0 + size) / (1.0 - size) if size < 1.0 else INFINITY
 
 
-def impedance(re: float, im: float) -> tuple[float, float]:
-    """Return the normalized impedance (1 + Γ)/(1 − Γ) as resistance and reactance."""
+def impedance(re: float, im: float, line: float = 1.0) -> tuple[float, float]:
+    """Return (1 + Γ)/(1 − Γ) times the line's impedance, as resistance and reactance."""
     distance = (1.0 - re) * (1.0 - re) + im * im
     if distance == 0.0:
         return INFINITY, 0.0
-    return (1.0 - re * re - im * im) / distance, 2.0 * im / distance
+    return line * (1.0 - re * re - im * im) / distance, line * 2.0 * im / distance

@@ -25,6 +25,13 @@ class Stopwatch:
         self.micros = micros
 
 
+class Clock(Stopwatch):
+    """The time since power-on. `instrument.calendar` keeps the date in it."""
+
+    power_on_s = 0  # since the calendar began
+    given = 0  # which of the date and the time a host has set
+
+
 class Schedule(Stopwatch):
     """Falls due at once and then at a fixed interval, without drift and without bursts."""
 

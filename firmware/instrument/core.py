@@ -7,6 +7,7 @@ import micropython
 from drivers.adf4351 import frequency_range
 from instrument import Conflict, slots, storage
 from instrument.acquisition import UNFINISHED, Reading
+from instrument.clock import Clock
 from instrument.settings import SCHEMA, allowed
 from modules import load
 from shared_math import flags
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from shared_math.permittivity import Permittivity
     from shared_math.table import Table
 
+    Setup = dict[str, Any]
+
 _FREQUENCIES = ("frequency_hz", "start_hz", "stop_hz")
 _ZEROS = ("zero1_nv", "zero2_nv", "zero3_nv")
 _SOURCE = ("source", "multiplier", "reference_hz", "power")
@@ -42,8 +45,9 @@ _RESET = ("points", "samples", "mains_hz", "mains_cycles", "extension_nm")
 # Changing these leaves readings as they are.
 _PASSIVE = (
     "view", "plot", "log_interval_s", "backlight_s", "low_battery_mv",
-    "thickness_nm", "gap_nm", "guess_milli",
+    "thickness_nm", "gap_nm", "guess_milli", "line_milliohm", "z_unit",
 )  # fmt: skip
+_VACUUM_OHM = 376.730313
 
 # With no calibration, below this there is no signal: it lies just above the offset that the
 # reference amplifiers add. After a re-zero a tenth of it serves.
@@ -61,6 +65,7 @@ class Instrument:
         self.settings = settings
         self.values = settings.values
         self.faults = faults
+        self.clock = Clock()
         self.revision = 0  # rises with each change that affects readings
         self.output = True
         self.hold = False  # freezes the screen's readings, and nothing else
@@ -146,6 +151,21 @@ class Instrument:
         )  # fmt: skip
         return found
 
+    def line_ohm(self, frequency_hz: int) -> float:
+        """Return the line's impedance: as it is set, or else a guide's for TE10, or 50 Ω."""
+        geometry = self.geometry
+        if self.values["line_milliohm"] or not 0 < geometry.cutoff_hz < frequency_hz:
+            return float(self.values["line_milliohm"] / 1000 or 50)
+        return _VACUUM_OHM * frequency_hz / geometry.guided_hz(frequency_hz)
+
+    def still_has(self, setup: "Setup | None", but_for: tuple[str, ...]) -> bool:
+        """Return whether readings are made as they were with an earlier `setup`."""
+        if setup is not None and setup is not self.setup:
+            for name, value in self.setup.items():
+                if setup[name] != value and name not in but_for and name not in _PASSIVE:
+                    return False
+        return setup is not None
+
     def setting(self, name: str) -> "Any":
         """Return a setting, or `centre_hz` or `span_hz`, which follow from the sweep's ends."""
         if name == "centre_hz":
@@ -170,6 +190,8 @@ class Instrument:
         values = self.values
         changed = [name for name in changes if changes[name] != values[name]]
         values.update(changes)
+        if "adc" in changed or ("gain" in changed and values["adc"] == "ads131m04"):
+            values["zero_for"] = -1  # each converter has offsets of its own
         if values["start_hz"] > values["stop_hz"]:  # one end pushes the other, as on a VNA
             values["stop_hz"] = values["start_hz"] = changes.get("start_hz", values["stop_hz"])
         # Choosing a chip again looks for it again, in case it has been plugged in since.
@@ -295,6 +317,11 @@ class Instrument:
             detectors = Detectors(self.zero or (0.0, 0.0, 0.0), floor=floor)
         self.solver = Solver(geometry, detectors, values["extension_nm"])
         self.mismatch = self._find_mismatch(table) if table else ""
+        # How readings are made from now on. It is never changed, so those who keep them keep it.
+        self.setup: Setup = dict(
+            values, checksum=table.checksum if table else 0, floor_v=detectors.floor,
+            calibration_date=table.header["date"] if table else "",
+        )  # fmt: skip
         self.acquisition.configure(values)
         self.revision = self.revision + 1 & 0xFFFF
         self._tuned_hz = 0

@@ -36,6 +36,8 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "mains_hz": (0, (0, 50, 60)),
     "mains_cycles": (1, 1, 50),
     "extension_nm": (0, -_LONGEST_NM, _LONGEST_NM),
+    "line_milliohm": (0, 0, 9_999_990),  # 0 for a guide's wave impedance, or 50 Ω
+    "z_unit": ("line", ("line", "ohm")),
     "source": ("manual", ("manual", "adf4351")),
     "multiplier": (1, 1, 96),
     "reference_hz": (25_000_000, 10_000_000, 250_000_000),

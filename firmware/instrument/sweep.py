@@ -5,11 +5,12 @@ from array import array
 from buffers import SWEEP_VALUES
 from instrument import Conflict
 from instrument.acquisition import Reading
+from shared_math.geometry import frequency_text
 from shared_math.table import MAX_POINTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from instrument.core import Instrument
+    from instrument.core import Instrument, Setup
 
 
 class Span:
@@ -32,8 +33,12 @@ def sweep_span(instrument: "Instrument") -> Span:
     values = instrument.values
     if values["source"] == "manual":
         raise Conflict("A sweep needs the ADF4351; the source is set by hand")
-    if values["stop_hz"] - values["start_hz"] < values["points"] - 1:
-        raise Conflict("The span is too narrow to sweep")
+    span_hz = values["stop_hz"] - values["start_hz"]
+    if not span_hz:
+        where = frequency_text(values["stop_hz"])
+        raise Conflict("The sweep starts and stops at %s; set its other end" % where)
+    if span_hz < values["points"] - 1:
+        raise Conflict("A span of %d Hz is too narrow for %d points" % (span_hz, values["points"]))
     return Span(values["start_hz"], values["stop_hz"], values["points"])
 
 
@@ -47,6 +52,7 @@ class Sweep:
         self._reading = Reading()
         self.span = Span(1, 2, 2)
         self.revision = -1
+        self.setup: Setup | None = None
         self.run = 0  # rises at each fresh start
         self.taken = 0  # points since then, over all passes
         self.continuous = False
@@ -63,6 +69,7 @@ class Sweep:
         self.run += 1
         self.taken = 0
         self.revision = self._instrument.revision
+        self.setup = self._instrument.setup
         self.problem = ""
         try:
             self.span = sweep_span(self._instrument)
@@ -81,6 +88,18 @@ class Sweep:
     def abort(self) -> None:
         """Stop a triggered sweep."""
         self.triggered = False
+
+    def clear(self) -> None:
+        """Stop, and drop the points."""
+        self.triggered = self.kept = False
+        self.run += 1
+        self.taken = 0
+        self.revision = -1
+
+    def is_current(self) -> bool:
+        """Return whether it is whole, and was taken as the instrument is now set."""
+        whole = self.taken >= self.span.points
+        return whole and self._instrument.still_has(self.setup, ("frequency_hz",))
 
     def step(self) -> bool:
         """Work on the next point."""

@@ -1,12 +1,23 @@
 """The whole command table, and finding a header in it."""
 
-from remote import measure_commands, setting_commands, storage_commands, syntax, system_commands
+from modules import load, unload
+from remote import (
+    errors,
+    measure_commands,
+    setting_commands,
+    storage_commands,
+    syntax,
+    system_commands,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from remote.session import Command
+
+# These are in memory only while a host uses them.
+_LOADED_LATE = ("remote.clock_commands", "remote.trace_commands")
 
 
 def candidates(start: str = "") -> "Iterator[Command]":
@@ -16,14 +27,27 @@ def candidates(start: str = "") -> "Iterator[Command]":
             if start in command[0]:
                 yield command
     yield from setting_commands.generated(start)
+    for name in _LOADED_LATE:
+        for command in load(name).COMMANDS:
+            if start in command[0]:
+                yield command
+
+
+def drop_late_ones() -> None:
+    """Free the heap of the groups that were loaded late."""
+    unload("instrument.calendar", *_LOADED_LATE)
 
 
 def find(header: str) -> "Command | None":
-    """Return the command that an upper-case header names."""
+    """Return the command that an upper-case header names. Its words may have the suffix 1."""
     is_query = header[-1] == "?"
-    words = (header[:-1] if is_query else header).split(":")
+    given = (header[:-1] if is_query else header).split(":")
+    words = given if header[0] == "*" else [word.rstrip("0123456789") for word in given]
     for command in candidates(words[-1][:3]):  # every short form shows its first letters
         pattern = command[0]
         if (pattern[-1] == "?") == is_query and syntax.header_matches(words, pattern.rstrip("?")):
+            for index, word in enumerate(words):
+                if given[index] not in (word, word + "1"):
+                    raise errors.ScpiError(errors.HEADER_SUFFIX, "there is only " + word + "1")
             return command
     return None

@@ -8,6 +8,7 @@ DATA_TYPE = const(-104)
 EXTRA_PARAMETER = const(-108)
 MISSING_PARAMETER = const(-109)
 UNDEFINED_HEADER = const(-113)
+HEADER_SUFFIX = const(-114)
 NUMERIC_DATA = const(-120)
 EXPONENT = const(-123)
 INVALID_SUFFIX = const(-131)
@@ -34,6 +35,7 @@ _TEXTS = {
     EXTRA_PARAMETER: "Parameter not allowed",
     MISSING_PARAMETER: "Missing parameter",
     UNDEFINED_HEADER: "Undefined header",
+    HEADER_SUFFIX: "Header suffix out of range",
     NUMERIC_DATA: "Numeric data error",
     EXPONENT: "Exponent too large",
     INVALID_SUFFIX: "Invalid suffix",

@@ -7,34 +7,28 @@ from instrument import Conflict
 from instrument.sweep import sweep_span
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
+from remote.syntax import numbers
 from shared_math import flags, readout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Iterator
 
     from instrument.acquisition import Reading
     from remote.context import Context
     from remote.session import Command
 
-_NOT_A_NUMBER = "9.91E+37"
 _LONGEST_INTERVAL_US = 86_400_000_000
 
 
-def _numbers(values: "tuple[float, ...]", valid: bool = True) -> str:
-    """Return numbers as SCPI has them, with its own values for infinity and for no number."""
-    if not valid:
-        return ",".join([_NOT_A_NUMBER] * len(values))
-    return ",".join(["9.9E+37" if v == readout.INFINITY else "%.8G" % v for v in values])
-
-
 def _gamma(reading: "Reading") -> str:
-    return _numbers((reading.re, reading.im), not reading.flags & flags.INVALID)
+    return numbers((reading.re, reading.im), not reading.flags & flags.INVALID)
 
 
 def _take(context: "Context") -> "Iterator[None]":
     instrument = context.instrument
     yield from instrument.read(instrument.values["frequency_hz"], context.reading)
+    context.setup, context.swept = instrument.setup, False
     context.meter.offer(context.reading)
 
 
@@ -48,10 +42,39 @@ def _read(context: "Context") -> "Iterator[str | None]":
     yield _gamma(context.reading)
 
 
+def _has_reading(context: "Context") -> bool:
+    return context.instrument.still_has(context.setup, ("start_hz", "stop_hz", "points"))
+
+
 def _last(context: "Context") -> "Reading":
-    if context.reading.revision < 0:
-        raise ScpiError(errors.CORRUPT_DATA, "send READ? first")
+    if not _has_reading(context):
+        raise ScpiError(errors.CORRUPT_DATA, "no reading has these settings; send READ? first")
     return context.reading
+
+
+def _fetch(context: "Context") -> "str | Iterator[str | None]":
+    return _read(context) if context.free_running else _gamma(_last(context))
+
+
+def _questionable(context: "Context") -> str:
+    bits = 0
+    if context.swept:
+        for index in range(context.sweep.filled):
+            bits |= context.sweep.flags[index]
+    elif context.setup:
+        bits = context.reading.flags
+    return str(bits)
+
+
+def ohms(context: "Context", reading: "Reading") -> tuple[float, float]:
+    """Return a reading's resistance and reactance."""
+    line_ohm = context.instrument.line_ohm(reading.frequency_hz)
+    return readout.impedance(reading.re, reading.im, line_ohm)
+
+
+def _impedance(context: "Context") -> str:
+    reading = _last(context)
+    return numbers(ohms(context, reading), not reading.flags & flags.INVALID)
 
 
 def _readout(context: "Context") -> str:
@@ -59,12 +82,12 @@ def _readout(context: "Context") -> str:
     re, im = reading.re, reading.im
     size = readout.magnitude(re, im)
     values = (size, readout.phase_deg(re, im), readout.return_loss_db(size), readout.vswr(size))
-    return _numbers(values + readout.impedance(re, im), not reading.flags & flags.INVALID)
+    return numbers(values + readout.impedance(re, im), not reading.flags & flags.INVALID)
 
 
 def _volts(context: "Context") -> str:
     reading = _last(context)
-    return _numbers((reading.v1, reading.v2, reading.v3))
+    return numbers((reading.v1, reading.v2, reading.v3))
 
 
 def _frame(context: "Context", reading: "Reading", index: int = 0) -> str:
@@ -75,20 +98,6 @@ def _frame(context: "Context", reading: "Reading", index: int = 0) -> str:
 def _read_frame(context: "Context") -> "Iterator[str | None]":
     yield from _take(context)
     yield quote(_frame(context, context.reading))
-
-
-def _trace(describe: "Callable[[Reading], str]") -> "Callable[[Context], Iterator[str | None]]":
-    def query(context: "Context") -> "Iterator[str | None]":
-        sweep = context.sweep
-        while sweep.triggered:
-            yield None
-        if sweep.filled < sweep.span.points:
-            raise ScpiError(errors.CORRUPT_DATA, "there is no whole sweep; send INIT first")
-        sweep.kept = True
-        for index in range(sweep.span.points):
-            yield ("," if index else "") + describe(sweep.point(index))
-
-    return query
 
 
 def _trace_frames(context: "Context", first_text: str, count_text: str) -> "Iterator[str]":
@@ -131,7 +140,7 @@ def _permittivity(context: "Context") -> "Iterator[str | None]":
     yield from _take(context)
     found = yield from context.instrument.permittivity(context.reading)
     real, imag, doubtful = found or (0.0, 0.0, True)
-    yield "%s,%d" % (_numbers((real, imag), found is not None), doubtful)
+    yield "%s,%d" % (numbers((real, imag), found is not None), doubtful)
 
 
 def _displacement(context: "Context") -> "Iterator[str | None]":
@@ -139,7 +148,7 @@ def _displacement(context: "Context") -> "Iterator[str | None]":
         raise Conflict("motion is followed only after DISP:VIEW DISP")
     yield from _take(context)
     tracker = context.meter.tracker()
-    yield "%s,%d" % (_numbers((tracker.displacement_mm * 1e-3,)), tracker.doubtful)
+    yield "%s,%d" % (numbers((tracker.displacement_mm * 1e-3,)), tracker.doubtful)
 
 
 def _centre(context: "Context") -> None:
@@ -150,16 +159,14 @@ def _centre(context: "Context") -> None:
 COMMANDS: "tuple[Command, ...]" = (
     ("READ?", 0, 0, _read),
     ("READ:FRAMe?", 0, 0, _read_frame),
-    ("FETCh?", 0, 0, lambda c: _gamma(_last(c))),
+    ("FETCh?", 0, 0, _fetch),
     ("FETCh:FLAGs?", 0, 0, lambda c: quote(flags.describe(_last(c).flags))),
     ("FETCh:VOLTage?", 0, 0, _volts),
     ("FETCh:READout?", 0, 0, _readout),
-    ("STATus:QUEStionable:CONDition?", 0, 0, lambda c: str(_last(c).flags)),
-    ("INITiate[:IMMediate]", 0, 0, lambda c: c.sweep.trigger()),
+    ("FETCh:IMPedance?", 0, 0, _impedance),
+    ("STATus:QUEStionable:CONDition?", 0, 0, _questionable),
+    ("INITiate[:IMMediate]", 0, 0, lambda c: c.trigger()),
     ("ABORt", 0, 0, lambda c: c.sweep.abort()),
-    ("TRACe[:DATA]?", 0, 0, _trace(_gamma)),
-    ("TRACe:FREQuency?", 0, 0, _trace(lambda point: str(point.frequency_hz))),
-    ("TRACe:FLAGs?", 0, 0, _trace(lambda point: str(point.flags))),
     ("TRACe:COUNt?", 0, 0, lambda c: "%d,%d" % (c.sweep.filled, c.sweep.triggered)),
     ("TRACe:FRAMe?", 2, 2, _trace_frames),
     ("STReam:STARt", 0, 2, _start_stream),

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     # A pattern, with `?` for a query; the fewest and most parameters; and the handler. It gets
     # the context and the parameters. It returns a reply, nothing, or a generator that yields
-    # parts of a reply, or None while it waits.
+    # parts of a reply, as text or bytes, or None while it waits.
     Command = tuple[str, int, int, Callable[..., Any]]
 
 _ABANDONED_MS = const(500)  # a reply that nobody takes for this long gives way to a new command
@@ -46,6 +46,8 @@ class Session:
         """Whether a host is at work, so that the screen should take less of the time."""
         if self._active_ms is not None and ticks_diff(ticks_ms(), self._active_ms) > _RECENT_MS:
             self._active_ms = None
+            self._cache = {}
+            commands.drop_late_ones()
         return self._active_ms is not None or self._context.stream.running
 
     def step(self) -> bool:
@@ -160,7 +162,7 @@ class Session:
         separator = b";" if self._replying else b""
         for part in (result,) if whole else result:
             if part is not None:
-                self._output += separator + part.encode()
+                self._output += separator + (part.encode() if isinstance(part, str) else part)
                 self._replying = True
                 separator = b""
             if not whole:

@@ -26,6 +26,7 @@ _NUMBERS = (
     ("[SENSe]:AVERage:CYCLes", "mains_cycles", "", 0),
     ("[SENSe]:ADC:GAIN", "gain", "", 0),
     ("[SENSe]:CORRection:EXTension", "extension_nm", "M", 9),
+    ("[SENSe]:CORRection:IMPedance[:INPut][:MAGNitude]", "line_milliohm", "OHM", 3),
     ("SOURce:MULTiplier", "multiplier", "", 0),
     ("SOURce:REFerence", "reference_hz", "HZ", 0),
     ("SOURce:POWer", "power", "", 0),
@@ -44,6 +45,7 @@ _CHOICES = (
     ("[SENSe]:ADC:TYPE", "adc", ("ONCHip", "ADS131M04")),
     ("SOURce:TYPE", "source", ("MANual", "ADF4351")),
     ("DISPlay:VIEW", "view", ("METer", "SMITh", "SWEep", "PERMittivity", "DISPlacement")),
+    ("DISPlay:IMPedance", "z_unit", ("NORMalized", "OHM")),
 )
 
 

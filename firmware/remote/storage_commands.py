@@ -86,6 +86,11 @@ def _end(context: "Context") -> "Iterator[None]":
         _drop_upload(context)
 
 
+def _zero(context: "Context") -> str:
+    zero = context.instrument.zero
+    return syntax.numbers(tuple(zero or (0.0, 0.0, 0.0)), zero is not None)
+
+
 def _file_path(text: str) -> str:
     name = syntax.string(text)
     if any(part in ("", ".", "..") for part in name.split("/")):
@@ -120,6 +125,8 @@ COMMANDS: "tuple[Command, ...]" = (
     ("CALibration:TRANsfer:DATA", 2, 2, _data),
     ("CALibration:TRANsfer:END", 0, 0, _end),
     ("CALibration:ZERO", 0, 0, lambda c: dark.zero(c.instrument)),
+    ("CALibration:ZERO?", 0, 0, _zero),
+    ("CALibration:ZERO:CLEar", 0, 0, lambda c: c.instrument.change(zero_for=-1)),
     ("MMEMory:CATalog?", 0, 0, _catalog),
     ("MMEMory:DATA?", 2, 2, lambda c, name, at: _chunk(_file_path(name), at)),
     ("MMEMory:DELete", 1, 1, _delete_file),

@@ -5,6 +5,9 @@ from micropython import const
 from remote import errors
 from remote.errors import ScpiError
 
+NO_NUMBER = 9.91e37
+INFINITE = 9.9e37
+
 _PREFIXES = {"T": 12, "G": 9, "MA": 6, "K": 3, "": 0, "M": -3, "U": -6, "N": -9}
 _MOST_EXPONENT = const(40)
 _MOST_DIGITS = const(60)
@@ -106,10 +109,23 @@ def number(text: str, unit: str = "", places: int = 0) -> int:
         places += -int(size) if suffix[1] == "-" else int(size)
         suffix = suffix[end:].strip()
     if suffix:
-        prefix = "MA" if suffix == "MHZ" else suffix[: -len(unit)]  # the standard's one exception
+        prefix = "MA" if suffix in ("MHZ", "MOHM") else suffix[: -len(unit)]  # as the standard has
         if not unit or not suffix.endswith(unit) or prefix not in _PREFIXES:
             raise ScpiError(errors.INVALID_SUFFIX, "the unit is " + (unit or "none"))
         places += _PREFIXES[prefix]
     value: int = int(digits)
     value = value * 10**places if places >= 0 else (2 * value // 10**-places + 1) // 2
     return int(-value if text[0] == "-" else value)
+
+
+def _number_text(value: float) -> str:
+    if isinstance(value, int):
+        return str(value)
+    if value == NO_NUMBER:
+        return "9.91E+37"
+    return "%.8G" % value if abs(value) < INFINITE else "9.9E+37" if value > 0 else "-9.9E+37"
+
+
+def numbers(values: "tuple[float, ...]", valid: bool = True) -> str:
+    """Return numbers as SCPI has them, with its own values for infinity and for no number."""
+    return ",".join([_number_text(value if valid else NO_NUMBER) for value in values])

@@ -25,9 +25,10 @@ def _identify(_: "Context") -> str:
     return "triprobe,reflectometer,%s,%s" % (hexlify(machine.unique_id()).decode(), VERSION)
 
 
-def _reset(context: "Context") -> None:
-    context.sweep.abort()
-    context.sweep.kept = False
+def reset(context: "Context") -> None:
+    """Restore the measurement settings, and drop what was measured."""
+    context.reset()
+    context.sweep.clear()
     context.instrument.reset()
 
 
@@ -125,7 +126,7 @@ def _set_hold(context: "Context", text: str) -> None:
 
 COMMANDS: "tuple[Command, ...]" = (
     ("*IDN?", 0, 0, _identify),
-    ("*RST", 0, 0, _reset),
+    ("*RST", 0, 0, reset),
     ("*CLS", 0, 0, _clear),
     ("*OPC", 0, 0, _complete),
     ("*OPC?", 0, 0, _is_complete),

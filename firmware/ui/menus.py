@@ -36,6 +36,7 @@ _NUMBERS: "dict[str, tuple[Any, ...]]" = {
     "l12_nm": ("Probe 1 to 2",) + _MM,
     "l23_nm": ("Probe 2 to 3",) + _MM,
     "port_nm": ("Probe 1 to port",) + _MM,
+    "line_milliohm": ("Z0 (0: its own)", "ohm", (4, 2, 3)),
     "thickness_nm": ("Thickness", "mm", (3, 3, 6)),
     "gap_nm": ("Air gap", "mm", (3, 3, 6)),
     "guess_milli": ("Guess of ε′", "", (3, 2, 3)),
@@ -53,9 +54,9 @@ _MENUS = {
     "Averaging": ("samples", "mains_hz", "mains_cycles"),
     "Source": ("source", "multiplier", "reference_hz", "power", "settle_us"),
     "ADC": ("adc", "gain"),
-    "Fixture": ("line", "l12_nm", "l23_nm", "port_nm", "width_nm", "velocity_ppb"),
+    "Fixture": ("line", "l12_nm", "l23_nm", "port_nm", "width_nm", "velocity_ppb", "line_milliohm"),
     "Sample": ("thickness_nm", "gap_nm", "guess_milli"),
-    "System": ("log_interval_s", "backlight_s", "low_battery_mv", "About"),
+    "System": ("log_interval_s", "backlight_s", "low_battery_mv", "z_unit", "About"),
 }  # fmt: skip
 # Setting: label, and a name for each of its choices.
 _CHOICES = {
@@ -63,6 +64,7 @@ _CHOICES = {
     "adc": ("Type", ("On-chip", "ADS131M04")),
     "mains_hz": ("Over mains", ("Off", "50 Hz", "60 Hz")),
     "gain": ("ADS131M04 gain", ("1", "2", "4", "8", "16", "32", "64", "128")),
+    "z_unit": ("Impedance as", ("Z/Z0", "Ohms")),
     "power": ("Power", ("-4 dBm", "-1 dBm", "+2 dBm", "+5 dBm")),
 }
 

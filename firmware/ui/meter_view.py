@@ -44,16 +44,17 @@ class MeterView(ReadingView):
         colour = self.colour(reading)
         re, im = reading.re, reading.im
         size = readout.magnitude(re, im)
+        z_label, z_text = self.impedance(reading)
         texts = [words.BLANK] * 5
         if not reading.flags & flags.INVALID:
             texts = [
                 words.magnitude(size), words.phase(re, im), words.return_loss(size),
-                words.vswr(size), words.impedance(re, im),
+                words.vswr(size), z_text,
             ]  # fmt: skip
         canvas.text(2, TOP + 14, "|Γ|", CYAN)
         canvas.text(30, TOP + 1, texts[0], colour, font=LARGE)
         y = TOP + 43
-        for label, text in zip(("Phase", "Return loss", "VSWR", "Z/Z0"), texts[1:]):
+        for label, text in zip(("Phase", "Return loss", "VSWR", z_label), texts[1:]):
             canvas.text(2, y + 5, label, CYAN)
             canvas.text(SIZE - 3, y, text, colour, RIGHT, MEDIUM)
             y += _ROW

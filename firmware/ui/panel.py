@@ -260,6 +260,7 @@ class Panel:
 
     def _each_second(self) -> None:
         self.supply.update()
+        self.instrument.clock.update()
         self._idle_s += 1
         # With no display to say it, the LED tells that a part is missing.
         self._led.value(bool(self.instrument.acquisition.missing) and self._idle_s & 1)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from instrument.acquisition import Reading
     from ui.canvas import Canvas
     from ui.panel import Panel
+    from ui.view import ReadingView
 
 _RADIUS = const(68)
 _X = _RADIUS + 4
@@ -53,15 +54,16 @@ def _draw_chart(canvas: "Canvas") -> None:
     frame.ellipse(_X, _Y, _RADIUS, _RADIUS, GREY, False)
 
 
-def _draw_figures(canvas: "Canvas", reading: "Reading", colour: int) -> None:
+def _draw_figures(canvas: "Canvas", view: "ReadingView", reading: "Reading") -> None:
+    colour, impedance = view.colour(reading), view.impedance(reading)
     re, im = reading.re, reading.im
     size = readout.magnitude(re, im)
     texts = (words.magnitude(size), words.phase(re, im), words.return_loss(size))
     canvas.text(_X + _RADIUS + 10, TOP + 2 * LINE, "|Γ|", CYAN)
     for row, text in enumerate(texts):
         canvas.text(SIZE - 2, TOP + (row + 2) * LINE, text, colour, RIGHT)
-    canvas.text(SIZE - 2, TOP + 5 * LINE + 8, "Z/Z0", CYAN, RIGHT)
-    canvas.text(SIZE - 2, TOP + 6 * LINE + 8, words.impedance(re, im), colour, RIGHT)
+    canvas.text(SIZE - 2, TOP + 5 * LINE + 8, impedance[0], CYAN, RIGHT)
+    canvas.text(SIZE - 2, TOP + 6 * LINE + 8, impedance[1], colour, RIGHT)
 
 
 class SmithView(MeterView):
@@ -101,7 +103,7 @@ class SmithView(MeterView):
             scale = _RADIUS / max(1.0, readout.magnitude(reading.re, reading.im))
             x, y = _X + round(scale * reading.re), _Y - round(scale * reading.im)
             canvas.frame.ellipse(x, y, 3, 3, colour, True)
-            _draw_figures(canvas, reading, colour)
+            _draw_figures(canvas, self, reading)
 
 
 class SmithSweepView(SweptView):
@@ -122,4 +124,4 @@ class SmithSweepView(SweptView):
         if point:
             ghz = decimal_text(point.frequency_hz // 1_000_000, 3)
             canvas.text(SIZE - 2, TOP + 2, "●%s GHz" % ghz, align=RIGHT)
-            _draw_figures(canvas, point, self.colour(point))
+            _draw_figures(canvas, self, point)

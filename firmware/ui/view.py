@@ -81,6 +81,12 @@ class ReadingView(View):
         """Return the revision of the settings that the shown data were taken with."""
         return self.panel.meter.reading.revision
 
+    def impedance(self, reading: "Reading") -> tuple[str, str]:
+        """Return the label and the figure of a reading's impedance."""
+        in_ohms = self.instrument.values["z_unit"] == "ohm"
+        line = self.instrument.line_ohm(reading.frequency_hz) if in_ohms else 1.0
+        return "Z, ohm" if in_ohms else "Z/Z0", words.impedance(reading.re, reading.im, line)
+
     def colour(self, reading: "Reading") -> int:
         """Return the colour for a reading's numbers: only a sound one is white."""
         if reading.flags & flags.INVALID or reading.revision != self.instrument.revision:

@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from shared_math.geometry import decimal_text
+from shared_math.geometry import decimal_text, frequency_text
 from ui.canvas import BOTTOM, CENTRE, CYAN, GREY, LINE, RIGHT, SELECTED, SIZE, TOP, WHITE, YELLOW
 from ui.fonts import MEDIUM
 from ui.view import View
@@ -122,10 +122,21 @@ class NumberEditor(View):
                 raise ValueError(
                     "%s is too small: at least %s %s" % (self._title, least, self._unit)
                 )
+            self._require_a_span()
             self.instrument.change(**{self._name: self._value})
             self.panel.close()
         else:
             super().press(key)
+
+    def _require_a_span(self) -> None:
+        """Refuse an end of the sweep that would push the other end along."""
+        values = self.instrument.values
+        if self._name == "start_hz" and self._value >= values["stop_hz"]:
+            stop = frequency_text(values["stop_hz"])
+            raise ValueError("The start must lie below the stop, %s. Raise that first." % stop)
+        if self._name == "stop_hz" and self._value <= values["start_hz"]:
+            start = frequency_text(values["start_hz"])
+            raise ValueError("The stop must lie above the start, %s. Lower that first." % start)
 
     def draw(self, canvas: "Canvas") -> None:
         canvas.text(4, TOP + 2, self._title, CYAN)

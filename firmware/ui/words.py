@@ -73,11 +73,13 @@ def phase(re: float, im: float) -> str:
     return "%+.1f°" % readout.phase_deg(re, im)
 
 
-def impedance(re: float, im: float) -> str:
-    """Return the normalized impedance."""
-    resistance, reactance = readout.impedance(re, im)
+def impedance(re: float, im: float, line: float) -> str:
+    """Return the impedance, on a line of this impedance."""
+    resistance, reactance = readout.impedance(re, im, line)
     size = max(abs(resistance), abs(reactance))
-    if size > 999.0:
+    if size > 999.0 * line:
         return "∞"
+    if size >= 9999.5:
+        return ">9999"
     digits = "%.2f" if size < 10.0 else "%.1f" if size < 100.0 else "%.0f"
     return digits % resistance + ("-j" if reactance < 0.0 else "+j") + digits % abs(reactance)

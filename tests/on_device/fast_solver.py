@@ -10,6 +10,7 @@ from shared_math.solver import Solver
 main.board.prepare()
 main.storage.prepare()
 solver = main.App(main.Faults()).instrument.solver
+list(__import__("remote.commands").commands.candidates())  # with those that are loaded late
 micropython.qstr_info()
 seed(1)
 count = good = 0

@@ -24,7 +24,7 @@ _T = TypeVar("_T")
 _PATIENCE_S = 600
 _STEP_S = 0.1
 _SET_FREQUENCY = re.compile(
-    rb"(?:^|;)\s*:?(?:SENSE?:)?FREQ(?:UENCY)?(?::CW)?[ \t]+([^;\r\n]+)(?=[;\r\n])", re.I | re.M
+    rb"(?:^|;)\s*:?(?:SENSE?1?:)?FREQ(?:UENCY)?(?::CW)?[ \t]+([^;\r\n]+)(?=[;\r\n])", re.I | re.M
 )
 
 
