@@ -190,6 +190,15 @@ def test_a_bad_cell_costs_its_row(run, row):
     assert "r.csv, line 6" in outcome.err
 
 
+def test_a_damaged_answer_does_not_cost_the_volts_beside_it():
+    Path("r.csv").write_text(RECORDING)
+    Path("log.csv").write_text(
+        RECORDING.replace("v3", "v3,gamma_re,gamma_im").replace("44\n", "44,(0.27),#REF!\n")
+    )
+    again = solve("log.csv", WR90)
+    assert again.flags == [""] * 4 and again.gamma.tolist() == solve("r.csv", WR90).gamma.tolist()
+
+
 @pytest.mark.parametrize(
     "note",
     ["21 °C, test port 2", "Ω µ #3, good! so", "a! Port 1 = x", "! Port impedance 75", "a::b"],

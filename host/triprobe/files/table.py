@@ -188,8 +188,10 @@ class _Reader:
             cells = list(zip(*rows, strict=True))
             columns = self._columns(header, numbers, cells)
         self._blame_stray_marks(columns, numbers)
-        for column in columns.values():
-            faults = column.faults | faults
+        for name, column in columns.items():
+            # Beside its volts, a row's old answer is only for comparison.
+            if name in self._required or not name.startswith("gamma_"):
+                faults = column.faults | faults
         for name in columns.keys() - _PLACES:
             columns[name].values[list(faults)] = np.nan
         by_line = {numbers[row]: faults[row] for row in sorted(faults)}
