@@ -139,6 +139,15 @@ def test_a_redirected_table_a_piped_log_and_a_screenshot_have_their_record(run, 
     assert re.search(rb"extension_mm=25\|.*simulated=yes", Path("screenshot.png").read_bytes())
 
 
+def test_a_result_of_bare_volts_says_when_and_how_it_was_solved(run):
+    Path("r.csv").write_text(RECORDING)
+    Path("f.toml").write_text(fixture_text(WR90))
+    run("solve", "r.csv", "--fixture", "f.toml", "--extension-mm", 3, "-o", "a.csv")
+    record = triprobe.read_result("a.csv").record
+    assert (record.fixture, record.calibration, record.extension_mm) == (WR90, "none", 3)
+    assert not record.date and datetime.fromisoformat(dict(record.details)["solved"]).tzinfo
+
+
 def test_a_sweep_without_volts_cannot_be_solved_again(run):
     triprobe.write_result("a.s1p", result_of([9e9], 0.5))
     assert "holds reflections, and no volts" in run("solve", "a.s1p").err

@@ -6,6 +6,7 @@ import stat
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from triprobe.files.record import COLUMN, record_column
 from triprobe.files.results import is_touchstone_output, write_parts
 from triprobe.files.text import write_file
 from triprobe.readings import TEM_OHM, Result, flag_text
-from triprobe.record import Record, with_details
+from triprobe.record import Record, now_text, with_details
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,12 +103,17 @@ def emit_text(options: Options, text: str) -> None:
         sys.stdout.write(text)
 
 
+def _dated(options: Options, record: Record, now: str) -> Record:
+    """Say when undated readings were worked on, but keep stdout the same from run to run."""
+    return record if record.date or not options.output else with_details(record, {"solved": now})
+
+
 def emit_table(
     options: Options, columns: Columns, record: Record | None, **details: object
 ) -> None:
     """Write columns to stdout or -o. A file gets their source's record, and how they came of it."""
     if options.output or _redirected():
-        record = with_details(record or Record(), details)
+        record = _dated(options, with_details(record or Record(), details), now_text())
         rows = len(next(iter(columns.values())))
         columns = columns | {COLUMN: record_column([record] * rows)}
     emit_text(options, csv_text(columns))
@@ -116,11 +122,13 @@ def emit_table(
 def emit_results(options: Options, parts: Iterable[Result], volts: bool = False) -> None:
     """Write results to stdout or -o as they come, and sum up their flags. A file gets `volts`."""
     flagged: Counter[int] = Counter()
+    now = now_text()
 
     def counted() -> Iterable[Result]:
         for part in parts:
             flagged.update(part.flag_bits.tolist())
-            yield part
+            for run in part.by_record():
+                yield replace(run, record=_dated(options, run.record or Record(), now))
 
     if options.output:
         write_parts(
