@@ -1,7 +1,8 @@
 """A calibration as the board stores it, and its interpolation between frequencies.
 
 The bytes are: `TPCAL`, a version byte, the header's length, a JSON header, one record for each
-frequency, and a CRC-32 of all that. Records are fetched as needed, so a table takes no heap.
+frequency, and a CRC-32 of all that. In version 2 the header counts the records, and an annex that
+only the host reads comes before the CRC. Records are fetched as needed, so a table takes no heap.
 """
 
 import json
@@ -16,8 +17,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
     from typing import Any
 
-VERSION = 1
+VERSION = 2
 MAX_POINTS = 401
+MAX_ANNEX = 23_000
 
 # Frequency; the solver's nine constants; and four error terms, from which the host makes u95.
 RECORD = "<Q13f"
@@ -28,13 +30,13 @@ _MAGIC = b"TPCAL"
 _PREFIX = "<5sBH"
 _PREFIX_SIZE = 8
 _MAX_HEADER = 1024
-MAX_SIZE = _PREFIX_SIZE + _MAX_HEADER + MAX_POINTS * RECORD_SIZE + 4
+MAX_SIZE = _PREFIX_SIZE + _MAX_HEADER + MAX_POINTS * RECORD_SIZE + MAX_ANNEX + 4
 
 
 def pack_header(header: "dict[str, Any]") -> bytes:
     """Return the bytes that come before the records."""
     text = json.dumps(header).encode()
-    return struct.pack(_PREFIX, _MAGIC, VERSION, len(text)) + text
+    return struct.pack(_PREFIX, _MAGIC, VERSION if "points" in header else 1, len(text)) + text
 
 
 def _check_numbers(name: str, values: "Any", count: int, low: float, high: float) -> None:
@@ -92,12 +94,11 @@ class Table:
         magic, version, header_size = struct.unpack(_PREFIX, read(0, _PREFIX_SIZE))
         if magic != _MAGIC:
             raise ValueError("it is not a calibration")
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise ValueError("its format version %d is not known here" % version)
         self._first = _PREFIX_SIZE + header_size
-        self.points: int = (size - 4 - self._first) // RECORD_SIZE
-        whole = self._first + self.points * RECORD_SIZE + 4 == size
-        if header_size > _MAX_HEADER or not whole or not 1 <= self.points <= MAX_POINTS:
+        room, over = divmod(size - 4 - self._first, RECORD_SIZE)
+        if header_size > _MAX_HEADER or size > MAX_SIZE or room < 1 or (over and version == 1):
             raise ValueError("its size is wrong")
         self.checksum: int = struct.unpack("<I", read(size - 4, 4))[0]
         actual = 0
@@ -108,6 +109,10 @@ class Table:
 
         header = json.loads(read(_PREFIX_SIZE, header_size))
         check_header(header)
+        self.points: int = room if version == 1 else header.get("points")
+        if not isinstance(self.points, int) or not 1 <= self.points <= min(room, MAX_POINTS):
+            raise ValueError("its size is wrong")
+        self.annex_at = self._first + self.points * RECORD_SIZE
         self.header: dict[str, Any] = header
         self.geometry = Geometry(*header["geometry"])
         self.low_hz = self._frequency(0)

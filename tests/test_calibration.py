@@ -13,6 +13,7 @@ from tools.recordings import record, standards, write_folder
 from triprobe import CalibrationError, Fixture, Recording
 from triprobe.virtual.junction import Junction
 
+IDEAL = "ideal = true"
 X_BAND = np.linspace(8.2e9, 12.4e9, 22)
 JUNCTIONS = {
     "plain": (Junction(WR90), X_BAND),
@@ -34,7 +35,7 @@ def judge(result, true, limit):
 def test_the_full_fit_reaches_the_noise_limit(tmp_path, name):
     junction, hz = JUNCTIONS[name]
     calibration, _ = triprobe.calibrate(
-        write_folder(tmp_path, junction.fixture, standards(junction, hz))
+        write_folder(tmp_path, junction.fixture, standards(junction, hz), IDEAL)
     )
     rng = np.random.default_rng(2)
     between = rng.uniform(hz[0], hz[-1], 400).round()
@@ -47,9 +48,10 @@ def test_the_full_fit_reaches_the_noise_limit(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["wr90", "wr90-padded", "wr10"])
-def test_the_reference_recordings_reach_their_limits(recordings, name):
+def test_the_reference_recordings_reach_their_limits(recordings, tmp_path, name):
+    (kit := tmp_path / "kit.toml").write_text(IDEAL)
     full, by_paper = (
-        triprobe.calibrate(recordings / name, method)[0] for method in ("full", "paper")
+        triprobe.calibrate(recordings / name, method, kit=kit)[0] for method in ("full", "paper")
     )
     with open(recordings / "limits.csv") as file:
         loads = [row for row in csv.DictReader(file) if row["set"] == name]
@@ -69,7 +71,9 @@ def error_at(calibration, junction, hz, size=0.5):
 
 def test_one_frequency(tmp_path):
     junction = Junction(WR90)
-    calibration, _ = triprobe.calibrate(write_folder(tmp_path, WR90, standards(junction, 1e10)))
+    calibration, _ = triprobe.calibrate(
+        write_folder(tmp_path, WR90, standards(junction, 1e10), IDEAL)
+    )
     assert error_at(calibration, junction, 1e10) < 1.2e-3
     elsewhere = record(junction, [1.01e10], 0.5, np.random.default_rng(0))
     assert triprobe.solve(elsewhere, calibration).flags == ["out_of_band"]
@@ -80,7 +84,7 @@ def test_fixed_offset_shorts_and_a_touchstone_standard(tmp_path):
     files = standards(junction, hz, positions=[0, 5, 10, 14])
     known = 0.6 * np.exp(-1j * hz / 1e9)
     files["mismatch"] = record(junction, hz, known, np.random.default_rng(1))
-    write_folder(tmp_path, WR90, files)
+    write_folder(tmp_path, WR90, files, IDEAL)
     triprobe.write_result(tmp_path / "mismatch.s1p", result_of(hz, known))
     calibration, report = triprobe.calibrate(tmp_path)
     assert "4 shorts, mismatch.csv" in str(report)

@@ -18,6 +18,7 @@ from triprobe.cli import make_parser
 from triprobe.cli.arguments import join_units
 from triprobe.device import connection
 from triprobe.files.fixtures import fixture_text
+from triprobe.files.kits import read_kit
 from triprobe.readings import FLAG_BITS
 from triprobe.virtual.pins import PIN
 
@@ -37,6 +38,12 @@ def test_the_examples_run(run, start, monkeypatch, name):
     for language, block in re.findall(r"```(\w+)\n(.*?)```", page(name), re.S):
         if language == "python":
             exec(block, {})
+        elif language == "toml" and name == "kits":
+            Path("kit.toml").write_text(block)
+            assert read_kit("kit.toml")
+        elif language == "toml" and name == "junctions":
+            Path("other.toml").write_text(block)
+            assert not triprobe.read_fixture("other.toml").is_three_probes
         elif language == "toml":
             Path("fixture.toml").write_text(block)
             assert triprobe.read_fixture("fixture.toml") == WR90
@@ -80,7 +87,8 @@ def test_the_spacing_table_is_right():
 
 
 def test_every_flag_and_public_name_is_documented():
-    assert not [name for name in FLAG_BITS if f"`{name}`" not in page("file-formats")]
+    names = {re.sub(r"_\d+$", "_1", name) for name in FLAG_BITS}
+    assert not [name for name in names if f"`{name}`" not in page("file-formats")]
     assert [name for name in triprobe.__all__ if name not in page("python-api")] == ["__version__"]
 
 

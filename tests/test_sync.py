@@ -25,7 +25,8 @@ def calibration(points=5, fixture=WR90, band=(8.2e9, 12.4e9)):
 class Operator(io.TextIOBase):
     """Stands in for stdin, and attaches what each prompt asks for. It leaves after `patience`."""
 
-    def __init__(self, rig, capsys, patience=100):
+    def __init__(self, rig, capsys, patience=100, slips=()):
+        self.slips = dict(slips)  # by the prompt's number, what is attached and typed in its place
         self.rig, self.capsys, self.patience, self.prompts = rig, capsys, patience, []
 
     def readline(self):
@@ -34,11 +35,12 @@ class Operator(io.TextIOBase):
         prompt = self.capsys.readouterr().err.splitlines()[-1]
         self.prompts.append(prompt)
         self.rig.bench.generator_on = "source off" not in prompt
-        put(
-            self.rig,
-            f"short@{prompt.split(' to ')[1].split()[0]}" if "short" in prompt else "match",
-        )
-        return "\n"
+        load = "plate" if "plate" in prompt else "match"
+        load = f"short@{prompt.split(' to ')[1].split()[0]}" if "short" in prompt else load
+        load, answer = self.slips.pop(len(self.prompts), (load, ""))
+        if load:
+            self.rig.bench.attach("kit:" + load)
+        return answer + "\n"
 
 
 def test_a_guided_calibration_can_stop_and_resume(run, start, capsys, monkeypatch):
@@ -57,6 +59,23 @@ def test_a_guided_calibration_can_stop_and_resume(run, start, capsys, monkeypatc
     with triprobe.connect(rig.port.url) as device:
         result = device.sweep(points=20)
     assert rms(result.gamma - LOAD) < 2e-3 and set(result.flags) == {""}
+
+
+def test_a_wrong_standard_is_caught_at_its_step_and_taken_again(run, start, capsys, monkeypatch):
+    rig = start(slot="", speed=10)
+    slips = {1: ("short@3", ""), 3: ("match", ""), 7: ("", ""), 10: ("short@20", "")}
+    monkeypatch.setattr("sys.stdin", operator := Operator(rig, capsys, slips=slips))
+    outcome = run("calibrate", "--port", rig.port.url, "--points", 9, "-o", "cal.json")
+    again = [number for number, text in enumerate(operator.prompts, 1) if "another try" in text]
+    assert again == [2, 4, 8, 11] and "your match reflects 0.02" in outcome.err
+
+
+def test_the_plate_can_be_skipped(run, start, capsys, monkeypatch):
+    rig = start(data={})
+    monkeypatch.setattr("sys.stdin", operator := Operator(rig, capsys, slips={19: ("", "skip")}))
+    outcome = run("calibrate", "--port", rig.port.url, "-f", "9.4G", "-o", "c.json")
+    assert "plate" in operator.prompts[-1] and "A flat plate" in outcome.err
+    assert not Path("c-standards/plate.csv").exists()
 
 
 def test_a_guided_calibration_with_a_hand_set_source(run, start, capsys, monkeypatch):

@@ -3,10 +3,15 @@
 import sys
 from collections.abc import Callable, Iterator
 
-from tools import bench_device, bench_host
+from tools import bench_accuracy, bench_device, bench_host
 
 GROUPS: dict[str, Callable[[], Iterator[tuple[str, str]]]] = {
-    "accuracy": bench_host.accuracy,
+    "accuracy": bench_accuracy.accuracy,
+    "recordings": bench_accuracy.recordings,
+    "coverage": bench_accuracy.coverage,
+    "touch-up": bench_accuracy.touching_up,
+    "junctions": bench_accuracy.junctions,
+    "faults": bench_accuracy.detector_faults,
     "calibrate": bench_host.calibrating,
     "solve": bench_host.solving,
     "adc": bench_host.adc_accuracy,

@@ -1,5 +1,6 @@
 """Speed, memory and simulated accuracy on the host."""
 
+import itertools
 import os
 import sys
 import time
@@ -12,7 +13,8 @@ import numpy as np
 
 import triprobe
 from tools import rigs
-from tools.recordings import record, standards, write_folder
+from tools.benches import ordinary_junction
+from tools.recordings import ordinary, record, write_folder
 from triprobe.arrays import Complexes
 from triprobe.device.guided import Guide
 from triprobe.device.state import read_state
@@ -20,6 +22,7 @@ from triprobe.files.readings import recording_text
 from triprobe.fixture import DEFAULT_FIXTURE
 from triprobe.virtual.junction import Junction
 from triprobe.virtual.loads import make_load
+from triprobe.virtual.standards import VirtualKit
 
 Row = tuple[str, str]
 
@@ -31,10 +34,14 @@ def _rms(values: Complexes) -> float:
 
 
 def calibrating() -> Iterator[Row]:
-    """The full fit, from reading the folder to the report."""
-    for count in (101, 301, 1001):
+    """The full fit of ordinary standards, from reading the folder to the report."""
+    for count, pad_db in itertools.product((101, 301, 1001), (2, 0)):
         with TemporaryDirectory() as folder:
-            recordings = standards(JUNCTION, np.linspace(8.2e9, 12.4e9, count))
+            recordings = ordinary(
+                ordinary_junction(DEFAULT_FIXTURE, pad_db),
+                np.linspace(8.2e9, 12.4e9, count),
+                VirtualKit(),
+            )
             write_folder(Path(folder), DEFAULT_FIXTURE, recordings)
             start_s = time.perf_counter()
             triprobe.calibrate(folder)
@@ -43,25 +50,10 @@ def calibrating() -> Iterator[Row]:
             triprobe.calibrate(folder)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-        yield f"Calibrate {count} frequencies", f"{seconds:.1f} s, {peak / 1e6:.0f} MB"
-
-
-def accuracy() -> Iterator[Row]:
-    """Rms error of the paper's method, the full fit, and the model's true constants."""
-    hz, rng = np.linspace(8.2e9, 12.4e9, 43), np.random.default_rng(1)
-    for pad_db in (0, 2):
-        junction = Junction(DEFAULT_FIXTURE, pad_db=pad_db)
-        with TemporaryDirectory() as folder:
-            write_folder(Path(folder), DEFAULT_FIXTURE, standards(junction, hz))
-            calibrations = [triprobe.calibrate(folder, method)[0] for method in ("paper", "full")]
-        for size in (0.01, 0.3, 0.8, 0.99):
-            true = size * np.exp(2j * np.pi * rng.random(2000))
-            recording = record(junction, rng.uniform(hz[0], hz[-1], 2000).round(), true, rng, 1.0)
-            errors = [
-                _rms(triprobe.solve(recording, calibration).gamma - true)
-                for calibration in (*calibrations, junction.true_calibration(hz))
-            ]
-            yield f"|Γ| = {size}, pad of {pad_db} dB", ", ".join(f"{error:.2g}" for error in errors)
+        yield (
+            f"Calibrate {count} frequencies, pad of {pad_db} dB",
+            f"{seconds:.1f} s, {peak / 1e6:.0f} MB",
+        )
 
 
 def solving() -> Iterator[Row]:
@@ -101,9 +93,9 @@ def adc_accuracy() -> Iterator[Row]:
             TemporaryDirectory() as folder,
         ):
             Guide(read_state(instrument._connection.link), Path(folder), single=False).record(
-                lambda step, bench=bench: setattr(
-                    bench, "load", make_load(step.load.replace("dark", "match"))
-                )  # type: ignore[misc]
+                lambda step, bench=bench: bench.attach(  # type: ignore[misc]
+                    "match" if step.load == "dark" else "kit:" + step.load
+                )
             )
             instrument.push(triprobe.calibrate(folder)[0], "full")
             texts = []

@@ -13,8 +13,9 @@ from tqdm import tqdm
 
 import triprobe
 from triprobe.analysis import plots
-from triprobe.device.guided import Guide, Step
+from triprobe.device.guided import Guide
 from triprobe.device.state import read_state
+from triprobe.device.steps import Step
 from triprobe.device.sync import set_fixture
 from triprobe.virtual import VirtualInstrument
 
@@ -31,7 +32,7 @@ def main(folder: Path) -> None:
         triprobe.connect(virtual.url) as instrument,
         TemporaryDirectory() as standards,
     ):
-        print(f"A simulated instrument: {virtual.fixture}")
+        print(f"A simulated instrument, with ordinary standards: {virtual.fixture}")
         link = instrument._connection.link
         set_fixture(link, virtual.fixture)
         instrument.query(f"SOUR:MULT {virtual.multiplier};TYPE ADF4351;:ADC:TYPE ADS131M04")
@@ -40,7 +41,8 @@ def main(folder: Path) -> None:
         with tqdm(total=len(guide.steps), desc="standards") as bar:
 
             def prepare(step: Step) -> None:
-                virtual.attach("match" if step.load == "dark" else step.load)
+                if step.load != "dark":
+                    virtual.attach("kit:" + step.load)
                 bar.update()
 
             guide.record(prepare)
@@ -50,15 +52,16 @@ def main(folder: Path) -> None:
             calibration, report = triprobe.calibrate(standards, method)
             instrument.push(calibration, method)
             result = instrument.sweep(points=len(vna))
-            errors[method] = np.abs(result.gamma - vna.gamma)
+            errors[method] = np.abs(result.gamma - vna.gamma), result.u95
         check = instrument.check()
     triprobe.write_calibration(folder / "calibration.json", calibration)
     triprobe.write_result(folder / "ring-slot.s1p", result, note="Simulated instrument")
     figure = plots.sweep_figure(result, "Ring-slot antenna, simulated instrument", ("VNA", vna))
     plots.save(figure, folder / "ring-slot.png")
     print(f"\n{report}\n")
-    for method, error in errors.items():
+    for method, (error, u95) in errors.items():
         size = f"{np.sqrt(np.mean(error**2)):.4f} rms, {error.max():.4f} at worst"
+        size += f"; u95 {np.nanmedian(u95):.4f}, which holds {np.mean(error <= u95):.0%}"
         print(f"Error against the VNA, {method} method: {size}")
     print(f"{check}\nWrote ring-slot.s1p, ring-slot.png and calibration.json in {folder}")
     sys.exit(not check.passed)

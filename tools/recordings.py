@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triprobe import Fixture, Recording
+from triprobe import Fixture, Line, Recording
+from triprobe.arrays import Floats
 from triprobe.files.fixtures import fixture_text
 from triprobe.files.readings import recording_text
 from triprobe.virtual.junction import Junction
+from triprobe.virtual.standards import VirtualKit
 
 
 def record(
@@ -19,35 +21,77 @@ def record(
     gamma: ArrayLike,
     rng: np.random.Generator,
     wander_db: float = 0.05,
+    level: Floats | float = 1.0,
     **columns: Any,
 ) -> Recording:
     """Return noisy readings of a load, from a source whose level wanders."""
     hz, gamma = np.broadcast_arrays(hz, gamma)
-    level = 10 ** (rng.uniform(-wander_db, wander_db, len(hz)) / 10)
-    volts = junction.volts(hz, gamma, level) + rng.normal(0, junction.noise_v, (len(hz), 3))
+    volts = junction.volts(
+        hz, gamma, level * 10 ** (rng.uniform(-wander_db, wander_db, len(hz)) / 10)
+    )
+    volts += rng.normal(0, junction.noise_v, volts.shape)
     return Recording(frequency_hz=hz, volts=volts, **columns)
+
+
+def dark(junction: Junction, hz: float, rng: np.random.Generator) -> Recording:
+    """Return readings with the source off."""
+    volts = junction.offset_v + rng.normal(0, junction.noise_v, (40, junction.fixture.detectors))
+    return Recording(frequency_hz=np.full(len(volts), hz), volts=volts)
 
 
 def standards(
     junction: Junction, hz: ArrayLike, positions: ArrayLike | None = None, seed: int = 0
 ) -> dict[str, Recording]:
-    """Return the recordings of a calibration folder, by name."""
+    """Return the recordings of a calibration folder of perfect standards, by name."""
     rng, line, hz = np.random.default_rng(seed), junction.fixture.line, np.round(np.atleast_1d(hz))
     if positions is None:
         positions = np.round(np.linspace(0, 0.75 * line.wavelength_mm(hz[0]), 24), 3)
     position, short_hz = (grid.ravel() for grid in np.meshgrid(positions, hz, indexing="ij"))
     short = -np.exp(-2j * line.beta(short_hz) * position)
-    dark = junction.dark_v + rng.normal(0, junction.noise_v, (40, 3))
     return {
-        "dark": Recording(frequency_hz=np.full(40, hz[0]), volts=dark),
+        "dark": dark(junction, hz[0], rng),
         "match": record(junction, np.tile(hz, 4), 0j, rng),
         "short": record(junction, short_hz, short, rng, position_mm=position),
     }
 
 
-def write_folder(folder: Path, fixture: Fixture, recordings: Mapping[str, Recording]) -> Path:
-    """Write a calibration folder."""
+def ordinary(
+    junction: Junction, hz: ArrayLike, kit: VirtualKit, seed: int = 0, *, plate: bool = True,
+    shorts: int = 24, sliding_load: int = 0, slider_line: Line | None = None,
+) -> dict[str, Recording]:  # fmt: skip
+    """Return the recordings of a virtual kit. The source drifts from each reading to the next."""
+    rng, line, hz = np.random.default_rng(seed), junction.fixture.line, np.round(np.atleast_1d(hz))
+    travel_mm = 0.75 * (slider_line or line).wavelength_mm(hz[0])
+    slides = {"load": sliding_load, "short": shorts}
+    crowding = 1.0 if hz[-1] < 3 * hz[0] else 1.7  # even steps would be whole turns somewhere
+    steps = [("match", np.nan)] * (not sliding_load)
+    steps += [
+        (k, mm)
+        for k, n in slides.items()
+        for mm in (travel_mm * np.linspace(0, 1, n) ** crowding).round(3)
+    ]
+    steps += [("plate", np.nan)] * plate
+    grids = [np.tile(hz, 1 if kind in slides else 4) for kind, _ in steps]
+    ends = np.cumsum([len(grid) for grid in grids])
+    elapsed = np.linspace(0, 1, ends[-1])
+    bend = rng.uniform(-0.5, 1)  # a source that warms up drifts fastest at first
+    levels = 10 ** (kit.faults.drift_db / 10 * elapsed * (1 + bend * (1 - elapsed)))
+    parts: dict[str, list[Recording]] = {"dark": [dark(junction, hz[0], rng)]}
+    for (kind, mm), grid, level in zip(steps, grids, np.split(levels, ends[:-1]), strict=True):
+        gamma = kit.take(kind, np.nan_to_num(mm)).gamma(line, grid)
+        position = np.full(len(grid), mm) if kind in slides else None
+        part = record(junction, grid, gamma, rng, level=level, position_mm=position)
+        parts.setdefault({"load": "sliding-load"}.get(kind, kind), []).append(part)
+    return {name: Recording.join(some) for name, some in parts.items()}
+
+
+def write_folder(
+    folder: Path, fixture: Fixture, recordings: Mapping[str, Recording], kit: str = ""
+) -> Path:
+    """Write a calibration folder. `kit` is the text of its kit.toml."""
     folder.mkdir(exist_ok=True)
+    if kit:
+        (folder / "kit.toml").write_text(kit)
     (folder / "fixture.toml").write_text(fixture_text(fixture))
     for name, recording in recordings.items():
         (folder / f"{name}.csv").write_text(recording_text(recording))

@@ -21,11 +21,12 @@ from triprobe.files.results import read_recording, read_result, write_result
 from triprobe.fixture import Fixture, Line
 from triprobe.readings import Recording, Result
 from triprobe.solving import solve
+from triprobe.upkeep import budget, touch_up, verify
 
 __all__ = [
     "AmbiguityError", "Calibration", "CalibrationError", "Displacement", "FileError", "Fixture",
     "Instrument", "InstrumentError", "Line", "LinkError", "Permittivity", "Recording", "Result",
-    "TriprobeError", "__version__", "calibrate", "connect", "displacement", "mixture_fraction",
-    "permittivity", "read_calibration", "read_fixture", "read_recording", "read_result", "solve",
-    "write_calibration", "write_result",
+    "TriprobeError", "__version__", "budget", "calibrate", "connect", "displacement",
+    "mixture_fraction", "permittivity", "read_calibration", "read_fixture", "read_recording",
+    "read_result", "solve", "touch_up", "verify", "write_calibration", "write_result",
 ]  # fmt: skip

@@ -3,7 +3,8 @@
 import math
 import numbers
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -72,3 +73,12 @@ def as_count(name: str, value: object) -> int:
     if count < 1 or abs(count - round(count)) > 1e-6:
         raise wrong_kind(name, value, wanted)
     return round(count)
+
+
+def as_detectors(value: object) -> list[int]:
+    """Return the numbers of detectors that are named as 2, "v2" or "v2,v3", or in a list."""
+    names = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    words = [word.strip() for name in names for word in str(name).lower().split(",")]
+    if not all(re.fullmatch(r"v?[0-9]{1,3}", word) for word in words):
+        raise TriprobeError(f"{value!r} names no detector; name one as v2")
+    return sorted({int(word.lstrip("v")) for word in words})

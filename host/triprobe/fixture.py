@@ -2,17 +2,19 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shared_math.geometry import LIGHT_M_S, Geometry, line_name, line_width_nm
-from triprobe.arrays import Floats
+from triprobe.arrays import Complexes, Floats
 from triprobe.errors import TriprobeError
 from triprobe.units import HIGHEST_HZ, frequency_text
 
 LIGHT_MM_S = LIGHT_M_S * 1e3
+FEWEST_DETECTORS, MOST_DETECTORS = 2, 16
 
 
 def require_between(name: str, value: float, low: float, high: float) -> None:
@@ -49,6 +51,11 @@ class Line:
     def name(self) -> str:
         """The standard name, `TEM`, or the width."""
         return line_name(round(self.width_mm * 1e6))
+
+    @property
+    def description(self) -> str:
+        """The name, with a TEM line's speed."""
+        return self.name if self.width_mm else f"TEM at {self.velocity_factor:g} c"
 
     @property
     def cutoff_hz(self) -> float:
@@ -94,16 +101,30 @@ class Line:
 
 @dataclass(frozen=True)
 class Fixture:
-    """Probe 1 is nearest the source. `spacing_mm` is from probe 1 to 2, and from 2 to 3."""
+    """Probe 1 is nearest the source. `spacing_mm` is from each probe to the next.
+
+    With `reference`, a last detector sees the source alone. `undrawn` is the number of detectors
+    of a junction that has no geometry.
+    """
 
     line: Line
-    spacing_mm: tuple[float, float]
+    spacing_mm: tuple[float, ...]
     probe1_to_port_mm: float
+    reference: bool = field(default=False, kw_only=True)
+    undrawn: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spacing_mm", tuple(map(float, self.spacing_mm)))
-        if len(self.spacing_mm) != 2:
-            raise TriprobeError("spacing_mm must be two lengths, as in [3.56, 3.56]")
+        if not FEWEST_DETECTORS <= self.detectors <= MOST_DETECTORS:
+            key = "detectors" if self.undrawn else "spacing_mm"
+            raise TriprobeError(
+                f"{key} makes {self.detectors} the number of detectors; it must be from"
+                f" {FEWEST_DETECTORS} to {MOST_DETECTORS}, a reference included"
+            )
+        if self.undrawn:
+            if self.spacing_mm or self.probe1_to_port_mm or self.reference:
+                raise TriprobeError("detectors is for a junction with no geometry; give one only")
+            return
         for spacing in self.spacing_mm:
             require_between("spacing_mm", spacing, 0.001, 9999.0)
         require_between("probe1_to_port_mm", self.probe1_to_port_mm, 0.001, 9999.0)
@@ -113,15 +134,51 @@ class Fixture:
                 f" probes; it must be {sum(self.spacing_mm):g} or more"
             )
 
+    @classmethod
+    def without_drawing(cls, line: Line, detectors: int) -> "Fixture":
+        """Return any other junction, of which only the standards will tell."""
+        require_between("detectors", detectors, FEWEST_DETECTORS, MOST_DETECTORS)
+        return cls(line, (), 0.0, undrawn=detectors)
+
     def __str__(self) -> str:
-        first, second = self.spacing_mm
-        line = self.line.name if self.line.width_mm else f"TEM at {self.line.velocity_factor:g} c"
-        return f"{line}, spacing {first:g} and {second:g} mm, port at {self.probe1_to_port_mm:g} mm"
+        if self.undrawn:
+            return f"{self.line.description}, {self.undrawn} detectors with no drawing"
+        spacing = listed([f"{length:g}" for length in self.spacing_mm])
+        probes = f"spacing {spacing} mm" if spacing else "one probe"
+        text = f"{self.line.description}, {probes}, port at {self.probe1_to_port_mm:g} mm"
+        return text + ", with a reference" * self.reference
+
+    @property
+    def probes(self) -> int:
+        """How many of the detectors are drawn on the line. They come first."""
+        return 0 if self.undrawn else len(self.spacing_mm) + 1
+
+    @property
+    def detectors(self) -> int:
+        """How many volts make a reading."""
+        return self.undrawn or self.probes + self.reference
+
+    @property
+    def is_three_probes(self) -> bool:
+        """Whether this is the paper's junction."""
+        return self.probes == self.detectors == 3
 
     @property
     def distances_mm(self) -> Floats:
         """Each probe's distance from the test port."""
-        return np.asarray(self.probe1_to_port_mm - np.cumsum([0.0, *self.spacing_mm]))
+        return np.asarray(self.probe1_to_port_mm - np.cumsum([0.0, *self.spacing_mm]))[
+            : self.probes
+        ]
+
+    def drawn(self, frequency_hz: ArrayLike) -> Complexes:
+        """Return each probe's h on the ideal line."""
+        return np.exp(-2j * self.line.beta(frequency_hz)[..., None] * self.distances_mm)
+
+
+def listed(words: Sequence[object]) -> str:
+    """Return `a, b and c`."""
+    *most, last = [*map(str, words)] or [""]
+    return f"{', '.join(most)} and {last}" if most else last
 
 
 DEFAULT_FIXTURE = Fixture(Line.named("WR-90"), (3.56, 3.56), 37.12)  # a blank instrument's
@@ -129,6 +186,11 @@ DEFAULT_FIXTURE = Fixture(Line.named("WR-90"), (3.56, 3.56), 37.12)  # a blank i
 
 def to_geometry(fixture: Fixture) -> Geometry:
     """Return a fixture in the firmware's integers."""
+    if not fixture.is_three_probes:
+        raise TriprobeError(
+            f"the firmware works with three probes and nothing else, and this is {fixture}; record"
+            " the volts, and solve them on the host with `triprobe solve`"
+        )
     lengths = (*fixture.spacing_mm, fixture.probe1_to_port_mm)
     line = fixture.line
     return Geometry(

@@ -13,6 +13,7 @@ from shared_math import flags as device_flags
 from triprobe.accepting import as_floats, wrong_kind
 from triprobe.arrays import Complexes, Floats, Integers, Mask
 from triprobe.errors import TriprobeError
+from triprobe.fixture import FEWEST_DETECTORS, MOST_DETECTORS
 from triprobe.record import Record, Records
 from triprobe.units import frequency_text
 
@@ -28,13 +29,33 @@ RECONNECTED = 1 << 17
 BAD_CELL = 1 << 18
 ENDED_EARLY = 1 << 19
 SETTINGS_CHANGED = 1 << 20
+NOTED = (1 << 24) - RECONNECTED  # what the host notes as readings come in
+AMBIGUOUS = 1 << 24
+DISAGREE = 1 << 25
+TOO_FAST = 1 << 26
+NEEDS_SWEEP = 1 << 27
+# One for each detector. The first three are the firmware's.
+CLIPPED_BITS: Integers = 1 << np.r_[1:4, 28:41].astype(np.int64)
+LEFT_OUT_BITS: Integers = 1 << np.arange(41, 57, dtype=np.int64)
+ANY_CLIPPED = int(CLIPPED_BITS.sum())
 FLAG_BITS = {name: 1 << index for index, name in enumerate(device_flags.NAMES)} | {
     "check_failed": CHECK_FAILED,
     "reconnected": RECONNECTED,
     "bad_cell": BAD_CELL,
     "ended_early": ENDED_EARLY,
     "settings_changed": SETTINGS_CHANGED,
+    "ambiguous": AMBIGUOUS,
+    "disagree": DISAGREE,
+    "too_fast": TOO_FAST,
+    "needs_sweep": NEEDS_SWEEP,
+    **{f"clipped_{number}": int(bit) for number, bit in enumerate(CLIPPED_BITS[3:], 4)},
+    **{f"left_out_{number}": int(bit) for number, bit in enumerate(LEFT_OUT_BITS, 1)},
 }
+
+
+def left_out_bits(left_out: Mask) -> Integers:
+    """Return each row's flags for the detectors that did not go into its answer."""
+    return np.asarray(left_out @ LEFT_OUT_BITS[: left_out.shape[1]])
 
 
 def volt_names(count: int) -> list[str]:
@@ -159,15 +180,18 @@ class _Rows:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recording(_Rows):
-    """Detector voltages at the ADC, three to a row."""
+    """Detector voltages at the ADC, one for each detector to a row."""
 
     volts: Floats
     reported_gamma: Complexes | None = None  # the answers that their file gave with them
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "volts", np.atleast_2d(self.volts).astype(float))
-        if self.volts.shape[1:] != (3,):
-            raise TriprobeError("volts must have three columns, one for each detector")
+        if self.volts.ndim != 2 or not FEWEST_DETECTORS <= self.volts.shape[1] <= MOST_DETECTORS:
+            raise TriprobeError(
+                f"volts must have one column for each detector: three columns for three probes, and"
+                f" from {FEWEST_DETECTORS} to {MOST_DETECTORS} for any junction"
+            )
         super().__post_init__()
 
 

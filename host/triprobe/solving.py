@@ -1,13 +1,14 @@
 """Solving readings again, in the light of their record."""
 
 import math
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from shared_math import flags
 from triprobe import reference
-from triprobe.accepting import as_mm, as_path, wrong_kind
+from triprobe.accepting import as_detectors, as_mm, as_path, wrong_kind
 from triprobe.calibration.model import Calibration
 from triprobe.calibration.packing import pack, unpack
 from triprobe.errors import TriprobeError
@@ -20,7 +21,7 @@ from triprobe.fixture import Fixture
 from triprobe.notices import tell
 from triprobe.readings import BAD_CELL, ENDED_EARLY, Recording, Result, recording_in
 from triprobe.record import NO_CALIBRATION, Record, fingerprint
-from triprobe.reference.solver import IDEAL, ideal_calibration
+from triprobe.reference.solver import IDEAL, ideal_calibration, method_for
 
 _NO_READING = BAD_CELL | ENDED_EARLY
 SAME_GAMMA = 2e-3  # as far as the board's single precision may be from numpy's
@@ -71,13 +72,17 @@ def _named(record: Record) -> str:
     return name + f" in slot {record.slot}" * bool(record.slot)
 
 
-def _solve_rows(recording: Recording, calibration: Calibration, extension_mm: float) -> Result:
+def _solve_rows(
+    recording: Recording, calibration: Calibration, extension_mm: float, without: Collection[int]
+) -> Result:
     """Solve the rows that hold a reading. The others keep their flags, and get no number."""
     read = recording.flag_bits & _NO_READING == 0
     gamma, u95 = np.full(len(read), complex(np.nan, np.nan)), np.full(len(read), np.nan)
     bits = recording.flag_bits & _NO_READING
     if read.any():
-        solved = reference.solve(recording[read], calibration, extension_mm=extension_mm)
+        solved = reference.solve(
+            recording[read], calibration, extension_mm=extension_mm, without=without
+        )
         gamma[read], u95[read], bits[read] = solved.gamma, solved.u95, solved.flag_bits
     shared = ("frequency_hz", "time_s", "position_mm", "lost", "volts")
     columns = {name: getattr(recording, name) for name in shared}
@@ -90,8 +95,13 @@ class Solver:
     What is given as None is taken from the record.
     """
 
-    def __init__(self, given: Calibration | Fixture | None, extension_mm: float | None) -> None:
-        self._given, self._extension_mm = given, extension_mm
+    def __init__(
+        self,
+        given: Calibration | Fixture | None,
+        extension_mm: float | None,
+        without: Collection[int] = (),
+    ) -> None:
+        self._given, self._extension_mm, self._without = given, extension_mm, without
         self._told: set[str] = set()
 
     def _warn(self, text: str, kind: str = "") -> None:
@@ -148,7 +158,12 @@ class Solver:
         same = _is_the_recorded_one(calibration, record) if part.record else None
         unfit = self._compare(calibration, record, same) if part.record else ""
         extension_mm = record.extension_mm if self._extension_mm is None else self._extension_mm
-        result = _solve_rows(part, as_used(calibration, record), extension_mm)
+        result = _solve_rows(part, as_used(calibration, record), extension_mm, self._without)
+        if method_for(calibration, self._without) == "level":
+            self._warn(
+                "two probes cannot tell the source's level, so it is taken to be what it was on"
+                " the calibration's match; the answers hold only while it has not changed"
+            )
 
         # What the instrument said of its calibration holds wherever its answer is reached again.
         again = np.full(len(part), bool(same))
@@ -177,11 +192,18 @@ class Solver:
             slot_crc=record.slot_crc * bool(same),
             extension_mm=extension_mm,
         )
-        u95 = np.where(bits & flags.UNVOUCHED, np.nan, result.u95)
+        u95 = np.where(bits & (flags.CAL_MISMATCH | flags.UNCALIBRATED), np.nan, result.u95)
         return replace(result, flag_bits=bits, u95=u95, record=made)
 
     def __call__(self, recording: Recording) -> Result:
         return Result.join([self._run(part) for part in recording.by_record()])
+
+    def each(self, parts: Iterable[Recording]) -> Iterator[Result]:
+        """Solve parts as they come, or all at once if a reading needs its neighbours."""
+        given = ideal_calibration(self._given) if isinstance(self._given, Fixture) else self._given
+        if self._without or (given and method_for(given) == "neighbours"):
+            parts = [Recording.join(list(parts))]
+        return map(self, parts)
 
 
 def as_calibration(value: object) -> Calibration:
@@ -209,11 +231,13 @@ def solve(
     calibration: Calibration | Fixture | StrPath,
     *,
     extension_mm: float | str = _RECORDED,
+    without: Iterable[int | str] | int | str = (),
 ) -> Result:
     """Solve every reading. A fixture alone stands for ideal, equal detectors with no offset.
 
     Each may be given by its file's name. The recording's re-zero is applied, and so is its port
-    extension, unless `extension_mm` of lossless line is given in its place.
+    extension, unless `extension_mm` of lossless line is given in its place. `without` names
+    detectors to leave out, as 2 or "v2".
     """
     if isinstance(recording, Result):
         recording = recording_in(recording, "the result")
@@ -228,4 +252,4 @@ def solve(
         calibration = read_fixture(as_path(calibration))
     given = calibration if isinstance(calibration, Fixture) else as_calibration(calibration)
     given_mm = None if extension_mm is _RECORDED else as_mm("extension_mm", extension_mm)
-    return Solver(given, given_mm)(recording)
+    return Solver(given, given_mm, as_detectors(without))(recording)

@@ -3,6 +3,9 @@
 import re
 from decimal import Decimal
 
+import numpy as np
+
+from triprobe.arrays import Floats, Mask
 from triprobe.errors import TriprobeError
 
 # Each unit in lower case, in terms of the unit that the program works in.
@@ -62,3 +65,10 @@ def frequency_text(frequency_hz: float) -> str:
         if abs(frequency_hz) >= size:
             return f"{frequency_hz / size:.7g} {unit}"
     return f"{frequency_hz:.7g} Hz"
+
+
+def stretches(frequency_hz: Floats, chosen: Mask) -> str:
+    """Return the runs of chosen frequencies, as text."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    ends = [dict.fromkeys(map(frequency_text, frequency_hz[[a, b - 1]])) for a, b in edges]
+    return ", ".join(" to ".join(pair) for pair in ends)

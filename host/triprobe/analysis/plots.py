@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from skrf.plotting import smith
 
 from shared_math.flags import CAL_MISMATCH, UNCALIBRATED
@@ -17,6 +18,7 @@ from triprobe.files.text import StrPath, write_file
 from triprobe.readings import Result
 
 _GHZ = "Frequency (GHz)"
+_FARTHEST_Q = 5.0
 
 
 def save(figure: Figure, path: StrPath) -> None:
@@ -84,20 +86,47 @@ def _panels(across: str, *labels: str) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
+def _plot_q(chart: Axes, report: Report) -> None:
+    """Draw each q as seen from the first, since the line turns them all together."""
+    q = report.q
+    near = np.median(np.abs(q), axis=0) < _FARTHEST_Q
+    first = int(near.argmax())
+    q = q * np.exp(-1j * np.angle(q[:, first : first + 1]))
+    chart.add_patch(Circle((0, 0), 1, color="0.92", zorder=0))
+    for index, track in enumerate(q.T):
+        label = f"v{index + 1}" + (
+            "" if near[index] else f", far off at {np.median(abs(track)):.0f}"
+        )
+        (line,) = chart.plot(track.real, track.imag, ".-", markersize=3, label=label)
+        chart.plot(track[0].real, track[0].imag, "o", color=line.get_color())
+    weak = q[report.weak_frequencies].ravel()
+    chart.plot(weak.real, weak.imag, "kx", markersize=5, label="weak" if len(weak) else None)
+    reach = 1.2 * np.clip(np.abs(q[:, near]).max(initial=1), 1, _FARTHEST_Q)
+    chart.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    chart.set_title(
+        f"q, turned so that v{first + 1} lies at 0°\n● lowest frequency; grey: passive loads"
+    )
+    chart.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.06), ncols=3)
+
+
 def calibration_figure(report: Report) -> Figure:
-    """Plot the gains, the residuals and the uncertainty to expect."""
+    """Plot each detector's q and gain, the residuals, and the uncertainty to expect."""
     calibration = report.calibration
     ghz = calibration.frequency_hz / 1e9
-    figure, (gains, residuals, u95) = _panels(
-        _GHZ, "Matched reading (V)", "Full model's residual / noise", "u95"
-    )
-    gains.plot(ghz, calibration.constants[:, :3], ".-", label=[f"detector {n}" for n in "123"])
+    figure = Figure(figsize=(12, 7), layout="constrained")
+    grid = figure.add_gridspec(3, 2)
+    gains, residuals, u95 = (figure.add_subplot(grid[row, 1]) for row in range(3))
+    _plot_q(figure.add_subplot(grid[:, 0]), report)
+    gains.plot(ghz, calibration.constants[:, : calibration.fixture.detectors], ".-")
+    gains.set(ylabel="Matched reading (V)")
     _trace(residuals, ghz, report.excess_by_frequency, ~report.usable)
     residuals.axhline(1, color="grey", linestyle="--")
-    residuals.set_ylim(bottom=0)
+    residuals.set(ylabel="Residual / noise", ylim=(0, None))
     u95.semilogy(ghz, report.u95, ".-", label=[f"|Γ| = {size:g}" for size in LOAD_SIZES])
-    gains.legend()
-    u95.legend()
+    u95.set(ylabel="u95", xlabel=_GHZ)
+    u95.legend(fontsize="small")
+    for axes in (gains, residuals, u95):
+        axes.grid(alpha=0.3)
     figure.suptitle(f"{calibration.method} calibration: {calibration.fixture}")
     return figure
 

@@ -1,4 +1,4 @@
-"""What can be said against the standards before any fit."""
+"""What can be said against the readings of the standards before any fit."""
 
 import itertools
 
@@ -6,52 +6,58 @@ import numpy as np
 
 from shared_math import flags
 from triprobe.arrays import Complexes, Floats
-from triprobe.calibration.problem import Problem
-from triprobe.calibration.standards import Standards
+from triprobe.calibration.problem import Problem, arrange
+from triprobe.calibration.standards import Kind, Standards
 from triprobe.errors import CalibrationError
-from triprobe.readings import flag_text
-from triprobe.units import frequency_text
+from triprobe.fixture import Line, listed
+from triprobe.readings import ANY_CLIPPED, flag_text
+from triprobe.reference import flagging
 
 _LEAST_SIGNAL = 6  # times the noise
-_LEAST_SPREAD = 0.08  # three shorts within about 50° of each other fall below this
 _WORST_SPACING = 1.6  # the factor by which a spacing may differ from the drawn one
+_RIM = 0.8
+_FREQUENCIES = 9
 
 
-def _check_flags(standards: Standards) -> None:
-    faults = standards.rows.flag_bits & flags.ACQUISITION
+def check_flags(standards: Standards) -> None:
+    """Raise CalibrationError if the instrument flagged a reading."""
+    faults = standards.rows.flag_bits & (flags.ACQUISITION | ANY_CLIPPED)
     for row in np.flatnonzero(faults)[:1]:
+        cause = f"{standards.place(row)} is flagged {flag_text(faults[row])}; record it again"
+        raise standards.wrong(row, cause)
+
+
+def _misfit(standards: Standards) -> float:
+    """Return what is left of the readings once each detector's pattern is taken out."""
+    problem = arrange(standards.thinned(_FREQUENCIES))
+    design, v = problem.design(), problem.v * problem.weight[..., None]
+    return float(np.linalg.norm(v - design @ (np.linalg.pinv(design) @ v)))
+
+
+def with_likely_line(standards: Standards) -> Standards:
+    """A sliding short on a PCB or a cable is mostly an air line. Take it so if that fits."""
+    slow = standards.fixture.line.velocity_factor < 1 and not standards.kit.slider_line
+    if slow and standards.of(Kind.SLIDING_SHORT).any():
+        in_air = standards.sliding_in(Line())
+        if 3 * _misfit(in_air) < _misfit(standards):
+            return in_air
+    return standards
+
+
+def check_limits(standards: Standards) -> None:
+    """Raise CalibrationError if readings stop at the amplifier's or the converter's limit."""
+    volts = standards.rows.volts
+    stopped = flagging.clipped(volts, standards.adc)
+    for row, index in np.argwhere(stopped)[:1]:
         raise CalibrationError(
-            f"{standards.place(row)} is flagged {flag_text(faults[row])}; record it again"
+            f"detector {index + 1} is clipped: {stopped[:, index].sum()} readings stop near"
+            f" {volts[row, index]:.3f} V, the first at {standards.place(row)}; lower the source's"
+            " level or the gain, and record the standards again"
         )
 
 
-def _check_coverage(standards: Standards, problem: Problem) -> None:
-    """The standards must spread over the chart at every frequency."""
-    matched = np.isin(problem.frequency_hz, standards.rows.frequency_hz[standards.is_match])
-    for hz in problem.frequency_hz[~matched][:1]:
-        row = int(np.argmax(standards.rows.frequency_hz == hz))
-        raise CalibrationError(
-            f"{standards.place(row)} is at {frequency_text(hz)}, but {standards.files[0]} has no"
-            " reading there; record every standard at the same frequencies"
-        )
-    for hz, gamma, terms in zip(problem.frequency_hz, problem.gamma, problem.design(), strict=True):
-        distinct = terms[np.unique(gamma.round(9), return_index=True)[1]]
-        if len(distinct) < 4:
-            raise CalibrationError(
-                f"too few positions: at {frequency_text(hz)} there are {len(distinct) - 1} distinct"
-                " standards beside the match, and 3 are the least; move the short to more"
-            )
-        if np.linalg.svd(distinct, compute_uv=False)[-1] < _LEAST_SPREAD * np.sqrt(
-            len(distinct) / 4
-        ):
-            half_mm = problem.fixture.line.wavelength_mm(hz) / 2
-            raise CalibrationError(
-                f"the short's positions are clustered in phase at {frequency_text(hz)}; spread them"
-                f" over half a guide wavelength, which is {half_mm:.3g} mm there"
-            )
-
-
-def _check_signals(standards: Standards, problem: Problem) -> None:
+def _check_signals(problem: Problem) -> None:
+    standards, fixture = problem.standards, problem.fixture
     v = (standards.rows.volts - problem.dark_v) * problem.polarity
     gain, h = problem.first_estimate()
     swing = np.median(gain * np.abs(h), axis=0)
@@ -71,69 +77,93 @@ def _check_signals(standards: Standards, problem: Problem) -> None:
     depth = np.median(np.abs(h), axis=0)
     if (depth[~silent] < 0.05).all():
         raise CalibrationError(
-            "the readings do not change with the short's position: either the matched load was"
-            " left on, or the short did not move; attach the sliding short and record it again"
+            "the readings do not change from one standard to the next: either the matched load was"
+            " left on, or the short did not move; attach each standard and record it again"
         )
-    for index in np.flatnonzero(
-        silent | (swing < 0.005 * swing.max()) | (depth < 0.1 * depth.max())
-    ):
+    deaf = (swing < 0.005 * swing.max()) | (depth < 0.1 * depth[~silent].max())
+    probe = np.arange(fixture.detectors) < fixture.probes
+    if fixture.reference and (deaf & ~silent)[probe].sum() == 1 and not deaf[-1]:
         raise CalibrationError(
-            f"detector {index + 1} is dead: v{index + 1} does not follow the short; check its"
-            " diode, amplifier and wiring"
+            f"detectors v{(deaf & ~silent).argmax() + 1} and v{fixture.detectors} are swapped;"
+            " the reference comes last"
+        )
+    for index in np.flatnonzero(silent | (deaf & probe)):
+        how = "does not follow the short" if probe[index] else "reads the same as in the dark"
+        raise CalibrationError(
+            f"detector {index + 1} is dead: v{index + 1} {how}; check its diode, amplifier"
+            " and wiring"
         )
 
 
-def _check_match(standards: Standards, problem: Problem) -> None:
-    """A matched load gives each detector about the same share of its mean over the shorts."""
-    others = problem.weight * ~standards.is_match[problem.row]
-    terms = np.linalg.pinv(problem.design()[..., :3] * others[..., None]) @ problem.v
-    share = problem.first_estimate()[0] / np.maximum(terms[:, 0], 1e-6 * problem.span_v)
-    if np.median(share.max(axis=1)) < 0.05:
-        raise CalibrationError(
-            f"{standards.files[0]} shows no signal; record the matched load with the source on"
-        )
+def _check_match(problem: Problem) -> None:
+    """A matched load gives each probe about the same share of its mean over the rim."""
+    standards, probes = problem.standards, problem.fixture.probes
+    matched = problem.of(Kind.MATCH, Kind.SLIDING_LOAD)
+    row = int(problem.row[matched][0])
+    name, rim = standards.standard(row).name, problem.weight * (np.abs(problem.gamma) > _RIM)
+    read = (problem.v * matched[..., None]).sum(axis=1) / matched.sum(axis=1)[:, None]
+    if np.median(read.max(axis=1) / problem.v.max(axis=(1, 2))) < 0.01:
+        raise standards.wrong(row, f"{name} shows no signal; record it with the source on")
+    design = problem.design()[..., :3] * rim[..., None]
+    told = np.linalg.svd(design, compute_uv=False)[:, -1] > 0.1
+    if probes < 2 or not told.any():
+        return
+    mean = (np.linalg.pinv(design) @ problem.v)[:, 0]
+    share = (np.abs(read) / np.maximum(mean, 1e-6 * problem.span_v))[told, :probes] + 1e-9
     if np.median(share.max(axis=1) / share.min(axis=1)) > 1.8:
-        raise CalibrationError(
-            f"{standards.files[0]} is not a matched load: it shows a standing wave; attach the"
-            " matched load and record it again"
+        raise standards.wrong(
+            row,
+            f"{name} is not a matched load: it shows a standing wave; attach the matched load and"
+            " record it again",
         )
 
 
 def spacing_errors(problem: Problem, h: Complexes) -> Floats:
     """Return by how many mm each spacing exceeds the drawn one."""
-    offset = h / problem.drawn
-    per_mm = 2 * problem.fixture.line.beta(problem.frequency_hz)[:, None]
+    fixture = problem.fixture
+    offset = h[:, : fixture.probes] / fixture.drawn(problem.frequency_hz)
+    per_mm = 2 * fixture.line.beta(problem.frequency_hz)[:, None]
     return np.asarray(np.median(np.angle(offset[:, 1:] / offset[:, :-1]) / per_mm, axis=0))
 
 
+def _other_orders(count: int) -> list[list[int]]:
+    if count <= 4:
+        return [list(order) for order in itertools.permutations(range(count))]
+    pairs = itertools.combinations(range(count), 2)
+    swaps = [[{a: b, b: a}.get(index, index) for index in range(count)] for a, b in pairs]
+    return [*swaps, list(range(count))[::-1]]
+
+
 def _check_order(problem: Problem) -> None:
-    h = problem.first_estimate()[1] + 1e-12
+    h, count = problem.first_estimate()[1] + 1e-12, problem.fixture.probes
     drawn = np.array(problem.fixture.spacing_mm)
-    errors = {}
-    for order in itertools.permutations(range(3)):
+
+    def error(order: list[int]) -> float:
         ratio = np.maximum(1 + spacing_errors(problem, h[:, order]) / drawn, 1e-3)
-        errors[order] = max(ratio.max(), 1 / ratio.min())
-    if errors[0, 1, 2] <= _WORST_SPACING:
+        return float(max(ratio.max(initial=1), 1 / ratio.min(initial=1)))
+
+    as_wired = error(list(range(count)))
+    if as_wired <= _WORST_SPACING:
         return
-    best = min(errors, key=lambda order: errors[order])
-    if errors[best] <= _WORST_SPACING and errors[0, 1, 2] > 2.6:  # a swap negates a spacing
-        moved = [f"v{index + 1}" for index in range(3) if best[index] != index]
-        reversal = ", or the positions run towards the probes" if best == (2, 1, 0) else ""
+    best = min(_other_orders(count), key=error)
+    if error(best) <= _WORST_SPACING and as_wired > 2.6:  # a swap negates a spacing
+        moved = [f"v{index + 1}" for index in range(count) if best[index] != index]
+        reversal = ", or the positions run towards the probes" * (best == sorted(best)[::-1])
         raise CalibrationError(
             f"detectors {' and '.join(moved)} are swapped{reversal}; v1 is the probe nearest the"
-            " source, and v3 the one nearest the port"
+            f" source, and v{count} the one nearest the port"
         )
-    first, second = drawn + spacing_errors(problem, h)
+    found = listed([f"{mm:.3g}" for mm in drawn + spacing_errors(problem, h)])
     raise CalibrationError(
-        f"the probes measure {first:.3g} and {second:.3g} mm apart, but the fixture says"
-        f" {drawn[0]:g} and {drawn[1]:g} mm; correct its spacing or its line, or the positions"
+        f"the probes measure {found} mm apart, but the fixture says"
+        f" {listed([f'{mm:g}' for mm in drawn])} mm; correct its spacing or its line, or the"
+        " standards' positions"
     )
 
 
-def check_standards(standards: Standards, problem: Problem) -> None:
-    """Raise CalibrationError, with the cause, if the standards cannot give a calibration."""
-    _check_flags(standards)
-    _check_coverage(standards, problem)
-    _check_signals(standards, problem)
-    _check_match(standards, problem)
+def check_readings(problem: Problem) -> None:
+    """Raise CalibrationError, with the cause, if the detectors or the match are plainly wrong."""
+    _check_signals(problem)
+    check_limits(problem.standards)
+    _check_match(problem)
     _check_order(problem)

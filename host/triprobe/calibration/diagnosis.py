@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from triprobe.arrays import Floats, Mask
+from triprobe.arrays import Complexes, Floats, Mask
+from triprobe.calibration.findings import Findings, findings_of
 from triprobe.calibration.fit import Fit
-from triprobe.calibration.forward import LOSS, SPEED, Evaluation, line_terms
-from triprobe.calibration.problem import arrange
-from triprobe.calibration.standards import Standards
+from triprobe.calibration.forward import Response
+from triprobe.calibration.imperfections import Way
+from triprobe.calibration.problem import Problem, arrange
+from triprobe.calibration.standards import Kind, Standards
 from triprobe.errors import CalibrationError
+from triprobe.reference.seen import unit_of
 
 _SUSPECT_EXCESS = 2.0
 _FREQUENCIES = 9  # enough to tell, and quick to fit again
@@ -19,24 +22,37 @@ _WRONG_POSITION = 0.01
 _WRONG_LOAD = 0.05
 _HOPELESS = 0.04
 _WRONG_SPEED = 0.03
+_WRONG_TURN = 0.15  # in radians, of one position or of the scale's zero
+_WORST_MATCH = 0.15
+_WORST_DEPARTURE = 0.1  # of a defined standard, beyond five times its tolerance
 
 
-def row_errors(standards: Standards, fit: Fit) -> Floats:
-    """Return each reading's rms error in P, as a share of the matched level."""
-    errors, present = np.zeros(len(standards.gamma)), fit.problem.weight > 0
-    by_reading = np.sqrt((fit.evaluate().relative_error ** 2).mean(axis=-1))
-    errors[fit.problem.row[present]] = by_reading[present]
+def _unit(fit: Fit) -> Floats:
+    gain, h = fit.unknowns.junction()
+    return np.asarray(gain * unit_of(h))[:, None]
+
+
+def _relative(fit: Fit, power: Floats, model: Floats) -> Floats:
+    """Return each reading's rms error in P as a share of the matched level, at its best level."""
+    power, model = power / _unit(fit), model / _unit(fit)
+    level = (power * model).sum(-1, keepdims=True) / ((model**2).sum(-1, keepdims=True) + 1e-30)
+    return np.asarray(np.sqrt(((power - np.clip(level, 0.5, 2) * model) ** 2).mean(axis=-1)))
+
+
+def _row_errors(fit: Fit) -> Floats:
+    problem, now = fit.problem, fit.evaluate()
+    errors, present = np.zeros(len(problem.standards.gamma)), problem.weight > 0
+    errors[problem.row[present]] = _relative(fit, now.power, now.model)[present]
     return errors
 
 
-def _check_clipping(standards: Standards, fit: Fit) -> None:
+def _check_clipping(fit: Fit) -> None:
     """A clipped detector reads the same extreme for standards that should differ."""
     problem, now = fit.problem, fit.evaluate()
     present = problem.weight > 0
-    for index in range(3):
+    for index, noise in enumerate(problem.noise_v):
         v = problem.v[..., index][present]
         expected = (now.model * now.level)[..., index][present]
-        noise = problem.noise_v[index]
         for end, sign in ((v.max(), 1), (v.min(), -1)):
             flat = np.abs(v - end) <= 5 * noise
             beside = np.abs(v - end) <= 50 * noise
@@ -51,86 +67,162 @@ def _check_clipping(standards: Standards, fit: Fit) -> None:
                 )
 
 
-def _fitting_position(standards: Standards, fit: Fit, rows: Mask) -> str:
-    """Say which position the left-out readings would fit, if one does."""
-    problem = fit.problem
+def _mm_text(standards: Standards, mm: float) -> str:
+    half_mm = standards.slider_line.wavelength_mm(standards.rows.frequency_hz.min()) / 2
+    return f"{mm:.{max(0, 3 - int(np.log10(half_mm) + 1))}f} mm"
+
+
+def _what_fits(fit: Fit, rows: Mask) -> str:
+    """Say which standard the left-out readings would fit, if one does."""
+    problem, standards, faults = fit.problem, fit.problem.standards, fit.faults
     inside = rows[problem.row] & (problem.weight > 0)
-    first, has = inside.argmax(axis=1), inside.any(axis=1)
-    half_mm = standards.fixture.line.wavelength_mm(problem.frequency_hz[0]) / 2
-    others = standards.position_mm[~rows & np.isfinite(standards.position_mm)]
-    low, high = others.min() - half_mm / 4, others.max() + half_mm / 4
-    beta = standards.fixture.line.beta(problem.frequency_hz)[:, None]
-    v = problem.v[np.arange(len(first)), first][:, None]
-    for _ in range(2):
-        trials = np.linspace(low, high, 2001) + np.zeros_like(beta)
-        trial = replace(
-            problem, gamma=-np.exp(-2j * beta * trials), position_mm=trials,
-            weight=np.ones(trials.shape), v=v + np.zeros((*trials.shape, 1)),
-        )  # fmt: skip
-        # The line's loss is stored for the whole travel, which the trials change.
-        shared = fit.unknowns.shared.copy()
-        shared[LOSS] *= (line_terms(problem)[0, 0] / line_terms(trial)[0, 0]).real
-        at = replace(fit.unknowns, shared=shared)
-        error = Evaluation(trial, at, fit.noise_v, fit.level_spread).relative_error[has]
-        misfit = np.sqrt((error**2).mean(axis=(0, 2)))
-        best, step = trials[0, misfit.argmin()], (high - low) / 2000
-        low, high = best - step, best + step
-    if has.sum() < 3 or misfit.min() > _WRONG_POSITION:
+    has, now = np.asarray(inside.any(axis=1)), fit.evaluate()
+    power = now.power[np.arange(len(has)), inside.argmax(axis=1)][:, None]
+
+    def misfit(gamma: Complexes) -> Floats:
+        errors = _relative(fit, power, Response(fit.unknowns, gamma).power)[has]
+        return np.asarray(np.sqrt((errors**2).mean(axis=0)))
+
+    if (
+        not standards.is_match[rows].any()
+        and misfit(np.zeros((len(has), 1), complex))[0] < _WRONG_LOAD
+    ):
+        return ", and are those of a matched load"
+    others = faults.shorts & ~rows[faults.first_rows]
+    if others.sum() < 3 or has.sum() < 3:
         return ""
-    return f", but would fit {best:.{max(0, 3 - int(np.log10(half_mm) + 1))}f} mm"
+    known_mm = faults.position_mm[others]
+    turning = faults.effect(fit.unknowns.faults, "loss", "speed", "zero", "magnitude")[Way.TURNING]
+    slope, start = np.polyfit(known_mm, turning[:, others].T, 1)[..., None]
+    slope = slope - 2j * standards.slider_line.beta(problem.frequency_hz)[:, None]
+    reach = standards.slider_line.wavelength_mm(problem.frequency_hz[0]) / 8
+    low, high = known_mm.min() - reach, known_mm.max() + reach
+    for _ in range(2):
+        trials = np.linspace(low, high, 2001)
+        errors = misfit(-standards.kit.magnitude * np.exp(start + slope * trials))
+        best, step = trials[errors.argmin()], (high - low) / 2000
+        low, high = best - step, best + step
+    if errors.min() > _WRONG_POSITION:
+        return ""
+    short = "" if standards.of(Kind.SLIDING_SHORT)[rows].any() else "the sliding short at "
+    return f", but would fit {short}{_mm_text(standards, best)}"
 
 
-def _check_one_standard(standards: Standards, fit: Fit) -> None:
+def _blame(standards: Standards, row: int, fits: str) -> CalibrationError:
+    standard, place = standards.standard(row), standards.place(row)
+    if np.isfinite(position := standards.position_mm[row]):
+        return standards.wrong(
+            row,
+            f"the readings at position {position:.10g} mm ({place}) contradict the others{fits};"
+            " correct it or remove its rows",
+        )
+    wanted = {Kind.MATCH: "a matched load", Kind.PLATE: "a flat short on the port"}
+    what = f"what {standard.definition} says" if standard.definition else wanted[standard.kind]
+    return standards.wrong(
+        row,
+        f"the readings of {place} contradict the other standards{fits}: the load is not {what};"
+        " attach the right one and record it again",
+    )
+
+
+def _suspects(fit: Fit, found: Findings) -> list[int]:
+    """Return the settings that fit worst, that had to be moved furthest, and the fixed ones."""
+    standards = fit.problem.standards
+    squares = np.bincount(standards.settings()[0], _row_errors(fit) ** 2)
+    worst = [*np.argsort(-squares)[:_CANDIDATES], np.abs(found.position_mm).argmax()]
+    fixed = np.flatnonzero(~fit.faults.sliding)
+    return list(
+        dict.fromkeys(
+            np.append(worst, fixed[np.argsort(-squares[fixed])][: 2 * _CANDIDATES]).tolist()
+        )
+    )
+
+
+def _strain(fit: Fit) -> float:
+    """Return how far a fit had to go beyond the noise and the kit's tolerances."""
+    return float(
+        max(1.0, fit.excess) * np.sqrt(max(1.0, np.mean(np.append(fit.unknowns.faults, 0) ** 2)))
+    )
+
+
+def _check_one_standard(fit: Fit, found: Findings) -> None:
     """Fit again without each of the likeliest culprits, and see whether the rest then agree."""
-    errors = row_errors(standards, fit)
-    keys = np.column_stack([np.nan_to_num(standards.position_mm), standards.file])
-    group = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    if group.max() < 5:  # the rest would agree whichever was left out
+    standards, errors = fit.problem.standards, _row_errors(fit)
+    setting, hz = standards.settings()[0], standards.rows.frequency_hz
+    if setting.max() < 5:  # the rest would agree whichever was left out
         return
-    worst = np.argsort(-np.bincount(group, errors**2))[:_CANDIDATES]
-    hz = standards.rows.frequency_hz
-    loudest = [int(np.argmax(errors * (group == candidate))) for candidate in worst]
+    suspects = _suspects(fit, found)
+    loudest = [int(np.argmax(errors * (setting == one))) for one in suspects[:_CANDIDATES]]
     kept = np.isin(hz, standards.thinned(_FREQUENCIES).rows.frequency_hz) | np.isin(hz, hz[loudest])
-    some, group = standards.only(kept), group[kept]
+    some, setting = standards.only(kept), setting[kept]
     problem = arrange(some)
-    trials = []
-    for candidate in dict.fromkeys([*worst, group[some.is_match][0]]):
-        rows = group == candidate
-        weight = problem.weight * np.where(rows[problem.row], 1e-3, 1.0)
-        trials.append((Fit(replace(problem, weight=weight)), rows))
-    without, rows = min(trials, key=lambda trial: trial[0].excess)
-    if 2.5 * max(1.0, without.excess) > Fit(problem).excess:
+
+    def without(rows: Mask) -> tuple[Fit, Mask]:
+        return Fit(
+            replace(problem, weight=problem.weight * np.where(rows[problem.row], 1e-3, 1))
+        ), rows
+
+    rest, rows = min((without(setting == one) for one in suspects), key=lambda t: _strain(t[0]))
+    if 2.5 * _strain(rest) > _strain(Fit(problem)):
         return
-    errors = row_errors(some, without) * rows
-    row, position = int(errors.argmax()), some.position_mm[rows][0]
-    if np.isnan(position):
-        if np.median(errors[rows]) > _WRONG_LOAD / 2 or errors[row] > 4 * _WRONG_LOAD:
-            kind = "a matched load" if some.is_match[row] else "what its .s1p says"
-            raise CalibrationError(
-                f"{some.place(row)} contradicts the other standards: the load is not {kind};"
-                " attach the right one and record it again"
+    errors = _row_errors(rest) * rows
+    row = int(errors.argmax())
+    if np.isfinite(some.position_mm[row]):
+        wrong = errors[row] > _WRONG_POSITION
+    else:
+        wrong = np.median(errors[rows]) > _WRONG_LOAD / 2 or errors[row] > 4 * _WRONG_LOAD
+    if wrong:
+        raise _blame(some, row, _what_fits(rest, rows))
+
+
+def _check_findings(problem: Problem, fit: Fit, found: Findings) -> None:
+    """The fit may have explained a wrong standard as a very imperfect one."""
+    standards, first, kit = problem.standards, fit.faults.first_rows, problem.standards.kit
+    per_mm = 2 * float(standards.slider_line.beta(problem.frequency_hz[-1]))
+    off = np.abs(found.position_mm - np.median(found.position_mm))
+    at = int(off.argmax())
+    if off[at] > max(_WRONG_TURN / per_mm, 3 * kit.position_mm, 5 * np.median(off)):
+        fitting = fit.faults.position_mm[at] + found.position_mm[at] - np.median(found.position_mm)
+        raise _blame(standards, first[at], f", but would fit {_mm_text(standards, fitting)}")
+    if found.match is not None and (worst := np.abs(found.match).max()) > _WORST_MATCH + kit.match:
+        row = int(standards.of(Kind.MATCH).argmax())
+        if not standards.standard(row).definition:
+            raise standards.wrong(
+                row,
+                f"{standards.standard(row).name} is not a matched load: it reflects up to"
+                f" {worst:.2f}; attach the matched load and record it again",
             )
-    elif errors[row] > _WRONG_POSITION:
-        raise CalibrationError(
-            f"the readings at position {position:.10g} mm ({some.place(row)}) contradict the"
-            f" others{_fitting_position(some, without, rows)}; correct it or remove its rows"
+    for row, departure in zip(first, found.departure, strict=True):
+        standard = standards.standard(row)
+        if standard.kind is Kind.DEFINED and departure > _WORST_DEPARTURE + 5 * standard.tolerance:
+            raise _blame(standards, row, f" by {departure:.2f}")
+    if found.zero_mm and abs(found.zero_mm) > max(_WRONG_TURN / per_mm, 5 * kit.zero_mm):
+        row = int(standards.of(Kind.PLATE, Kind.DEFINED).argmax())
+        raise standards.wrong(
+            row,
+            f"{standards.standard(row).name} puts the zero of the short's scale {found.zero_mm:.2f}"
+            f" mm from the port, and the kit allows {kit.zero_mm:g}; record it again, or correct"
+            " the positions, or state zero_mm in kit.toml",
         )
 
 
-def diagnose(standards: Standards, fit: Fit) -> None:
-    """Raise CalibrationError if the residuals show that the standards are wrong."""
-    problem = fit.problem
-    misfit = float(np.sqrt(np.mean(row_errors(standards, fit) ** 2)))
+def diagnose(fit: Fit) -> None:
+    """Raise CalibrationError if the fit shows that the standards are wrong."""
+    problem, found = fit.problem, findings_of(fit)
+    standards, misfit = problem.standards, float(np.sqrt(np.mean(_row_errors(fit) ** 2)))
     if fit.excess > _SUSPECT_EXCESS:
-        _check_clipping(standards, fit)
-        _check_one_standard(standards, fit)
-    terms = line_terms(problem)[:, SPEED.start - LOSS.start :]
-    speed = float(np.median((terms @ fit.unknowns.shared[SPEED] / terms[:, 0]).real))
-    if abs(speed) > _WRONG_SPEED or (fit.excess > _SUSPECT_EXCESS and misfit > _HOPELESS):
-        found = f"they miss the model by {misfit:.0%}"
-        if misfit <= _HOPELESS:
-            found = f"their guide wavelength differs from the line's by {abs(speed):.0%}"
+        _check_clipping(fit)
+    if _strain(fit) > _SUSPECT_EXCESS:
+        _check_one_standard(fit, found)
+    hopeless = fit.excess > _SUSPECT_EXCESS and misfit > _HOPELESS
+    if abs(found.slowness) > _WRONG_SPEED or hopeless:
+        how = f"they miss the model by {misfit:.0%}"
+        if not hopeless:
+            how = f"their guide wavelength differs from the line's by {abs(found.slowness):.0%}"
+        check = "the positions and their unit, the kit's slider line"
         raise CalibrationError(
-            f"the standards contradict the fixture ({problem.fixture.line.name}): {found}; check"
-            " the line, the frequencies, the positions and their unit, and the loads attached"
+            f"the standards contradict the fixture ({standards.slider_line.description}): {how};"
+            f" check the line, the frequencies, {check if fit.faults.shorts.any() else 'kit.toml'},"
+            " and the loads attached"
         )
+    _check_findings(problem, fit, found)

@@ -2,132 +2,201 @@
 
     v (1 + c1 v + c2 v²) = level · k · |1 + hΓ|² / |1 − sΓ|²
 
-Each frequency has eleven unknowns: log k, log |h| and the phase of h for three detectors, and the
-source match s. Phases are taken relative to the line as drawn, so they change slowly. Each triple
-is stored as its mean and two contrasts, since those vary with frequency on different scales.
-
-The whole band shares the laws, the dark offsets, and the loss and phase constant of the line in
-which the short slides. Each reading has a level of its own, held near 1, which is solved for in
-closed form and projected out of the derivatives.
+Each frequency has its own log k and h for each detector, the source match s, and the reflection
+of the match. A detector that a match leaves near a null has its unknowns in the form k′ |q + Γ|²,
+with q = 1/h. The whole band shares the laws, the dark offsets, and the standards' imperfections.
+Each reading has a level of its own, held near 1, which is solved for in closed form and projected
+out of the derivatives.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from triprobe.arrays import Complexes, Floats
+from triprobe.arrays import Complexes, Floats, Mask
+from triprobe.calibration.imperfections import Imperfections, Way
 from triprobe.calibration.problem import Problem
+from triprobe.reference.tuning import INVERTED_RADIUS
 
-LOCAL = 11
-MEAN_RADIUS = 3  # among them
-LAW, DARK, LOSS, SPEED = slice(0, 6), slice(6, 9), slice(9, 12), slice(12, 14)
-SHARED = 14
-
-_BASIS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+_CHUNK = 400_000  # entries of the Jacobian that are held at once
+_LARGEST_PROBE_RADIUS = 1.2
 
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """`local` has a row for each frequency."""
+    """`local` has a row for each frequency: each log k, then the real and imaginary parts of
+    `waves`. `shared` has each c1, c2 and dark offset, and then the imperfections.
+    """
 
     local: Floats
     shared: Floats
+    inverted: Mask  # the detectors whose unknown is q
 
     @classmethod
-    def starting_at(cls, gain: Floats, offset: Complexes) -> "Unknowns":
-        """Start from gains, and from each h divided by its drawn value."""
-        radius = np.clip(np.abs(offset), 0.02, 1.2)
-        triples = np.log(gain), np.log(radius), np.unwrap(np.angle(offset), axis=0)
-        columns = [triple @ _BASIS.T for triple in triples]
-        return cls(np.hstack([*columns, np.zeros((len(gain), 2))]), np.zeros(SHARED))
+    def starting_at(cls, problem: Problem, faults: Imperfections) -> "Unknowns":
+        """Start from the first estimate, with perfect standards."""
+        gain, h = problem.first_estimate()
+        probes = np.arange(h.shape[1]) < problem.fixture.probes
+        h = h / np.where(probes, np.maximum(1, np.abs(h) / _LARGEST_PROBE_RADIUS), 1)
+        inverted = np.median(np.abs(h), axis=0) > INVERTED_RADIUS
+        gain[:, inverted] *= np.abs(h[:, inverted]) ** 2
+        h[:, inverted] = 1 / h[:, inverted]
+        waves = np.pad(h, ((0, 0), (0, 1 + len(faults.own_kinds))))
+        local = np.hstack([np.log(gain + 1e-30), waves.real, waves.imag])
+        return cls(local, np.zeros(3 * len(inverted) + faults.count), inverted)
+
+    def moved(self, local: Floats, shared: Floats) -> "Unknowns":
+        """Return the unknowns after a step."""
+        return Unknowns(self.local + local, self.shared + shared, self.inverted)
 
     @property
-    def constants(self) -> Floats:
-        """Gains, radii and phases, as a calibration holds them."""
-        values = (self.local[:, :9].reshape(-1, 3, 3) @ _BASIS).reshape(-1, 9)
-        return np.hstack([np.exp(values[:, :6]), values[:, 6:]])
+    def detectors(self) -> int:
+        """How many there are."""
+        return len(self.inverted)
+
+    @property
+    def waves(self) -> Complexes:
+        """Each detector's h or q, then s, then the reflections that sliding tells."""
+        real, imaginary = np.split(self.local[:, self.detectors :], 2, axis=1)
+        return np.asarray(real + 1j * imaginary)
 
     @property
     def source_match(self) -> Complexes:
-        """s, less the drawn line's phase."""
-        return np.asarray(self.local[:, 9] + 1j * self.local[:, 10])
+        """s."""
+        return self.waves[:, self.detectors]
 
-    def law(self, problem: Problem) -> Floats:
+    @property
+    def own(self) -> Complexes:
+        """The reflections of the match and of the sliding load."""
+        return self.waves[:, self.detectors + 1 :]
+
+    @property
+    def dark(self) -> Floats:
+        """How far each offset is from the mean of dark.csv, in the direction of the signal."""
+        return self.shared[2 * self.detectors : 3 * self.detectors]
+
+    @property
+    def faults(self) -> Floats:
+        """The imperfections."""
+        return self.shared[3 * self.detectors :]
+
+    def junction(self) -> tuple[Floats, Complexes]:
+        """Return each detector's k and h."""
+        gain, h = np.exp(self.local[:, : self.detectors]), self.waves[:, : self.detectors]
+        gain[:, self.inverted] *= np.abs(h[:, self.inverted]) ** 2
+        h[:, self.inverted] = 1 / h[:, self.inverted]
+        return gain, h
+
+    def law(self, span_v: Floats) -> Floats:
         """Return c1 and c2 for each detector. They are stored in units of its span."""
-        return np.asarray(self.shared[LAW].reshape(2, 3).T / problem.span_v[:, None] ** [1, 2])
+        scaled = self.shared[: 2 * self.detectors].reshape(2, -1).T
+        return np.asarray(scaled / span_v[:, None] ** [1, 2])
 
 
-def prior_widths(problem: Problem, noise_v: Floats) -> tuple[Floats, Floats]:
-    """Return how far from 0 each unknown may lie. Only the dark offsets are held tightly."""
-    local = np.array([1e3] * 9 + [0.3] * 2)
-    dark = noise_v / np.sqrt(problem.dark_count)
-    return local, np.array([0.5] * 3 + [0.1] * 3 + [*dark] + [0.03, 0.01, 0.003] + [0.01] * 2)
+class Response:
+    """What the detectors read for loads Γ, by frequency and load, at a level of 1."""
+
+    def __init__(self, at: Unknowns, gamma: Complexes) -> None:
+        count = at.detectors
+        self._at, self._gamma = at, gamma[..., None]
+        unknown = at.waves[:, None, :count]
+        self._wave = np.where(at.inverted, unknown + self._gamma, 1 + unknown * self._gamma)
+        self._slope = np.where(at.inverted, 1, unknown)
+        self._s = at.source_match[:, None, None]
+        self._loop = 1 / (1 - self._s * self._gamma)
+        self._scale = np.exp(at.local[:, None, :count]) * np.abs(self._loop) ** 2
+        self.power = self._scale * np.abs(self._wave) ** 2
+
+    def per_gamma(self, rows: slice = slice(None)) -> Complexes:
+        """Return g, for which dP = Re(g dΓ)."""
+        own = self._scale[rows] * np.conj(self._wave[rows]) * self._slope[rows]
+        return np.asarray(2 * (own + self.power[rows] * self._s[rows] * self._loop[rows]))
+
+    def per_local(self, rows: slice = slice(None), per_own: Complexes | None = None) -> Floats:
+        """Return dP by each local unknown. `per_own` is dΓ by each of `Unknowns.own`."""
+        at, power, gamma = self._at, self.power[rows], self._gamma[rows]
+        count, each = at.detectors, np.eye(at.detectors)
+        per_wave = np.zeros((*power.shape, at.waves.shape[1]), complex)
+        own = 2 * self._scale[rows] * np.conj(self._wave[rows]) * np.where(at.inverted, 1, gamma)
+        per_wave[..., :count] = own[..., None] * each
+        per_wave[..., count] = 2 * power * gamma * self._loop[rows]
+        if per_own is not None:
+            per_wave[..., count + 1 :] = self.per_gamma(rows)[..., None] * per_own[:, :, None]
+        return np.concatenate([power[..., None] * each, per_wave.real, -per_wave.imag], axis=-1)
 
 
-def line_terms(problem: Problem) -> Complexes:
-    """Return what each unknown of the line adds to log Γ for each mm of the short's travel."""
-    frequency = problem.frequency_hz
-    across = (frequency - frequency.mean()) / (np.ptp(frequency) / 2 or 1.0)
-    loss = -(across[:, None] ** np.arange(3)) / (np.abs(problem.position_mm).max() or 1.0)
-    line = problem.fixture.line
-    beta = line.beta(frequency)
-    narrowing = line.cutoff_hz**2 / (frequency**2 - line.cutoff_hz**2)
-    return np.column_stack([loss, -2j * beta, -2j * beta * narrowing])
+def per_detector(v: Floats, slope: Floats, span_v: Floats) -> Floats:
+    """Return d(model − P) by each c1, c2 and dark offset."""
+    parts = -(v**2) / span_v, -(v**3) / span_v**2, slope
+    return np.concatenate([part[..., None] * np.eye(len(span_v)) for part in parts], axis=-1)
 
 
 class Evaluation:
-    """The model at one set of unknowns. `sigma` is each detector's noise in P."""
+    """The model at one set of unknowns. Its residuals are in units of each detector's noise."""
 
-    def __init__(self, problem: Problem, at: Unknowns, sigma: Floats, level_spread: float) -> None:
-        self._problem = problem
-        gain, radius, phase = np.split(at.constants, 3, axis=1)
-        drawn = problem.drawn
-        self._travel = problem.position_mm[..., None] * line_terms(problem)[:, None]
-        gamma = problem.gamma * np.exp(self._travel @ at.shared[LOSS.start :])
-        self._wave = (radius * np.exp(1j * phase) * drawn)[:, None] * gamma[..., None]
-        self._at_source = gamma * drawn[:, :1]
-        self._s = at.source_match[:, None]
-        self._scale = gain[:, None] / np.abs(1 - self._s * self._at_source)[..., None] ** 2
-        self.model = self._scale * np.abs(1 + self._wave) ** 2
+    def __init__(
+        self, problem: Problem, faults: Imperfections, at: Unknowns, noise_v: Floats,
+        level_spread: float,
+    ) -> None:  # fmt: skip
+        self._problem, self._faults = problem, faults
+        sums = faults.by_reading(at.faults)
+        self._turn = np.exp(sums[Way.TURNING])
+        self._turned = (problem.gamma + (faults.own * at.own[:, None]).sum(axis=2)) * self._turn
+        self.gamma = self._turned + sums[Way.ADDING] + problem.gamma**2 * sums[Way.ECHOING]
+        self._response = Response(at, self.gamma)
+        self._drift = np.exp(sums[Way.DIMMING].real)[..., None]
+        self.model = self._response.power * self._drift
 
-        self._v = v = problem.v - at.shared[DARK]
-        c1, c2 = at.law(problem).T
-        self.slope = 1 + v * (2 * c1 + 3 * v * c2)
-        self._weight = problem.weight[..., None] / sigma
-        power = v * (1 + v * (c1 + v * c2))
+        v = problem.v - at.dark
+        c1, c2 = at.law(problem.span_v).T
+        self._slope = np.clip(1 + v * (2 * c1 + 3 * v * c2), 0.1, 10.0)
+        self._weight = problem.weight[..., None] / (noise_v * self._slope)
+        self.power = v * (1 + v * (c1 + v * c2))
 
-        # Four residuals for a reading: the three detectors', and its level's distance from 1.
-        hold = np.broadcast_to(1 / level_spread, (*gamma.shape, 1))
+        # A reading's residuals are its detectors', and its level's distance from 1.
+        hold = np.broadcast_to(1 / level_spread, (*self.gamma.shape, 1))
         self._per_level = np.concatenate([self.model * self._weight, hold], -1)
-        observed = np.concatenate([power * self._weight, hold], -1)
+        observed = np.concatenate([self.power * self._weight, hold], -1)
         self._norm = (self._per_level**2).sum(-1, keepdims=True)
         self.level = (observed * self._per_level).sum(-1, keepdims=True) / self._norm
         self.residual = observed - self.level * self._per_level
-        self.freedom = (1 - self._per_level**2 / self._norm)[..., :3]  # what the level leaves
-        self.relative_error = (power - self.level * self.model) / gain[:, None]
+        self.freedom = (1 - self._per_level**2 / self._norm)[..., :-1]  # what the level leaves
+        # The volts without their noise. Derivatives at the noisy ones would flatten the law of a
+        # detector whose reading hardly changes.
+        self._v = v - (self.power - self.level * self.model) / self._slope
 
-    def jacobian(self) -> Floats:
-        """Return d(model − reading)/d(unknown), local then shared, for each frequency."""
-        wave, model, span = self._wave, self.model, self._problem.span_v
-        per_log_wave = 2 * self._scale * wave * np.conj(1 + wave)
-        per_s = 2 * model * (self._at_source / (1 - self._s * self._at_source))[..., None]
-        per_log_gamma = per_log_wave + per_s * self._s[..., None]
+    def _weighed(self, part: Floats | Complexes, rows: slice) -> Floats:
+        """Take derivatives by the detectors' P to derivatives of all of a reading's residuals."""
+        part = np.pad(part * self._weight[rows, ..., None], ((0, 0), (0, 0), (0, 1), (0, 0)))
+        along = (self._per_level[rows] / self._norm[rows])[:, :, None] @ part
+        return np.asarray(part - self._per_level[rows, ..., None] * along)
 
-        jacobian = np.zeros((*model.shape[:2], 4, LOCAL + SHARED))
-        top = jacobian[:, :, :3]
-        for start, part in zip(
-            (0, 3, 6), (model, per_log_wave.real, -per_log_wave.imag), strict=True
-        ):
-            top[..., start : start + 3] = part[..., None] * _BASIS.T
-        top[..., 9], top[..., 10] = per_s.real, -per_s.imag
-        top[..., LOCAL + LOSS.start :] = (per_log_gamma[..., None] * self._travel[:, :, None]).real
-        top *= self.level[..., None]
-        own = np.arange(3)
-        top[:, :, own, LOCAL + own] = -(self._v**2) / span
-        top[:, :, own, LOCAL + 3 + own] = -(self._v**3) / span**2
-        top[:, :, own, LOCAL + DARK.start + own] = self.slope
-        top *= self._weight[..., None]
+    def _per_local(self, rows: slice) -> Floats:
+        per_own = self._faults.own[rows] * self._turn[rows, :, None]
+        level = (self.level * self._drift)[rows, ..., None]
+        return np.asarray(self._response.per_local(rows, per_own) * level)
 
-        along = (self._per_level / self._norm)[:, :, None] @ jacobian
-        jacobian -= self._per_level[..., None] * along
-        return jacobian.reshape(len(jacobian), -1, LOCAL + SHARED)
+    def local_jacobian(self, rows: slice) -> Floats:
+        """Return d(model − reading) by each frequency's own unknowns, for some frequencies."""
+        local = self._weighed(self._per_local(rows), rows)
+        return local.reshape(len(local), -1, local.shape[-1])
+
+    def jacobian(self, rows: slice) -> Floats:
+        """Return the same, followed by the derivatives by the shared unknowns."""
+        problem, response = self._problem, self._response
+        laws = per_detector(self._v[rows], self._slope[rows], problem.span_v)
+        near = self._weighed(np.concatenate([self._per_local(rows), laws], axis=-1), rows)
+        both = np.stack([response.per_gamma(rows), response.power[rows]], axis=-1)
+        both *= (self.level * self._drift)[rows, ..., None]
+        per_gamma, per_dimming = np.moveaxis(self._weighed(both, rows), -1, 0)
+        per_sum = np.stack([
+            per_gamma * self._turned[rows, :, None], per_gamma,
+            per_gamma * problem.gamma[rows, :, None] ** 2, per_dimming,
+        ])  # fmt: skip
+        whole = np.concatenate([near, self._faults.jacobian(per_sum, rows)], axis=-1)
+        return whole.reshape(len(whole), -1, whole.shape[-1])
+
+    def chunks(self, unknowns: int) -> list[slice]:
+        """Split the frequencies, so that a Jacobian of so many columns stays small."""
+        step = max(1, _CHUNK // (self.residual[0].size * unknowns))
+        return [slice(start, start + step) for start in range(0, len(self.residual), step)]

@@ -1,65 +1,91 @@
 """From standards to a calibration, by either method."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
 
-from triprobe.calibration.checks import check_standards
+from triprobe.calibration.budget import uncertainty_of
+from triprobe.calibration.checks import check_flags, check_readings, with_likely_line
+from triprobe.calibration.coverage import covered
 from triprobe.calibration.diagnosis import diagnose
+from triprobe.calibration.findings import findings_of
 from triprobe.calibration.fit import Fit
-from triprobe.calibration.forward import DARK
+from triprobe.calibration.folder import read_standards
+from triprobe.calibration.mirrors import resolved_fit
 from triprobe.calibration.model import Calibration
-from triprobe.calibration.paper_method import paper_constants
-from triprobe.calibration.problem import arrange
+from triprobe.calibration.nominal import prefer_nominal
+from triprobe.calibration.paper_method import by_the_paper
+from triprobe.calibration.posterior import Posterior
 from triprobe.calibration.report import Report, make_report
-from triprobe.calibration.standards import Standards, read_standards
+from triprobe.calibration.standards import Standards
 from triprobe.errors import CalibrationError
 from triprobe.files.text import StrPath
+from triprobe.reference.seen import unit_of
+from triprobe.reference.tuning import constants_of
 
 METHODS = ("full", "paper")
+
+
+def _calibration_of(fit: Fit, posterior: Posterior) -> Calibration:
+    problem, at = fit.problem, fit.unknowns
+    standards, (gain, h) = problem.standards, at.junction()
+    weakest = float((gain * unit_of(h)).min())
+    errors, budget = uncertainty_of(fit, posterior)
+    return Calibration(
+        fixture=standards.fixture,
+        method="full",
+        date=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
+        adc=standards.adc,
+        dark_v=problem.dark_v + problem.polarity * at.dark,
+        polarity=problem.polarity,
+        law=at.law(problem.span_v),
+        noise_v=fit.noise_v,
+        span_v=problem.span_v,
+        floor_v=min(max(0.01 * weakest, 10 * float(problem.noise_v.max())), 0.3 * weakest),
+        frequency_hz=problem.frequency_hz,
+        constants=constants_of(standards.fixture, problem.frequency_hz, gain, h),
+        errors=errors,
+        budget=budget,
+        source_match=at.source_match,
+        match_gamma=findings_of(fit).match,
+        level_spread=round(fit.level_spread, 6),
+        standards=tuple(file.name for file in standards.files),
+    )
 
 
 def calibrate_standards(standards: Standards, method: str = "full") -> tuple[Calibration, Report]:
     """Return the calibration and its report. Raises CalibrationError to refuse the standards."""
     if method not in METHODS:
         raise CalibrationError(f"there is no method {method!r}; use {' or '.join(METHODS)}")
-    problem = arrange(standards)
-    check_standards(standards, problem)
+    check_flags(standards)
+    problem = covered(with_likely_line(standards))
+    check_readings(problem)
     try:
-        fit = Fit(problem)  # either method is refused for what only the full model can see
-        diagnose(standards, fit)
-        if method == "full":
+        with np.errstate(all="ignore"):
+            fit = resolved_fit(problem)  # either method is refused for what only this can see
+            diagnose(fit)
+            prefer_nominal(fit)
             fit.smooth()
-            constants, errors = fit.unknowns.constants, fit.errors()
+            posterior = Posterior(fit)
+            calibration = _calibration_of(fit, posterior)
+        if not np.isfinite(calibration.constants).all() or np.isnan(calibration.errors).any():
+            raise np.linalg.LinAlgError
     except np.linalg.LinAlgError:
         raise CalibrationError(
-            "the standards do not determine the constants; record more positions of the short"
+            "the standards do not determine the constants; record more positions of the short, or"
+            " more standards"
         ) from None
-    if method == "full":
-        law = fit.unknowns.law(problem)
-        dark = problem.dark_v + problem.polarity * fit.unknowns.shared[DARK]
-    else:
-        constants, errors = paper_constants(standards, problem)
-        law, dark = np.zeros((3, 2)), problem.dark_v
-    weakest = float(constants[:, :3].min())
-    calibration = Calibration(
-        fixture=standards.fixture,
-        method=method,
-        date=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
-        adc=standards.adc,
-        dark_v=dark,
-        polarity=problem.polarity,
-        law=law,
-        noise_v=fit.noise_v,
-        span_v=problem.span_v,
-        floor_v=min(max(0.01 * weakest, 10 * float(problem.noise_v.max())), 0.3 * weakest),
-        frequency_hz=problem.frequency_hz,
-        constants=constants,
-        errors=np.minimum(errors, 10.0),
-    )
-    return calibration, make_report(standards, fit, calibration)
+    if method == "paper":
+        calibration = replace(by_the_paper(problem, calibration), method=method)
+    return calibration, make_report(fit, posterior, calibration, standards)
 
 
-def calibrate(folder: StrPath, method: str = "full") -> tuple[Calibration, Report]:
-    """Calibrate from a folder of recorded standards. `str` of the report is its text."""
-    return calibrate_standards(read_standards(folder), method)
+def calibrate(
+    folder: StrPath, method: str = "full", *, kit: StrPath | None = None
+) -> tuple[Calibration, Report]:
+    """Calibrate from a folder of recorded standards. `str` of the report is its text.
+
+    `kit` names a kit.toml to use in place of the folder's own.
+    """
+    return calibrate_standards(read_standards(folder, kit), method)

@@ -1,11 +1,29 @@
 """A calibration: all that turns volts into Γ."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from triprobe.arrays import Floats
+from triprobe.arrays import Complexes, Floats
 from triprobe.fixture import Fixture
+
+# What the error that a calibration leaves may come from. The names are stored.
+CAUSES = {
+    "fit": "the noise of the standards' readings",
+    "drift": "the source's drift",
+    "match": "the match's tolerance",
+    "positions": "the sliding short's positions",
+    "slider": "the sliding short's zero and magnitude",
+    "definitions": "the standards' definitions",
+    "flanges": "the flanges' repeatability",
+    "method": "what the paper's method leaves out",
+    "touch_up": "the touch-up",
+}
+RINGS = (0.0, 0.5, 0.9)  # the values of |Γ| at which a budget is kept
+BUDGET_TERMS = 2 * len(RINGS) - 1
+
+_WAVES = ("source_match", "match_gamma")
 
 
 @dataclass(frozen=True)
@@ -22,8 +40,8 @@ class Calibration:
     """Detector i reads P = level · gain_i · |1 + h_i Γ|², where P = v (1 + c1 v + c2 v²).
 
     Here v = polarity · (volts − dark), and h_i = radius_i · exp(j (phase_i − 2β d_i)) for a probe
-    drawn at d_i from the port. The tables hold single-precision values, as the board does, so a
-    calibration comes back from the board unchanged.
+    drawn at d_i from the port, with d_i = 0 for any other detector. The tables are rounded as they
+    are stored, so a calibration comes back from a file or the board unchanged.
     """
 
     fixture: Fixture
@@ -37,12 +55,63 @@ class Calibration:
     span_v: Floats  # the largest v that the law is known for
     floor_v: float  # with every P below this there is no signal
     frequency_hz: Floats
-    constants: Floats  # at each frequency: three gains, three radii, three phases
+    constants: Floats  # at each frequency: the gains, the radii, the phases
     # At each frequency, the calibration's own error in P/(level · gain): a constant part, a part
     # that grows with |Γ|, and a part that applies between frequencies. Then its relative error
     # in the scale of Γ.
     errors: Floats
+    # The rest of its error, in Γ, by cause and frequency: the rms along one axis at the centre,
+    # and then the radial and the tangential rms on each further ring.
+    budget: Mapping[str, Floats] = field(default_factory=dict)
+    source_match: Complexes | None = None  # s: the level is the source's over |1 − sΓ|²
+    match_gamma: Complexes | None = None  # what the match was found to reflect
+    level_spread: float = 0.0  # the source's relative rms wander
+    standards: tuple[str, ...] = ()  # the names of their files
 
     def __post_init__(self) -> None:
         for name in ("constants", "errors"):
             object.__setattr__(self, name, getattr(self, name).astype(np.float32).astype(float))
+        for name in _WAVES:
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, np.round(getattr(self, name), 5) + 0.0)
+        budget = {cause: _two_digits(terms) for cause, terms in self.budget.items()}
+        object.__setattr__(self, "budget", budget)
+
+
+def _two_digits(values: Floats) -> Floats:
+    """Round to two digits, and to a millionth."""
+    millionths = np.round(values * 1e6)
+    step = 10 ** np.floor(np.log10(np.maximum(millionths, 10)) - 1 + 1e-9)
+    return np.asarray(np.round(millionths / step) * step / 1e6)
+
+
+def extra_columns(calibration: Calibration) -> dict[str, Floats]:
+    """Return s, the match and each cause's budget, as real tables with a row for each frequency."""
+    waves = {name: getattr(calibration, name) for name in _WAVES}
+    parts = {n: np.column_stack([w.real, w.imag]) for n, w in waves.items() if w is not None}
+    return parts | dict(calibration.budget)
+
+
+def with_extras(
+    calibration: Calibration, columns: Mapping[str, Floats], level_spread: object, standards: object
+) -> Calibration:
+    """Return a calibration with what was stored beside its constants. Raises ValueError."""
+    for name, values in columns.items():
+        width, low = (2, -100) if name in _WAVES else (BUDGET_TERMS, 0)
+        if name not in (*_WAVES, *CAUSES):
+            raise ValueError(f"{name!r} is no known cause of error")
+        sound = ((low <= values) & (values <= 100)).all()
+        if values.shape != (len(calibration.frequency_hz), width) or not sound:
+            raise ValueError(f"{name} is out of range")
+    if not isinstance(level_spread, int | float) or not 0 <= level_spread <= 1:
+        raise ValueError("level_spread is out of range")
+    if not isinstance(standards, list) or not all(isinstance(name, str) for name in standards):
+        raise ValueError("standards must be a list of names")
+    source_match, match = (
+        np.asarray(columns[name] @ [1, 1j], complex) if name in columns else None for name in _WAVES
+    )
+    return replace(
+        calibration, source_match=source_match, match_gamma=match, level_spread=level_spread,
+        budget={name: values for name, values in columns.items() if name in CAUSES},
+        standards=tuple(standards),
+    )  # fmt: skip

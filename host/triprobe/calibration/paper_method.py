@@ -1,26 +1,39 @@
 """The paper's procedure on the host. `shared_math.paper` does the work, as on the handheld."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from shared_math.paper import Survey
 from triprobe.arrays import Floats
+from triprobe.calibration.model import RINGS, Calibration
 from triprobe.calibration.problem import Problem
-from triprobe.calibration.standards import Standards
+from triprobe.calibration.rings import budget_terms, ring_misses
+from triprobe.calibration.standards import Kind
 from triprobe.errors import CalibrationError
 from triprobe.fixture import to_geometry
 
+_OF_BIAS = 0.5  # of its square: a bias that is known in size needs less room than noise does
 
-def paper_constants(standards: Standards, problem: Problem) -> tuple[Floats, Floats]:
+
+def _constants(problem: Problem) -> tuple[Floats, Floats]:
     """Return the constants and the error terms at each frequency."""
-    present = problem.weight > 0
-    matched = present & standards.is_match[problem.row]
-    shorts = present & np.isfinite(standards.position_mm[problem.row])
+    standards, fixture = problem.standards, problem.fixture
+    matched, shorts = problem.of(Kind.MATCH, Kind.SLIDING_LOAD), problem.of(Kind.SLIDING_SHORT)
+    if not fixture.is_three_probes or not shorts.any():
+        raise CalibrationError(
+            "the paper's method needs three probes and a sliding short; use --method full"
+        )
+    stretch = standards.slider_line.beta(problem.frequency_hz) / fixture.line.beta(
+        problem.frequency_hz
+    )
+    position_mm = standards.position_mm[problem.row] * stretch[:, None]
     gains = (problem.v * matched[..., None]).sum(axis=1) / matched.sum(axis=1)[:, None]
     if gains.min() <= 0:
         raise CalibrationError("a detector reads nothing on the match; check it and record again")
     scans = []
     for index, hz in enumerate(problem.frequency_hz):
-        positions, which = np.unique(problem.position_mm[index, shorts[index]], return_inverse=True)
+        positions, which = np.unique(position_mm[index, shorts[index]], return_inverse=True)
         relative = problem.v[index, shorts[index]] / gains[index]
         means = [np.bincount(which, column) / np.bincount(which) for column in relative.T]
         scans.append((int(hz), positions.tolist(), [mean.tolist() for mean in means]))
@@ -34,3 +47,17 @@ def paper_constants(standards: Standards, problem: Problem) -> tuple[Floats, Flo
     records = np.array([survey.record(int(hz), gain) for hz, gain in pairs])
     records[:, 9] = (problem.noise_v / gains).mean(axis=1) / np.sqrt(matched.sum(axis=1))
     return records[:, :9], records[:, 9:]
+
+
+def by_the_paper(problem: Problem, full: Calibration) -> Calibration:
+    """Return the paper's calibration. The full one tells what the paper's own errors leave out."""
+    constants, errors = _constants(problem)
+    paper = replace(
+        full, dark_v=problem.dark_v, law=np.zeros((3, 2)), constants=constants,
+        errors=np.minimum(errors, 10.0), source_match=None, match_gamma=None,
+    )  # fmt: skip
+    steady, growing, _, scale = paper.errors.T[..., None]
+    square = np.square(RINGS)
+    own = (steady**2 + growing**2 * square) / 4 + scale**2 * square / 2
+    missed = _OF_BIAS * ring_misses(paper, full, problem.frequency_hz) - own[..., None]
+    return replace(paper, budget={**full.budget, "method": np.minimum(budget_terms(missed), 2)})

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from triprobe.arrays import Complexes, Floats, Integers
-from triprobe.calibration.standards import Standards
+from triprobe.arrays import Complexes, Floats, Integers, Mask
+from triprobe.calibration.standards import Kind, Standards
 from triprobe.errors import CalibrationError
 from triprobe.fixture import Fixture
 
@@ -19,12 +19,11 @@ MOST_READINGS = 500_000
 class Problem:
     """Arrays of frequency by reading. Where a frequency has fewer readings, `weight` is 0."""
 
-    fixture: Fixture
+    standards: Standards
     frequency_hz: Floats
     row: Integers  # in the standards
     weight: Floats
     gamma: Complexes
-    position_mm: Floats  # 0 for all but the shorts
     v: Floats  # polarity · (volts − dark), for each detector
     dark_v: Floats
     dark_count: int
@@ -33,10 +32,13 @@ class Problem:
     span_v: Floats
 
     @property
-    def drawn(self) -> Complexes:
-        """Each probe's h on the ideal line."""
-        beta = self.fixture.line.beta(self.frequency_hz)
-        return np.exp(-2j * beta[:, None] * self.fixture.distances_mm)
+    def fixture(self) -> Fixture:
+        """The junction as drawn."""
+        return self.standards.fixture
+
+    def of(self, *kinds: Kind) -> Mask:
+        """Return which readings are of these kinds."""
+        return np.asarray(self.standards.of(*kinds)[self.row] & (self.weight > 0))
 
     def design(self) -> Floats:
         """Return 1, Re Γ, Im Γ and |Γ|², in which each detector's power is linear."""
@@ -47,14 +49,18 @@ class Problem:
     def first_estimate(self) -> tuple[Floats, Complexes]:
         """Return each gain and h, as if the diodes were square-law and the source matched."""
         terms = np.linalg.pinv(self.design()) @ (self.v * self.weight[..., None])
-        gain = np.maximum(terms[:, 0], 1e-6 * self.span_v)
-        return gain, (terms[:, 1] - 1j * terms[:, 2]) / (2 * gain)
+        swing = (terms[:, 1] - 1j * terms[:, 2]) / 2
+        # A detector that the match leaves in a null shows its gain better by its other terms.
+        mean = np.maximum(terms[:, 0] + terms[:, 3], 1e-6 * self.span_v)
+        gain = np.where(terms[:, 0] < 0.1 * mean, np.abs(swing) ** 2 / mean, terms[:, 0])
+        gain = np.maximum(gain, 1e-6 * self.span_v)
+        return gain, swing / gain
 
 
 def _repeat_noise(v: Floats, repeats: Floats) -> float:
     """Return the scatter of repeated readings, once the source's level is taken out."""
     counts = repeats.sum(axis=1)
-    freedom = 2 * np.maximum(counts - 1, 0).sum()
+    freedom = (v.shape[-1] - 1) * np.maximum(counts - 1, 0).sum()
     if freedom < 6:
         return 0.0
     mean = (v * repeats[..., None]).sum(axis=1, keepdims=True)
@@ -86,18 +92,17 @@ def arrange(standards: Standards) -> Problem:
     polarity = np.where(above.mean(axis=0) < 0, -1.0, 1.0)
     v = spread(above * polarity)
     span = np.abs(above).max(axis=0) + 1e-12
-    noise = standards.dark.std(axis=0, ddof=1) if len(standards.dark) > 1 else np.zeros(3)
+    noise = standards.dark.std(axis=0, ddof=1) if len(standards.dark) > 1 else np.zeros(len(dark))
     # A few dark rows, or ones that sit on a single ADC code, understate the noise.
-    repeated = _repeat_noise(v, (present & spread(standards.is_match)).astype(float))
+    repeated = _repeat_noise(v, (present & spread(standards.of(Kind.MATCH))).astype(float))
     if repeated > 1.3 * np.sqrt(np.mean(noise**2)):
         noise = np.maximum(noise, repeated)
     return Problem(
-        fixture=standards.fixture,
+        standards=standards,
         frequency_hz=grid,
         row=row,
         weight=present.astype(float),
         gamma=spread(standards.gamma),
-        position_mm=np.nan_to_num(spread(standards.position_mm)),
         v=v,
         dark_v=dark,
         dark_count=len(standards.dark),

@@ -1,25 +1,33 @@
 """What a calibration found, and what would make it better."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from shared_math import flags
-from triprobe.arrays import Floats, Mask
+from triprobe.arrays import Complexes, Floats, Mask
+from triprobe.calibration import outlook
 from triprobe.calibration.checks import spacing_errors
 from triprobe.calibration.fit import Fit
 from triprobe.calibration.model import Calibration
-from triprobe.calibration.standards import Standards
-from triprobe.readings import Recording
-from triprobe.reference.solver import solve
-from triprobe.reference.tuning import detector_law, expected_volts, junction_at
-from triprobe.units import frequency_text
+from triprobe.calibration.posterior import Posterior
+from triprobe.calibration.remarks import remarks_on
+from triprobe.calibration.standards import Kind, Standards
+from triprobe.fixture import listed
+from triprobe.reference.solver import method_for
+from triprobe.reference.tuning import detector_law, junction_at
+from triprobe.units import stretches
 
 LOAD_SIZES = (0.0, 0.8, 0.99)
 
-_PHASES = 8
-_USABLE_U95 = 0.1  # of a matched load
 _PAD_DB = 0.7
+_WEAK = 2.5  # times the band's better u95
+_METHODS = {
+    "level": "Two probes rely on the source's level being what it was on the match; each"
+    " 0.1 dB adds about 0.015, so touch up just before measuring. A load whose"
+    " mirror image is passive too is flagged ambiguous.",
+    "neighbours": "One probe solves each point of a sweep from its neighbours, so Γ must change"
+    " slowly with frequency.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,94 +46,154 @@ class Report:
     excess_by_frequency: Floats
     u95: Floats  # by frequency, for each of LOAD_SIZES
     usable: Mask
-    ignored: tuple[str, ...]
+    ignored: tuple[str, ...]  # each file or row that was not used, and why
+    found: dict[str, str] = field(default_factory=dict, kw_only=True)  # of each standard
+    remarks: tuple[str, ...] = field(default=(), kw_only=True)  # advice on the standards
+
+    @property
+    def q(self) -> Complexes:
+        """By frequency and detector, the Γ at which the detector would read nothing."""
+        return -1 / (junction_at(self.calibration, self.calibration.frequency_hz)[1] + 1e-30)
+
+    @property
+    def weak_frequencies(self) -> Mask:
+        """Where a matched load's u95 is several times what it is in the band's better part."""
+        return np.asarray(
+            ~self.usable | (self.u95[:, 0] > _WEAK * np.quantile(self.u95[:, 0], 0.25))
+        )
 
     def bands(self) -> str:
         """Return the stretches of frequency in which readings are sound."""
-        grid = self.calibration.frequency_hz
-        edges = np.flatnonzero(np.diff(self.usable, prepend=False, append=False)).reshape(-1, 2)
-        ends = [dict.fromkeys(map(frequency_text, grid[[a, b - 1]])) for a, b in edges]
-        return ", ".join(" to ".join(pair) for pair in ends) or "none"
+        return stretches(self.calibration.frequency_hz, self.usable) or "none"
+
+    def weak(self) -> str:
+        """Return where in the band and on the chart u95 is several times its usual size."""
+        centre, inner, rim = np.median(self.u95, axis=0)
+        places = [stretches(self.calibration.frequency_hz, self.weak_frequencies)]
+        places += (
+            ["large loads"]
+            if inner > 2 * _WEAK * centre
+            else ["the rim"] * int(rim > _WEAK * inner)
+        )
+        return "; ".join(filter(None, places)) or "nowhere"
+
+    def limit(self) -> str:
+        """Return what adds most to u95, for a small and for a large load."""
+        grid, texts = self.calibration.frequency_hz, []
+        for size in LOAD_SIZES[:2]:
+            parts = outlook.by_cause(self.calibration, grid[:: 1 + len(grid) // 200], size)
+            cause = max(parts, key=lambda cause: float(np.median(parts[cause])))
+            texts.append(f"{outlook.DESCRIPTIONS[cause]} at |Γ| = {size:g}")
+        return ", ".join(texts)
 
     def advice(self) -> list[str]:
         """Return what would help most."""
-        paper = self.calibration.method == "paper"
-        padded = self.loss_db > _PAD_DB
+        fixture, paper = self.calibration.fixture, self.calibration.method == "paper"
+        padded, method = self.loss_db > _PAD_DB, method_for(self.calibration)
+        on_a_line = fixture.probes == fixture.detectors
         advice = (
-            (not padded, "Add a 1.5 to 2 dB pad before the test port, and calibrate again with the"
-             " full method: readings near |Γ| = 1 become several times more accurate."),
+            (on_a_line and not padded, "Add a 1.5 to 2 dB pad before the test port, and calibrate"
+             " again with the full method: readings near |Γ| = 1 become several times more"
+             " accurate."),
             (paper and padded, "The paper's method ignores the pad, and reads |Γ| too low. Use"
              " --method full."),
-            (paper and not padded, "The full method also corrects compression and probe loading."),
+            (paper and not padded, "The full method also corrects compression, probe loading and"
+             " the standards."),
+            (method in _METHODS, _METHODS.get(method, "")),
             (self.compression.max() > 0.25, "The diodes are far from square law. Lower the source's"
              " level."),
             (self.excess > 2, "The residuals exceed the noise, and u95 is widened to match. Check"
-             " the match, the short's positions and the ADC's linearity."),
+             " the standards, kit.toml and the ADC's linearity."),
             (self.level_db > 0.3, "The source's level wandered. Let it warm up."),
-            (not self.usable.all(), "Outside the usable band the probes read too alike, or the"
-             " signal is too weak. `triprobe spacing` gives a better spacing."),
-            (bool(self.ignored), f"Not used, for want of a .s1p: {', '.join(self.ignored)}."),
+            (not self.usable.all(), "Outside the usable band the detectors read too alike, or the"
+             " signal is too weak." + " `triprobe spacing` gives a better spacing." * on_a_line),
         )  # fmt: skip
-        return [text for applies, text in advice if applies]
+        return [*self.remarks, *(text for applies, text in advice if applies)]
 
     def __str__(self) -> str:
         calibration = self.calibration
-        drawn = calibration.fixture.spacing_mm
+        drawn = listed([f"{mm:g}" for mm in calibration.fixture.spacing_mm])
         sizes = zip(LOAD_SIZES, np.median(self.u95, axis=0), strict=True)
+        spacings = listed([f"{mm:.4g}" for mm in self.spacing_mm])
         rows = (
             ("Method", f"{calibration.method}, on {self.standards}"),
             ("Fixture", str(calibration.fixture)),
-            ("Spacings found", "{:.4g} and {:.4g} mm".format(*self.spacing_mm)
-             + f" (drawn {drawn[0]:g} and {drawn[1]:g})"),
+            ("Spacings found", drawn and f"{spacings} mm (drawn {drawn})"),
             ("Compression", ", ".join(f"{share:.1%}" for share in self.compression)
              + " at each detector's largest reading"),
-            ("Loss to the port", f"{self.loss_db:.2f} dB"),
+            ("Loss to the port", calibration.fixture.probes and f"{self.loss_db:.2f} dB"),
             ("Source", f"mismatch {self.source_match:.2f}, level steady to {self.level_db:.3f} dB"),
+            *self.found.items(),
             ("Noise", ", ".join(f"{volts * 1e3:.3g}" for volts in self.noise_v) + " mV"),
             ("Residuals", f"{self.excess:.2f} times the noise, under the full model"),
             ("Typical u95", ", ".join(f"{u95:.2g} at |Γ| = {size:g}" for size, u95 in sizes)),
+            ("Limited most by", self.limit()),
             ("Usable band", self.bands()),
+            ("Weak at", self.weak()),
+            *(("Not used", text) for text in self.ignored),
             *(("Advice", text) for text in self.advice()),
         )  # fmt: skip
-        return "\n".join(f"{name:<17}{text}" for name, text in rows)
+        return "\n".join(f"{name:<16} {text}" for name, text in rows if text)
 
 
-def _expected_u95(calibration: Calibration) -> tuple[Floats, Mask]:
-    grid = calibration.frequency_hz
-    loads = np.outer(LOAD_SIZES, np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)).ravel()
-    hz = np.repeat(grid, len(loads))
-    volts = expected_volts(calibration, hz, np.tile(loads, len(grid)))
-    result = solve(Recording(frequency_hz=hz, volts=volts), calibration)
-    u95 = np.nan_to_num(result.u95, nan=2.0).reshape(len(grid), -1, _PHASES).mean(axis=2)
-    faults = flags.SINGULAR_SPACING | flags.OVERMODED | flags.NO_SIGNAL
-    return u95, (result.flag_bits[:: len(loads)] & faults == 0) & (u95[:, 0] < _USABLE_U95)
+def _listing(fit: Fit) -> str:
+    standards, faults, count = fit.problem.standards, fit.faults, len(fit.problem.frequency_hz)
+    loads, shorts = (faults.sliding & ~faults.shorts).sum(), faults.shorts.sum()
+    used = ["the match"] * int(standards.of(Kind.MATCH).any())
+    used += [f"{loads} positions of the sliding load"] * bool(loads) + [f"{shorts} shorts"] * bool(
+        shorts
+    )
+    used += [file.name for file in standards.files if file.kind in (Kind.DEFINED, Kind.PLATE)]
+    return f"{', '.join(used)}, at {count} frequenc{'ies' if count > 1 else 'y'}"
 
 
-def make_report(standards: Standards, fit: Fit, calibration: Calibration) -> Report:
+def _plate_advice(calibration: Calibration, u95: Floats) -> list[str]:
+    if "slider" not in calibration.budget:
+        return []
+    rest = {cause: terms for cause, terms in calibration.budget.items() if cause != "slider"}
+    then = outlook.expected_u95(
+        replace(calibration, budget=rest), calibration.frequency_hz, LOAD_SIZES[1]
+    )
+    return [
+        f"A flat plate on the port, as plate.csv, would take u95 at |Γ| = {LOAD_SIZES[1]:g}"
+        f" from {np.median(u95[:, 1]):.2g} to about {np.median(then):.2g}."
+    ]
+
+
+def make_report(
+    fit: Fit, posterior: Posterior, calibration: Calibration, given: Standards
+) -> Report:
     """Sum up a calibration. What only the full model can see comes from `fit`."""
-    problem = fit.problem
-    grid = problem.frequency_hz
-    positions = np.unique(standards.position_mm[np.isfinite(standards.position_mm)])
-    defined = np.unique(standards.file[np.isnan(standards.position_mm)])[1:]
-    used = ["the match", *[f"{len(positions)} shorts"] * bool(len(positions))]
-    used += [standards.files[index] for index in defined]
-    squares = (fit.evaluate().residual[..., :3] ** 2).sum(axis=1).sum(axis=1)
-    by_frequency = np.sqrt(squares / (2 * problem.weight.sum(axis=1))) * max(1.0, fit.excess)
-    power = detector_law(fit.unknowns.law(problem), problem.span_v)[0]
-    u95, usable = _expected_u95(calibration)
+    problem, at, fixture = fit.problem, fit.unknowns, fit.problem.fixture
+    grid, now = problem.frequency_hz, fit.evaluate()
+    squares = (now.residual[..., :-1] ** 2).sum(axis=(1, 2))
+    freedom = (now.freedom * problem.weight[..., None]).sum(axis=(1, 2))
+    power = detector_law(at.law(problem.span_v), problem.span_v)[0]
+    u95 = np.column_stack([outlook.expected_u95(calibration, grid, size) for size in LOAD_SIZES])
+    found, remarks = remarks_on(fit, posterior, given)
+    ignored = problem.standards.unused
+    if calibration.method == "paper":
+        ignored += tuple(
+            f"{file.name if file.kind is not Kind.MATCH else file.definition}, by the paper's"
+            " method, other than for u95"
+            for file in problem.standards.files
+            if file.definition or file.kind is Kind.PLATE
+        )
+    radius = np.median(np.abs(at.junction()[1][:, : fixture.probes])) if fixture.probes else 1.0
     return Report(
         calibration=calibration,
-        standards=f"{', '.join(used)}, at {len(grid)} frequenc{'ies' if len(grid) > 1 else 'y'}",
-        spacing_mm=problem.fixture.spacing_mm
-        + spacing_errors(problem, junction_at(calibration, grid)[1]),
+        standards=_listing(fit),
+        spacing_mm=fixture.spacing_mm + spacing_errors(problem, junction_at(calibration, grid)[1]),
         compression=1 - problem.span_v / power,
-        loss_db=max(0.0, float(-10 * np.log10(np.median(fit.unknowns.constants[:, 3:6])))),
-        source_match=float(np.median(np.abs(fit.unknowns.source_match))),
+        loss_db=max(0.0, float(-10 * np.log10(radius))),
+        source_match=float(np.median(np.abs(at.source_match))),
         level_db=float(10 * np.log10(1 + fit.level_spread)),
         noise_v=problem.noise_v,
         excess=fit.excess,
-        excess_by_frequency=by_frequency,
+        excess_by_frequency=np.sqrt(squares / freedom) * max(1.0, fit.excess),
         u95=u95,
-        usable=usable,
-        ignored=standards.ignored,
+        usable=outlook.usable(calibration),
+        ignored=ignored,
+        found=found,
+        remarks=(*_plate_advice(calibration, u95) * (calibration.method == "full"), *remarks),
     )

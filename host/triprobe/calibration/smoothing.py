@@ -4,12 +4,19 @@ Each unknown's third differences are taken as Gaussian. Their precision is chose
 likelihood, with the Fellner–Schall update: the degrees of freedom that the fit spends, over the
 roughness that it gets for them. The update is made within a sliding window, so that a resonance
 loosens the prior only nearby.
+
+It acts along axes in which the unknowns vary slowly: each complex one with its delay taken out, and
+like ones as their mean and contrasts, since those vary on different scales.
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.ndimage import gaussian_filter1d
 
 from triprobe.arrays import Floats
+from triprobe.calibration.forward import Unknowns
+from triprobe.fixture import Fixture
+from triprobe.reference.tuning import delay_mm
 
 ORDER = 3
 FEWEST_FREQUENCIES = 8
@@ -19,14 +26,38 @@ _WINDOW = 0.06  # of the band
 _POOLING = 0.3  # degrees of freedom that each window borrows from the whole band
 
 
+def _contrasts(count: int) -> Floats:
+    """Return orthonormal rows: the mean, the slope along the line, and so on."""
+    waves = np.cos(np.pi * np.outer(np.arange(count), np.arange(count) + 0.5) / max(count, 1))
+    return np.asarray(waves / np.linalg.norm(waves, axis=1, keepdims=True))
+
+
+def slow_axes(fixture: Fixture, frequency_hz: Floats, at: Unknowns) -> Floats:
+    """Return, for each frequency, the rotation from the local unknowns to slowly varying ones."""
+    beta, waves, count = fixture.line.beta(frequency_hz), at.waves, at.detectors
+    turn = np.ones(waves.shape, complex)
+    turn[:, : fixture.probes] = fixture.drawn(frequency_hz)
+    if fixture.probes:  # the source lies behind the probes, and a reference sees it
+        turn[:, fixture.probes : count + 1] = turn[:, :1]
+    turn *= np.exp(-2j * beta[:, None] * delay_mm(beta, waves / turn))
+    turn *= np.exp(1j * np.angle((waves / turn).sum(axis=0)))
+    mix = block_diag(_contrasts(fixture.probes), np.eye(waves.shape[1] - fixture.probes))
+    cos, sin = mix * turn.real[:, None], mix * turn.imag[:, None]
+    axes = np.zeros((len(beta), *at.local.shape[1:] * 2))
+    axes[:, :count, :count] = _contrasts(count)
+    axes[:, count:, count:] = np.block([[cos, sin], [-sin, cos]])
+    return axes
+
+
 class Smoothness:
     """`precision` has a row for each difference, and a column for each unknown."""
 
-    def __init__(self, frequency_hz: Floats, unknowns: int) -> None:
+    def __init__(self, frequency_hz: Floats, axes: Floats) -> None:
+        self.axes = axes
         self._count = len(frequency_hz)
         rows = self._count - ORDER if self._count >= FEWEST_FREQUENCIES else 0
         self._at = np.arange(rows)[:, None] + np.arange(ORDER + 1)
-        self.precision = np.zeros((rows, unknowns))
+        self.precision = np.zeros((rows, axes.shape[1]))
         nodes = frequency_hz[self._at] * self._count / (np.ptp(frequency_hz) or 1.0)
         gaps = nodes[:, :, None] - nodes[:, None, :] + np.eye(ORDER + 1)
         # Divided differences, weighted so that their squares sum to an integral over the band.
@@ -34,7 +65,8 @@ class Smoothness:
 
     def differences(self, local: Floats) -> Floats:
         """Return the third differences."""
-        return np.asarray(np.einsum("rk,rkc->rc", self._stencil, local[self._at]))
+        slow = (self.axes @ local[..., None])[..., 0]
+        return np.asarray(np.einsum("rk,rkc->rc", self._stencil, slow[self._at]))
 
     def cost(self, local: Floats) -> float:
         """Return the prior's share of the sum of squares."""
@@ -55,8 +87,9 @@ class Smoothness:
             links[j - i, self._at[:, i]] += product[:, None] * self.precision
         return links
 
-    def adapt(self, local: Floats, covariance: Floats, data_precision: Floats) -> None:
+    def adapt(self, local: Floats, covariance: Floats, own: Floats) -> None:
         """Improve `precision`, given the solution that it led to and that solution's covariance."""
+        data_precision = ((self.axes @ own) * self.axes).sum(axis=2)
         scale = np.median(data_precision, axis=0) / (self._stencil**2).sum(axis=1)[:, None]
         if not self.precision.any():
             self.precision = 0.01 * scale

@@ -1,55 +1,98 @@
-"""A folder of recorded standards."""
+"""Recorded standards, and what each is meant to be."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
+from enum import Enum, auto
 
 import numpy as np
 
 from triprobe.arrays import Complexes, Floats, Integers, Mask
 from triprobe.calibration.model import AdcSettings
-from triprobe.errors import CalibrationError, FileError
-from triprobe.files.calibrations import adc_from, read_json
-from triprobe.files.fixtures import read_fixture
-from triprobe.files.readings import read_dark, stream_recording
-from triprobe.files.text import StrPath, at_line
-from triprobe.files.touchstone import read_touchstone_result
+from triprobe.errors import CalibrationError
 from triprobe.fixture import Fixture, Line
+from triprobe.kit import Kit
 from triprobe.readings import Recording
-from triprobe.reference.tuning import interpolate
-from triprobe.units import frequency_text
 
-MOST_FILE_BYTES = 100_000_000
-_FARTHEST_MM = 10_000
+
+class Kind(Enum):
+    """The kinds of standard."""
+
+    MATCH = auto()
+    SLIDING_LOAD = auto()
+    SLIDING_SHORT = auto()
+    PLATE = auto()
+    DEFINED = auto()
+
+
+@dataclass(frozen=True)
+class Standard:
+    """One file. `tolerance` is how far its Γ may be from the nominal one, unless it slides."""
+
+    name: str
+    kind: Kind
+    tolerance: float = 0.0
+    definition: str = ""  # the file that defines it, if one does
+
+
+class WrongStandardError(CalibrationError):
+    """One file is at fault, and recording it again would mend the calibration."""
+
+    def __init__(self, message: str, file: str) -> None:
+        super().__init__(message)
+        self.file = file
 
 
 @dataclass(frozen=True, eq=False)
 class Standards:
-    """One row for each reading of any standard."""
+    """One row for each reading of any standard, in the order of recording."""
 
     fixture: Fixture
+    kit: Kit
     adc: AdcSettings
     dark: Floats
-    rows: Recording  # `position_mm` is NaN for all but the shorts
-    gamma: Complexes  # on the lossless line as drawn
-    file: Integers  # an index into `files`; the match is 0
+    rows: Recording  # `position_mm` is NaN for all that does not slide
+    gamma: Complexes  # nominal
+    file: Integers  # an index into `files`
     line: Integers
-    files: tuple[str, ...]
-    ignored: tuple[str, ...] = ()
+    files: tuple[Standard, ...]
+    unused: tuple[str, ...] = ()  # each file or row that was left out, and why
 
     @property
     def position_mm(self) -> Floats:
-        """Each row's position of the short."""
+        """Each row's position of a sliding standard."""
         assert self.rows.position_mm is not None
         return self.rows.position_mm
 
     @property
+    def slider_line(self) -> Line:
+        """The line in which the standards slide."""
+        return self.kit.slider_line or self.fixture.line
+
+    def of(self, *kinds: Kind) -> Mask:
+        """Return which rows are of these kinds."""
+        return np.array([file.kind in kinds for file in self.files])[self.file]
+
+    @property
     def is_match(self) -> Mask:
-        """Which rows are the matched load's."""
-        return np.asarray(self.file == 0)
+        """Which rows are of a load that should hardly reflect."""
+        return self.of(Kind.MATCH, Kind.SLIDING_LOAD)
+
+    def settings(self) -> tuple[Integers, Integers]:
+        """Number the standards and their positions as they come. Return their first rows too."""
+        keys = np.column_stack([self.file, np.nan_to_num(self.position_mm)])
+        _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        return np.argsort(np.argsort(first))[which.ravel()], np.sort(first)
+
+    def standard(self, row: int) -> Standard:
+        """Return the standard that a row belongs to."""
+        return self.files[int(self.file[row])]
 
     def place(self, row: int) -> str:
         """Return where a row stands."""
-        return f"{self.files[self.file[row]]}, line {self.line[row]}"
+        return f"{self.standard(row).name}, line {self.line[row]}"
+
+    def wrong(self, row: int, message: str) -> WrongStandardError:
+        """Return the error that blames a row's file."""
+        return WrongStandardError(message, self.standard(row).name)
 
     def only(self, rows: Mask) -> "Standards":
         """Return some of the rows."""
@@ -58,79 +101,21 @@ class Standards:
             file=self.file[rows], line=self.line[rows],
         )  # fmt: skip
 
+    def without_frequencies(self, frequency_hz: Floats, why: str) -> "Standards":
+        """Return the rows at all other frequencies, and note why."""
+        kept = self.only(~np.isin(self.rows.frequency_hz, frequency_hz))
+        return replace(kept, unused=(*self.unused, why))
+
     def thinned(self, most: int) -> "Standards":
         """Return the rows of at most this many frequencies, spread over the band."""
         grid = np.unique(self.rows.frequency_hz)
         kept = grid[np.linspace(0, len(grid) - 1, most).round().astype(int)]
         return self.only(np.isin(self.rows.frequency_hz, kept))
 
-
-def _defined_gamma(path: Path, frequency_hz: Floats, line: Line) -> Complexes:
-    known = read_touchstone_result(path)
-    grid = known.frequency_hz
-    outside = frequency_hz[(frequency_hz < grid[0]) | (frequency_hz > grid[-1])]
-    if outside.size or not np.abs(known.gamma).max() < 1.1:
-        cause = f"does not reach {frequency_text(outside[0])}" if outside.size else "is not passive"
-        raise CalibrationError(f"{path} {cause}; it must define the standard over the whole band")
-    line.beta(frequency_hz)
-    parts = interpolate(grid, np.column_stack([known.gamma.real, known.gamma.imag]), frequency_hz)
-    return np.asarray(parts @ [1, 1j])
-
-
-def _read_standard(
-    path: Path, definition: Path | None, line: Line
-) -> tuple[Recording, Complexes, Integers]:
-    parts = list(stream_recording(path, line, MOST_FILE_BYTES))
-    rows = Recording.join([part for part, _ in parts])
-    lines = np.concatenate([numbers for _, numbers in parts])
-    position = np.full(len(rows), np.nan)
-    if definition:
-        gamma = _defined_gamma(definition, rows.frequency_hz, line)
-    elif path.stem.lower() == "match":
-        gamma = np.zeros(len(rows), complex)
-    elif rows.position_mm is None:
-        raise FileError(f"{path} has no position_mm column; add the short's distance from the port")
-    else:
-        position = rows.position_mm
-        for row in np.flatnonzero(np.abs(position) > _FARTHEST_MM)[:1]:
-            raise at_line(
-                path, lines[row], f"position {position[row]:g} mm is over 10 m; correct it"
-            )
-        gamma = -np.exp(-2j * line.beta(rows.frequency_hz) * position)
-    return replace(rows, position_mm=position, time_s=None), gamma, lines
-
-
-def read_standards(folder: StrPath) -> Standards:
-    """Read fixture.toml, dark.csv, match.csv, short*.csv, and each NAME.csv with a NAME.s1p."""
-    try:
-        paths = {path.name.lower(): path for path in sorted(Path(folder).iterdir())}
-    except OSError as error:
-        raise FileError(f"cannot read {folder}: {error.strerror}; name a folder") from None
-    stems = [name[:-4] for name in paths if name.endswith(".csv") and name[0] not in ".~"]
-    others = [stem for stem in stems if stem not in ("dark", "match")]
-    used = [stem for stem in others if stem.startswith("short") or stem + ".s1p" in paths]
-    missing = [name for name in ("fixture.toml", "dark.csv", "match.csv") if name not in paths]
-    if missing or not used:
-        raise FileError(
-            f"{folder} has no {(missing or ['short.csv'])[0]}; a calibration folder holds"
-            " fixture.toml, dark.csv, match.csv and short.csv"
-        )
-    fixture = read_fixture(paths["fixture.toml"])
-    try:
-        adc = adc_from(read_json(paths["adc.json"], 1000)) if "adc.json" in paths else AdcSettings()
-    except ValueError as error:
-        raise FileError(f"{paths['adc.json']}: {error}; correct the file or remove it") from None
-    files = [paths[stem + ".csv"] for stem in ("match", *used)]
-    read = [_read_standard(p, paths.get(p.stem.lower() + ".s1p"), fixture.line) for p in files]
-    rows, gammas, lines = zip(*read, strict=True)
-    return Standards(
-        fixture=fixture,
-        adc=adc,
-        dark=read_dark(paths["dark.csv"], MOST_FILE_BYTES),
-        rows=Recording.join(rows),
-        gamma=np.concatenate(gammas),
-        file=np.repeat(np.arange(len(files)), [len(part) for part in rows]),
-        line=np.concatenate(lines),
-        files=tuple(path.name for path in files),
-        ignored=tuple(paths[stem + ".csv"].name for stem in others if stem not in used),
-    )
+    def sliding_in(self, line: Line) -> "Standards":
+        """Return the same readings, with the standards sliding in another line."""
+        shorts = self.of(Kind.SLIDING_SHORT)
+        gamma = self.gamma.copy()
+        turn = line.beta(self.rows.frequency_hz[shorts]) * self.position_mm[shorts]
+        gamma[shorts] = -self.kit.magnitude * np.exp(-2j * turn)
+        return replace(self, gamma=gamma, kit=replace(self.kit, slider_line=line))

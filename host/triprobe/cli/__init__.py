@@ -8,7 +8,18 @@ from collections.abc import Sequence
 from types import FrameType
 
 from triprobe import __version__
-from triprobe.cli import analyse, calibrate, flash, handheld, log, measure, offline, sim, sync
+from triprobe.cli import (
+    analyse,
+    calibrate,
+    flash,
+    handheld,
+    log,
+    measure,
+    offline,
+    sim,
+    sync,
+    verify,
+)
 from triprobe.cli.arguments import Parser, join_units
 from triprobe.cli.output import say
 from triprobe.errors import TriprobeError
@@ -24,7 +35,7 @@ def make_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"triprobe {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for group in (measure, log, calibrate, sync, offline, analyse, handheld, flash, sim):
+    for group in (measure, log, calibrate, verify, sync, offline, analyse, handheld, flash, sim):
         group.add_commands(commands)
     return parser
 

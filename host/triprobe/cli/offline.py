@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from triprobe.accepting import as_detectors
 from triprobe.calibration.model import Calibration
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
@@ -34,8 +35,8 @@ def solve(options: Options) -> None:
     if options.cal or options.fixture:
         known = read_calibration(options.cal) if options.cal else read_fixture(options.fixture)
         line = (known if isinstance(known, Fixture) else known.fixture).line
-    solver = Solver(known, options.extension_mm)
-    emit_results(options, map(solver, recording_parts(options.recording, line)))
+    solver = Solver(known, options.extension_mm, as_detectors(options.without))
+    emit_results(options, solver.each(recording_parts(options.recording, line)))
 
 
 def spacing(options: Options) -> None:
@@ -64,6 +65,9 @@ def add_commands(commands: Commands) -> None:
         "--extension-mm", type=arguments.length, metavar="L",
         help="move the reference plane beyond the port (default: as recorded)",
     )  # fmt: skip
+    parser.add_argument(
+        "--without", action="append", default=[], metavar="vN", help="leave a detector out"
+    )
     arguments.add_output(parser)
     arguments.add_ohms(parser)
     parser.add_argument("--note", default="", metavar="TEXT", help="a comment for a .s1p file")

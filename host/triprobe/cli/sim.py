@@ -18,6 +18,13 @@ from triprobe.virtual import VirtualInstrument
 from triprobe.virtual.loads import DESCRIPTIONS
 
 
+def _kelvin(text: str) -> float:
+    try:
+        return float(text.rstrip("Kk"))
+    except ValueError:
+        raise TriprobeError(f"{text!r} is no temperature; type such as `warm 5`") from None
+
+
 def obey(virtual: VirtualInstrument, line: str) -> None:
     """Do at the bench what a typed line says."""
     word, _, rest = line.strip().partition(" ")
@@ -26,6 +33,8 @@ def obey(virtual: VirtualInstrument, line: str) -> None:
             virtual.set_generator(virtual._rig.bench.generator_hz if rest == "on" else None)
         elif word == "source":
             virtual.set_generator(parse_frequency_hz(rest))
+        elif word == "warm":
+            virtual.warm(_kelvin(rest))
         elif word:
             virtual.attach(line.strip())
     except TriprobeError as error:
@@ -45,7 +54,8 @@ def sim(options: Options) -> None:
     """Run a virtual instrument: the real firmware, with a simulated line, diodes and chips.
 
     While it runs, type a load's description to attach it, or `source off`, `source on` or
-    `source 9GHz` to work the hand-set source.
+    `source 9GHz` to work the hand-set source. `warm 5` warms the diodes by 5 K. The bench's
+    standards are kit:match, kit:short@5mm, kit:plate and kit:load@5mm.
     """
     from triprobe.virtual.panel import FrontPanel
 
@@ -55,7 +65,7 @@ def sim(options: Options) -> None:
     )
     with contextlib.suppress(KeyboardInterrupt), VirtualInstrument(
         options.load, fixture=fixture, engine=options.engine, blank=options.blank,
-        pad_db=options.pad_db, state=options.state, listen=options.listen,
+        pad_db=options.pad_db, state=options.state, listen=options.listen, ideal=options.ideal,
     ) as virtual:  # fmt: skip
         fitted = f"an ADS131M04, and an ADF4351 times {virtual.multiplier}"
         say(f"listening on {virtual.url}: {virtual.fixture}; fitted with {fitted}")
@@ -102,4 +112,5 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--pad-db", type=arguments.positive, default=0.0, metavar="DB", help="fit a pad"
     )
+    parser.add_argument("--ideal", action="store_true", help="make its standards perfect")
     parser.add_argument("--window", action="store_true", help="show the handheld, with its keys")

@@ -1,9 +1,10 @@
 """Recording the standards on an instrument, into a folder from which the work can resume."""
 
+import itertools
 import json
-import math
+import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,64 +12,65 @@ from typing import Any
 import numpy as np
 
 from shared_math import flags
+from triprobe.calibration.definitions import Definitions
+from triprobe.calibration.folder import kit_in
 from triprobe.device.acquire import take_readings, take_sweep
 from triprobe.device.frames import Frames
 from triprobe.device.state import State, recording_of
+from triprobe.device.steps import PLATE, Step, doubt_of, steps_for
 from triprobe.errors import CalibrationError, FileError
 from triprobe.files.calibrations import read_json
 from triprobe.files.fixtures import fixture_text
-from triprobe.files.readings import recording_text
+from triprobe.files.readings import read_recording, recording_text
 from triprobe.files.text import write_file
-from triprobe.readings import flag_text
+from triprobe.readings import Recording, flag_text
 
-_PLAN = "plan.json"
+_PLAN, _KIT = "plan.json", "kit.toml"
 _DARK_READINGS = 32
-_MATCH_READINGS = 4
-_FEWEST_POSITIONS, _MOST_POSITIONS = 16, 32
-
-
-@dataclass(frozen=True)
-class Step:
-    """One standard. `load` is `dark`, `match`, or `short@` and a length."""
-
-    file: str
-    load: str
-    instruction: str
-    position_mm: float | None = None
-
-
-def _positions_mm(state: State, low_hz: int, high_hz: int) -> list[float]:
-    """Return steps of λg/16 at the top of the band, over λg/2 and more at the bottom."""
-    line = state.fixture.line
-    travel_mm = 0.7 * line.wavelength_mm(low_hz)
-    step_mm = max(line.wavelength_mm(high_hz) / 16, travel_mm / _MOST_POSITIONS)
-    step_mm = float(f"{step_mm:.2g}")
-    count = max(_FEWEST_POSITIONS, math.ceil(travel_mm / step_mm))
-    return [round(index * step_mm, 6) for index in range(count)]
+_FIXED_READINGS = 4
+_MOST_TRIES = 4  # at the plate, which can be done without
 
 
 class Guide:
-    """The standards for the instrument's sweep, or with `single` for its one frequency."""
+    """The standards for the instrument's sweep, or with `single` for its one frequency.
 
-    def __init__(self, state: State, folder: Path, single: bool, serial: str = "") -> None:
+    `kit` names a kit file. Unless `whole`, they are those of a touch-up.
+    """
+
+    def __init__(
+        self, state: State, folder: Path, single: bool, serial: str = "", *,
+        kit: Path | None = None, whole: bool = True,
+    ) -> None:  # fmt: skip
         self._link, self._folder, self._single = state.link, folder, single
-        settings = state.settings
+        settings, self._fixture, self._kit = state.settings, state.fixture, kit_in(folder, kit)
         self._by_hand = settings["source"] == "manual"
         span = [settings[name] for name in ("start_hz", "stop_hz", "points")]
         low_hz, high_hz, _ = span = [settings["frequency_hz"]] * 2 + [1] if single else span
-        switch = "Switch the source off" if self._by_hand else ""
-        self.steps = [
-            Step("dark.csv", "dark", switch),
-            Step("match.csv", "match", "Fit the matched load" + ", source on" * self._by_hand),
-        ]
-        for number, mm in enumerate(_positions_mm(state, low_hz, high_hz), 1):
-            text = f"Set the sliding short to {mm:g} mm from the test port"
-            self.steps.append(Step(f"short-{number:02}.csv", f"short@{mm}", text, mm))
+        self.steps = steps_for(state.fixture, self._kit, (low_hz, high_hz), self._by_hand, whole)
+        for name, definition in self._kit.definitions.items():  # refuse a bad one now
+            Definitions(self._kit, state.fixture.line).of(
+                name, definition, np.unique(np.linspace(*span).round())
+            )
         self.note = ""  # what became of standards that were already in the folder
-        self._begin({
+        self._plan: dict[str, Any] = {
             "format_version": 1, "instrument": serial, "span": span, "adc": asdict(state.adc),
             "fixture": fixture_text(state.fixture), "files": [step.file for step in self.steps],
-        })  # fmt: skip
+        }  # fmt: skip
+        kit_files = self._kit_files(kit or folder / _KIT)
+        self._begin(kit_files)
+        for path, data in kit_files.items():
+            if not (folder / path).exists():
+                (folder / path).parent.mkdir(parents=True, exist_ok=True)
+                write_file(folder / path, data)
+
+    def _kit_files(self, kit: Path) -> dict[Path, bytes]:
+        """Return the kit's files, which go with the standards so that the folder stands alone."""
+        if not kit.is_file():
+            return {}
+        home = kit.resolve().parent
+        paths = [d.touchstone.resolve() for d in self._kit.definitions.values() if d.touchstone]
+        inside = {p.relative_to(home): p.read_bytes() for p in paths if p.is_relative_to(home)}
+        return {Path(_KIT): kit.read_bytes(), **inside}
 
     def _resumes(self, plan: dict[str, Any]) -> bool:
         """An unfinished set goes on. A whole one moves aside: the hardware may have changed."""
@@ -84,7 +86,9 @@ class Guide:
             self.note = f"the earlier standards are kept in {aside}"
         elif taken:
             for key in plan:
-                if old.get(key) != plan[key]:
+                if old.get(key) != plan[key] and (
+                    key != "files" or [*old[key], PLATE] != plan[key]
+                ):
                     raise CalibrationError(
                         f"the standards in {folder} were taken with another {key},"
                         f" {old.get(key)}; set that again to resume, or name a new --dir"
@@ -92,12 +96,12 @@ class Guide:
             self.note = f"resuming, with {taken} standards that were begun {began:%Y-%m-%d %H:%M}"
         return 0 < taken < len(old["files"])
 
-    def _begin(self, plan: dict[str, Any]) -> None:
-        folder = self._folder
+    def _begin(self, kit_files: dict[Path, bytes]) -> None:
+        folder, plan = self._folder, self._plan
         if (folder / _PLAN).exists():
             if self._resumes(plan):
                 return
-        elif folder.is_dir() and any(folder.iterdir()):
+        elif folder.is_dir() and any(Path(p.name) not in kit_files for p in folder.iterdir()):
             raise FileError(f"{folder} holds other files; name a new folder with --dir")
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -109,7 +113,7 @@ class Guide:
 
     def _frames(self, step: Step) -> Frames:
         link = self._link
-        repeats = _MATCH_READINGS if step.load == "match" else 1
+        repeats = _FIXED_READINGS if step.position_mm is None else 1
         if step.load != "dark":
             if self._single:  # one frequency has no neighbours to average with
                 return take_readings(link, 4 * repeats)
@@ -122,20 +126,54 @@ class Guide:
         finally:
             link.query("OUTP ON")
 
-    def record(self, prepare: Callable[[Step], None]) -> None:
-        """Take and save each standard that the folder lacks, once `prepare` has set it up."""
-        for step in self.steps:
+    def _take(self, step: Step) -> Recording:
+        recording = recording_of(self._frames(step))
+        if faults := int(np.bitwise_or.reduce(recording.flag_bits)) & flags.ACQUISITION:
+            raise CalibrationError(
+                f"{step.file} was not saved, as its readings are flagged {flag_text(faults)};"
+                " mend that, and run the command again to resume"
+            )
+        rows = np.ones(len(recording))
+        position = None if step.position_mm is None else rows * step.position_mm
+        return replace(recording, position_mm=position, time_s=rows * time.time())
+
+    def _doubt(self, step: Step, recording: Recording) -> str:
+        def read(one: Step) -> Recording:
+            return recording if one == step else read_recording(self._folder / one.file)
+
+        return doubt_of(step, self.steps, read, self._fixture, self._kit)
+
+    def _believed(self, step: Step, keeps: Callable[[Step, str], bool]) -> Recording | None:
+        for tries in itertools.count(1):
+            recording = self._take(step)
+            if not (doubt := self._doubt(step, recording)) or keeps(step, doubt):
+                return recording
+            if step.file == PLATE and tries == _MOST_TRIES:
+                break
+        return None
+
+    def record(
+        self, prepare: Callable[[Step], bool | None],
+        keeps: Callable[[Step, str], bool] = lambda step, doubt: True,
+    ) -> None:  # fmt: skip
+        """Take and save each standard that the folder lacks, once `prepare` has set it up.
+
+        The plate is skipped if `prepare` returns False. A standard that seems wrong is taken again,
+        until `keeps` says otherwise.
+        """
+        for step in list(self.steps):
             if (self._folder / step.file).exists():
                 continue
-            prepare(step)
-            recording = recording_of(self._frames(step))
-            if faults := int(np.bitwise_or.reduce(recording.flag_bits)) & flags.ACQUISITION:
-                raise CalibrationError(
-                    f"{step.file} was not saved, as its readings are flagged {flag_text(faults)};"
-                    " mend that, and run the command again to resume"
-                )
-            if step.position_mm is not None:
-                recording = replace(
-                    recording, position_mm=np.full(len(recording), step.position_mm)
-                )
-            write_file(self._folder / step.file, recording_text(recording))
+            skipped = prepare(step) is False and step.file == PLATE
+            if (recording := None if skipped else self._believed(step, keeps)) is not None:
+                write_file(self._folder / step.file, recording_text(recording))
+            else:
+                self.steps.remove(step)
+                self._plan["files"].remove(step.file)
+                write_file(self._folder / _PLAN, json.dumps(self._plan, indent=1))
+
+    def set_aside(self, file: str) -> None:
+        """Make room to take a standard again. Its readings are kept in a folder of their own."""
+        aside = self._folder / "replaced"
+        aside.mkdir(exist_ok=True)
+        (self._folder / file).rename(aside / f"{time.time():.0f}-{file}")

@@ -4,12 +4,13 @@ import base64
 import csv
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from shared_math.geometry import decimal_text
 from triprobe.calibration.model import Calibration
-from triprobe.calibration.packing import header_of, pack, unpack
+from triprobe.calibration.packing import pack, unpack
 from triprobe.device.link import Link, quote
 from triprobe.device.state import read_state, remember
 from triprobe.device.transfer import download
@@ -93,6 +94,11 @@ def _upload(link: Link, slot: str, packed: bytes) -> None:
             link.query("CAL:TRAN:END", extra_s=link.timeout_s)
             return
         except InstrumentError as error:
+            if re.search("format version|holds at most", str(error)):
+                raise InstrumentError(
+                    "the instrument's firmware is older than this calibration; bring it up to date"
+                    " with `triprobe flash`, which keeps its files"
+                ) from None
             if error.code not in _DAMAGE:
                 raise
             if not attempts_left:
@@ -115,9 +121,13 @@ def push(link: Link, serial: str, calibration: Calibration, slot: str) -> Path |
     return copy
 
 
+def _parts(calibration: Calibration) -> dict[str, Any]:
+    names = {"dark_v": "dark", "noise_v": "noise", "span_v": "span", "floor_v": "floor"}
+    parts = {names.get(name, name): value for name, value in vars(calibration).items()}
+    return parts | {"budget": [terms for _, terms in sorted(calibration.budget.items())]}
+
+
 def compare(first: Calibration, second: Calibration) -> list[str]:
     """Return the names of the parts in which two calibrations differ."""
-    ours, theirs = header_of(first), header_of(second)
-    names = [{"geometry": "fixture"}.get(name, name) for name in ours if ours[name] != theirs[name]]
-    tables = ("frequency_hz", "constants", "errors")
-    return names + [n for n in tables if not np.array_equal(getattr(first, n), getattr(second, n))]
+    ours, theirs = map(_parts, (first, second))
+    return [name for name in ours if not np.array_equal(ours[name], theirs[name])]

@@ -6,42 +6,68 @@ from typing import Any
 
 import numpy as np
 
-from shared_math import table
 from triprobe.arrays import Floats
-from triprobe.calibration.model import AdcSettings, Calibration
-from triprobe.calibration.packing import header_of
+from triprobe.calibration.model import (
+    BUDGET_TERMS,
+    AdcSettings,
+    Calibration,
+    extra_columns,
+    with_extras,
+)
 from triprobe.errors import FileError, TriprobeError
 from triprobe.files.fixtures import fixture_entries, fixture_from
 from triprobe.files.text import StrPath, at_line, read_text, write_file
+from triprobe.fixture import Fixture
 from triprobe.units import HIGHEST_HZ
 
-VERSION = 1
-MOST_BYTES = 20_000_000
+VERSION = 2
+MOST_BYTES = 40_000_000
 
 _FORMAT = "triprobe calibration"
-_DETECTOR_KEYS = ("dark_v", "polarity", "law", "noise_v", "span_v")
-_POINT_KEYS = {"gain": 3, "radius": 3, "phase_rad": 3, "error": 4}  # and how many numbers
+# Each key's limits.
+_DETECTOR_KEYS = {
+    "dark_v": (-1e3, 1e3), "polarity": (-1, 1), "law": (-1e12, 1e12), "noise_v": (0, 1e3),
+    "span_v": (1e-12, 1e6),
+}  # fmt: skip
+_POINT_KEYS = {
+    "gain": (1e-12, 1e6),
+    "radius": (1e-3, 1e2),
+    "phase_rad": (-1e4, 1e4),
+    "error": (0, 1e3),
+}
+_OFF_THE_LINE = {"gain": (1e-30, 1e6), "radius": (1e-12, 1e12)}  # h may be near 0 or infinity
+_WAVE_KEYS = ("source_match", "match_gamma")
 
 
 def calibration_text(calibration: Calibration) -> str:
-    """Return a calibration as JSON, with one line for each frequency."""
+    """Return a calibration as JSON, with one line for each frequency.
+
+    One that holds nothing that version 1 could not is written as version 1.
+    """
+    extras, hz = extra_columns(calibration), calibration.frequency_hz
+    more = {"level_spread": calibration.level_spread, "standards": calibration.standards}
+    plain = calibration.fixture.is_three_probes and not extras and not any(more.values())
     head = {
         "format": _FORMAT,
-        "format_version": VERSION,
+        "format_version": 1 if plain else VERSION,
         "method": calibration.method,
         "date": calibration.date,
         "fixture": fixture_entries(calibration.fixture),
         "adc": asdict(calibration.adc),
         **{key: getattr(calibration, key).tolist() for key in _DETECTOR_KEYS},
         "floor_v": calibration.floor_v,
+        **({} if plain else more),
     }
-    values = np.hstack([calibration.constants, calibration.errors]).astype(np.float32)
-    rows = values.astype(str).astype(float).tolist()  # the shortest digits
-    groups = [(row[:3], row[3:6], row[6:9], row[9:]) for row in rows]
-    points = [
-        json.dumps({"frequency_hz": int(hz)} | dict(zip(_POINT_KEYS, point, strict=True)))
-        for hz, point in zip(calibration.frequency_hz, groups, strict=True)
-    ]
+    parts = [*np.split(calibration.constants, 3, axis=1), calibration.errors]
+    shortest = (part.astype(np.float32).astype(str).astype(float) for part in parts)
+    columns = {"frequency_hz": hz.astype(int), **dict(zip(_POINT_KEYS, shortest, strict=True))}
+    columns |= {key: extras.pop(key) for key in _WAVE_KEYS if key in extras}
+    points = []
+    for index in range(len(hz)):
+        point = {key: column[index].tolist() for key, column in columns.items()}
+        if extras:
+            point["budget"] = {cause: terms[index].tolist() for cause, terms in extras.items()}
+        points.append(json.dumps(point))
     lines = [f'  "{key}": {json.dumps(value)},\n' for key, value in head.items()]
     return "{\n" + "".join(lines) + '  "points": [\n    ' + ",\n    ".join(points) + "\n  ]\n}\n"
 
@@ -79,39 +105,79 @@ def _entry(parent: Any, key: str, kind: type) -> Any:
     return parent[key]
 
 
-def _numbers(parent: Any, key: str, shape: tuple[int, ...]) -> Floats:
+def _numbers(
+    parent: Any, key: str, shape: tuple[int, ...], limits: tuple[float, float] = (-1e30, 1e30)
+) -> Floats:
     values = np.array(_entry(parent, key, object), object)
     sound = all(type(value) in (int, float) and abs(value) < 1e30 for value in values.ravel())
     if values.shape != shape or not sound:
         raise ValueError(f"{key} must hold {' × '.join(map(str, shape or (1,)))} finite numbers")
+    if not all(limits[0] <= value <= limits[1] for value in values.ravel()):
+        raise ValueError(f"{key} is out of range")
     return values.astype(float)
 
 
 def adc_from(entries: Any) -> AdcSettings:
     """Return the ADC settings in a table of keys. Raises ValueError."""
-    gain, samples = (int(_numbers(entries, key, ())) for key in ("gain", "samples"))
+    gain, samples = (int(_numbers(entries, key, (), (0, 1e9))) for key in ("gain", "samples"))
     return AdcSettings(_entry(entries, "name", str), gain, samples)
 
 
-def _points(points: list[Any], cutoff_hz: float) -> Floats:
-    rows: list[list[float]] = []
+def _point(point: Any, fixture: Fixture) -> dict[str, Floats]:
+    limits = _POINT_KEYS | ({} if fixture.is_three_probes else _OFF_THE_LINE)
+    row = {"frequency_hz": np.round(_numbers(point, "frequency_hz", ()))}
+    for key in _POINT_KEYS:
+        row[key] = _numbers(point, key, (4 if key == "error" else fixture.detectors,), limits[key])
+    row |= {key: _numbers(point, key, (2,)) for key in _WAVE_KEYS if key in point}
+    for cause in _entry(point, "budget", dict) if "budget" in point else ():
+        if cause in row:
+            raise ValueError(f"{cause!r} is no known cause of error")
+        row[cause] = _numbers(point["budget"], cause, (BUDGET_TERMS,))
+    return row
+
+
+def _points(points: list[Any], fixture: Fixture) -> dict[str, Floats]:
+    rows: list[dict[str, Floats]] = []
     for number, point in enumerate(points, 1):
         try:
-            row = [float(np.round(_numbers(point, "frequency_hz", ())))]
-            row += [
-                value
-                for key, size in _POINT_KEYS.items()
-                for value in _numbers(point, key, (size,))
-            ]
-            if not (rows[-1][0] if rows else cutoff_hz) < row[0] <= HIGHEST_HZ:
+            row = _point(point, fixture)
+            below = rows[-1]["frequency_hz"] if rows else fixture.line.cutoff_hz
+            if not below < row["frequency_hz"] <= HIGHEST_HZ:
                 raise ValueError("the frequencies must rise, from above the line's cutoff")
-            table.check_record(row)
+            for key in sorted(row.keys() ^ (rows[0] if rows else row).keys())[:1]:
+                raise ValueError(f"{key} must be given at every point or at none")
         except ValueError as error:
             raise ValueError(f"point {number}: {error}") from None
         rows.append(row)
     if not rows:
         raise ValueError("there are no points")
-    return np.array(rows)
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+
+def _calibration_in(document: dict[str, Any]) -> Calibration:
+    fixture = fixture_from(_entry(document, "fixture", dict))
+    columns, count = _points(_entry(document, "points", list), fixture), fixture.detectors
+    detectors: dict[str, Any] = {
+        key: _numbers(document, key, (count, 2) if key == "law" else (count,), limits)
+        for key, limits in _DETECTOR_KEYS.items()
+    }
+    if (np.abs(detectors["polarity"]) != 1).any():
+        raise ValueError("polarity must be 1 or -1")
+    calibration = Calibration(
+        fixture=fixture,
+        method=_entry(document, "method", str),
+        date=_entry(document, "date", str),
+        adc=adc_from(_entry(document, "adc", dict)),
+        floor_v=float(_numbers(document, "floor_v", (), (0, 1e3))),
+        frequency_hz=columns.pop("frequency_hz"),
+        errors=columns.pop("error"),
+        constants=np.hstack([columns.pop(key) for key in ("gain", "radius", "phase_rad")]),
+        **detectors,
+    )
+    if document["format_version"] == 1:
+        return with_extras(calibration, columns, 0.0, [])
+    more = (_entry(document, key, object) for key in ("level_spread", "standards"))
+    return with_extras(calibration, columns, *more)
 
 
 def read_calibration(path: StrPath) -> Calibration:
@@ -119,26 +185,12 @@ def read_calibration(path: StrPath) -> Calibration:
     document = read_json(path, MOST_BYTES)
     if not isinstance(document, dict) or str(document.get("format")).lower() != _FORMAT:
         raise FileError(f"{path} is not a triprobe calibration; make one with `triprobe calibrate`")
-    if document.get("format_version") != VERSION:
+    if document.get("format_version") not in range(1, VERSION + 1):
         raise FileError(
             f"{path} has format version {document.get('format_version')!r}, and this triprobe reads"
-            f" version {VERSION}; upgrade triprobe"
+            f" up to version {VERSION}; upgrade triprobe"
         )
     try:
-        fixture = fixture_from(_entry(document, "fixture", dict))
-        rows = _points(_entry(document, "points", list), fixture.line.cutoff_hz)
-        calibration = Calibration(
-            fixture=fixture,
-            method=_entry(document, "method", str),
-            date=_entry(document, "date", str),
-            adc=adc_from(_entry(document, "adc", dict)),
-            floor_v=float(_numbers(document, "floor_v", ())),
-            frequency_hz=rows[:, 0],
-            constants=rows[:, 1:10],
-            errors=rows[:, 10:],
-            **{k: _numbers(document, k, (3, 2) if k == "law" else (3,)) for k in _DETECTOR_KEYS},
-        )
-        table.check_header(header_of(calibration))
+        return _calibration_in(document)
     except (ValueError, TriprobeError) as error:
         raise FileError(f"{path} is damaged: {error}; restore it or calibrate again") from None
-    return calibration

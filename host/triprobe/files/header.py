@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from triprobe import units
+from triprobe.fixture import MOST_DETECTORS
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 
@@ -14,9 +15,7 @@ _COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
     "frequency_hz": ("frequency|freq|f", units.FREQUENCY),
     "time_s": ("time|t", units.TIME),
     "position_mm": ("position|pos", units.LENGTH),
-    "v1": ("v_?1", units.VOLTAGE),
-    "v2": ("v_?2", units.VOLTAGE),
-    "v3": ("v_?3", units.VOLTAGE),
+    **{f"v{number}": (f"v_?{number}", units.VOLTAGE) for number in range(1, MOST_DETECTORS + 2)},
     "gamma_re": ("gamma_?re", {}),
     "gamma_im": ("gamma_?im", {}),
     "u95": ("u95", {}),

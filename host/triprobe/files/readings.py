@@ -11,7 +11,7 @@ from triprobe.errors import FileError, TriprobeError
 from triprobe.files.record import COLUMN, RecordReader, record_column
 from triprobe.files.table import Batch, read_table
 from triprobe.files.text import StrPath, at_line
-from triprobe.fixture import Line
+from triprobe.fixture import FEWEST_DETECTORS, MOST_DETECTORS, Line
 from triprobe.notices import tell
 from triprobe.readings import BAD_CELL, ENDED_EARLY, Recording, Result, parse_flags, volt_names
 from triprobe.record import Record
@@ -23,7 +23,8 @@ Ohms = Callable[[Result], Complexes]
 MOST_STREAMED_BYTES = 200_000_000_000
 MOST_LOADED_BYTES = 2_000_000_000
 
-_VOLTS = ("v1", "v2", "v3")
+_VOLTS = tuple(volt_names(FEWEST_DETECTORS))
+_MORE_VOLTS = tuple(volt_names(MOST_DETECTORS + 1)[FEWEST_DETECTORS:])
 _GAMMA = ("gamma_re", "gamma_im")
 _EXTRAS = ("time_s", "position_mm", "flags")
 _NAN = re.compile(r"nan(?![^,\n])(?<![^,\n]nan)")  # as a whole cell
@@ -69,8 +70,16 @@ def _tell_faults(path: StrPath, batch: Batch, rows: Mask) -> None:
         tell(f"warning: {at_line(path, line, batch.faults[line])}{others}")
 
 
-def _volts(batch: Batch) -> Floats:
-    return np.column_stack([batch.numbers[name] for name in _VOLTS])
+def _volts(path: StrPath, batch: Batch) -> Floats:
+    names = [name for name in (*_VOLTS, *_MORE_VOLTS) if name in batch.numbers]
+    if len(names) > MOST_DETECTORS:
+        raise FileError(f"{path} has the volts of over {MOST_DETECTORS} detectors; use fewer")
+    for name in volt_names(len(names)):
+        if name not in names:
+            raise FileError(
+                f"{path} has {names[-1]} but no {name}; number the detectors from v1 on"
+            )
+    return np.column_stack([batch.numbers[name] for name in names])
 
 
 def _gamma(batch: Batch) -> Complexes:
@@ -81,10 +90,10 @@ def _recordings(
     path: StrPath, line: Line | None, most_bytes: int, optional: tuple[str, ...]
 ) -> Iterator[tuple[Recording, Integers]]:
     records = RecordReader(path, most_bytes)
-    for batch in read_table(path, ("frequency_hz", *_VOLTS), optional, most_bytes):
+    for batch in read_table(path, ("frequency_hz", *_VOLTS), optional + _MORE_VOLTS, most_bytes):
         reported = _gamma(batch) if batch.numbers.keys() >= set(_GAMMA) else None
         columns = _common(path, batch, line, records)
-        yield Recording(volts=_volts(batch), reported_gamma=reported, **columns), batch.lines
+        yield Recording(volts=_volts(path, batch), reported_gamma=reported, **columns), batch.lines
 
 
 def recording_csv_parts(path: StrPath, line: Line | None, most_bytes: int) -> Iterator[Recording]:
@@ -109,9 +118,9 @@ def read_recording(path: StrPath) -> Recording:
 def read_dark(path: StrPath, most_bytes: int) -> Floats:
     """Read volts that belong to no frequency. A row with a bad cell is named, and left out."""
     parts = []
-    for batch in read_table(path, _VOLTS, (), most_bytes):
+    for batch in read_table(path, _VOLTS, _MORE_VOLTS, most_bytes):
         _tell_faults(path, batch, batch.bad)
-        parts.append(_volts(batch)[~batch.bad])
+        parts.append(_volts(path, batch)[~batch.bad])
     return np.concatenate(parts)
 
 
@@ -132,9 +141,9 @@ def read_result_csv(path: StrPath, line: Line | None = None, timed: bool = False
     parts, latest = [], -np.inf
     records = RecordReader(path, MOST_LOADED_BYTES)
     ours = records.at(np.array([2]))[0] is not None  # in another's file, v1 may be anything
-    for batch in _result_batches(path, required, (*_EXTRAS, "u95", *_VOLTS * ours)):
+    for batch in _result_batches(path, required, (*_EXTRAS, "u95", *(_VOLTS + _MORE_VOLTS) * ours)):
         u95 = batch.numbers.get("u95", np.full(len(batch.lines), np.nan))
-        volts = _volts(batch) if batch.numbers.keys() >= set(_VOLTS) else None
+        volts = _volts(path, batch) if batch.numbers.keys() >= set(_VOLTS) else None
         columns = _common(path, batch, line, records)
         parts.append(Result(gamma=_gamma(batch), u95=u95, volts=volts, **columns))
         if timed:
@@ -216,4 +225,6 @@ def recording_text(recording: Recording) -> str:
     columns = {"frequency_hz": recording.frequency_hz} | _volt_columns(recording.volts)
     if recording.position_mm is not None:
         columns = {"position_mm": recording.position_mm} | columns
+    if recording.time_s is not None:
+        columns["time_s"] = recording.time_s
     return csv_text(columns)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shared_math import flags
-from triprobe.arrays import Complexes, Floats, Integers, Mask
+from triprobe.arrays import Complexes, Floats, Mask
 from triprobe.calibration.model import AdcSettings
 from triprobe.reference.equations import standing_wave
 
@@ -54,11 +54,6 @@ def clipped(volts: Floats, adc: AdcSettings | None = None, reach_v: float | None
         if low_v == _PIN_V[0] or reach_v or _piled_up(volts[(volts <= high_v).all(axis=1)], low_v):
             found |= within
     return found
-
-
-def clipping_bits(stopped: Mask) -> Integers:
-    """Return each row's flags, given what `clipped` returns."""
-    return np.asarray(stopped @ [flags.CLIPPED_1, flags.CLIPPED_2, flags.CLIPPED_3], np.int64)
 
 
 def near_unity(mean: Floats, swing: Complexes, alpha: Floats, beta: Floats, sigma: Floats) -> Mask:

@@ -1,128 +1,209 @@
-"""From volts to Γ: the detector law, the paper's equations, and one bilinear map."""
+"""From volts to Γ: the detector law, the solver that suits the junction, the flags and u95."""
+
+from collections.abc import Collection
+from dataclasses import astuple
+from typing import Any
 
 import numpy as np
 
 from shared_math import flags
-from triprobe.arrays import Complexes, Floats, Integers
+from triprobe import readings
+from triprobe.arrays import Complexes, Floats, Integers, Mask
 from triprobe.calibration.model import Calibration
+from triprobe.errors import TriprobeError
 from triprobe.fixture import Fixture
-from triprobe.readings import CHECK_FAILED, Recording, Result
-from triprobe.reference import flagging, uncertainty
-from triprobe.reference.equations import reflection_at_probe, standing_wave
-from triprobe.reference.tuning import detector_law, junction_at
+from triprobe.readings import Recording, Result
+from triprobe.reference import any_junction, flagging, neighbours, spares, three_probes, uncertainty
+from triprobe.reference.seen import Answer, Seen, unit_of
+from triprobe.reference.tuning import detector_law, junction_at, waves_at
 
 IDEAL = "ideal"
 # Solving again mends neither a fault of the volts, nor what the host noted as they came in.
-_KEPT_FLAGS = flags.ACQUISITION | (-1 << 16 & ~CHECK_FAILED)
+_KEPT_FLAGS = flags.ACQUISITION | readings.NOTED
+
+_REFERENCE_RADIUS = 0.3  # a detector with a smaller |h| hardly sees the load
+_IDEAL_AGREEMENT = 0.02  # real detectors that are taken as ideal agree no better
+_LEAST_WANDER = 0.003  # of a level that is taken as known
+_UNKNOWN_SOURCE_MATCH = 0.15
+_NO_U95 = 1.0  # as an error of the detectors
 
 
 def ideal_calibration(fixture: Fixture, floor_v: float = 1e-3) -> Calibration:
     """Return the calibration of ideal, equal detectors on a line built as drawn."""
+    count, probes = fixture.detectors, fixture.probes
+    if fixture.undrawn or (count == 2 and not fixture.reference):
+        unknown = "where its detectors lie" if fixture.undrawn else "the source's level"
+        raise TriprobeError(
+            f"this fixture ({fixture}) does not tell {unknown}; calibrate it, and give --cal"
+        )
     return Calibration(
         fixture=fixture,
         method=IDEAL,
         date="",
-        dark_v=np.zeros(3),
-        polarity=np.ones(3),
-        law=np.zeros((3, 2)),
-        noise_v=np.zeros(3),
-        span_v=np.full(3, 1e30),
+        dark_v=np.zeros(count),
+        polarity=np.ones(count),
+        law=np.zeros((count, 2)),
+        noise_v=np.zeros(count),
+        span_v=np.full(count, 1e30),
         floor_v=floor_v,
         frequency_hz=np.ones(1),
-        constants=np.array([[1.0] * 6 + [0.0] * 3]),
+        constants=np.array([[1.0] * (count + probes) + [0.0] * (2 * count - probes)]),
         errors=np.zeros((1, 4)),
     )
 
 
-def _circle(h: Complexes) -> tuple[Complexes, Complexes]:
-    """Return the centre of the circle through three points, and the points as seen from it."""
-    a, b = h[:, 1] - h[:, 0], h[:, 2] - h[:, 0]
-    centre = h[:, 0] + a * b * np.conj(a - b) / (2j * (np.conj(a) * b).imag)
-    return centre, h - centre[:, None]
+def chosen_detectors(calibration: Calibration, without: Collection[int] = ()) -> list[int]:
+    """Return the detectors to solve with, from 0, and the one that sees the load best first."""
+    count = calibration.fixture.detectors
+    for number in without:
+        if not 1 <= number <= count:
+            raise TriprobeError(
+                f"there is no v{number} to leave out; the detectors end at v{count}"
+            )
+    kept = [index for index in range(count) if index + 1 not in without]
+    if len(kept) < 2:
+        raise TriprobeError(f"that leaves {len(kept)} of {count} detectors; two are the least")
+    radius = np.median(calibration.constants[:, count : 2 * count], axis=0)
+    return sorted(kept, key=lambda index: radius[index] < _REFERENCE_RADIUS)
 
 
-def _frequency_flags(calibration: Calibration, frequency_hz: Floats, spokes: Complexes) -> Integers:
-    chords = np.abs(spokes - np.roll(spokes, 1, axis=1)).min(axis=1) / np.abs(spokes[:, 0])
-    bits = flags.SINGULAR_SPACING * ~(chords >= flags.SINGULAR_CHORD)
-    cutoff_hz = calibration.fixture.line.cutoff_hz
-    if cutoff_hz:
-        bits |= flags.OVERMODED * (frequency_hz > 2 * cutoff_hz)
+def method_for(calibration: Calibration, without: Collection[int] = ()) -> str:
+    """Return `ratios`, or for two detectors `level` or, if one is a reference, `neighbours`."""
+    kept = chosen_detectors(calibration, without)
+    if len(kept) > 2:
+        return "ratios"
+    radius = calibration.constants[:, calibration.fixture.detectors + kept[1]]
+    if np.median(radius) < _REFERENCE_RADIUS:
+        return "neighbours"
+    if calibration.method == IDEAL:
+        raise TriprobeError("two probes need the source's level, which only --cal can give")
+    return "level"
+
+
+def _frequency_flags(calibration: Calibration, frequency_hz: Floats) -> Integers:
+    cutoff_hz = calibration.fixture.line.cutoff_hz or np.inf
+    bits = flags.OVERMODED * (frequency_hz > 2 * cutoff_hz)
     if calibration.method != IDEAL:
         low, high = calibration.frequency_hz[[0, -1]]
         bits |= flags.OUT_OF_BAND * ((frequency_hz < low - 0.5) | (frequency_hz > high + 0.5))
     return np.asarray(bits, np.int64)
 
 
-def _clipping_flags(calibration: Calibration, recording: Recording) -> Integers:
+def _clipped(calibration: Calibration, recording: Recording) -> Mask:
     """A recording may not say what clipped, but the volts give it away."""
     reach_v = None
     if calibration.method != IDEAL:
         reach_v = float(np.max(calibration.dark_v + calibration.span_v))
     stopped = flagging.clipped(recording.volts, calibration.adc, reach_v)
     # A reading that the board took with another converter has that one's limits, and its flags.
-    return np.where(recording.flag_bits & flags.CAL_MISMATCH, 0, flagging.clipping_bits(stopped))
+    bits = recording.flag_bits[:, None]
+    told = bits & readings.CLIPPED_BITS[: stopped.shape[1]] != 0
+    return np.asarray(told | (stopped & (bits & flags.CAL_MISMATCH == 0)))
+
+
+def _with_level(seen: Seen, calibration: Calibration, frequency_hz: Floats) -> Seen:
+    """A known level is one more detector, with h = −s, that always reads 1."""
+    one, known = np.ones((len(frequency_hz), 1)), calibration.source_match
+    s = 0j * one if known is None else waves_at(calibration, known[:, None], frequency_hz)
+    wander = np.hypot(calibration.level_spread or 0.01, _LEAST_WANDER)
+    unknown = np.sqrt(2) * _UNKNOWN_SOURCE_MATCH * (known is None)
+    columns = one, -s, wander * one, 0 * one, unknown * one
+    parts: list[Any] = [np.hstack(pair) for pair in zip(astuple(seen), columns, strict=True)]
+    return Seen(*parts)
+
+
+def _answer(
+    seen: Seen, calibration: Calibration, hz: Floats, without: Collection[int], clipped: Mask,
+    sound: Mask,
+) -> tuple[Answer, Mask]:  # fmt: skip
+    """Return the answers, and which detectors went into each."""
+    if calibration.fixture.is_three_probes and not without:
+        return three_probes.solve(seen, calibration.method != IDEAL), np.ones(clipped.shape, bool)
+    kept, method = chosen_detectors(calibration, without), method_for(calibration, without)
+    used = np.tile(np.isin(np.arange(clipped.shape[1]), kept), (len(hz), 1))
+    if method == "ratios":
+        return spares.solve(seen.without(~used), clipped)
+    pair = Seen(*(part[:, kept] for part in astuple(seen)))
+    answer: Answer
+    if method == "level":
+        answer = any_junction.solve(_with_level(pair, calibration, hz), always_ambiguous=True)
+    else:
+        sound = sound & ~(clipped & used).any(axis=1) & (pair.p[:, 1] > 6 * pair.noise[:, 1])
+        answer = neighbours.solve(pair, hz, np.flatnonzero(sound))
+        answer.bits |= flags.NO_SIGNAL * (~sound & ~(clipped & used).any(axis=1))
+    answer.bits |= readings.left_out_bits(~used)
+    return answer, used
 
 
 def solve(
-    recording: Recording, calibration: Calibration | Fixture, *, extension_mm: float = 0.0
-) -> Result:
+    recording: Recording, calibration: Calibration | Fixture, *, extension_mm: float = 0.0,
+    without: Collection[int] = (),
+) -> Result:  # fmt: skip
     """Solve every reading. A fixture alone stands for ideal, equal detectors with no offset.
 
-    Γ is at the test port, or `extension_mm` of lossless line beyond it.
+    Γ is at the test port, or `extension_mm` of lossless line beyond it. `without` holds the
+    numbers, from 1, of detectors to leave out.
     """
     if isinstance(calibration, Fixture):
         calibration = ideal_calibration(calibration)
-    distinct_hz, row = np.unique(recording.frequency_hz, return_inverse=True)
-    gain, h = junction_at(calibration, distinct_hz)
+    ideal, hz = calibration.method == IDEAL, recording.frequency_hz
+    if recording.volts.shape[1] != calibration.fixture.detectors:
+        raise TriprobeError(
+            f"the recording has the volts of {recording.volts.shape[1]} detectors, and the"
+            f" {'fixture' if ideal else 'calibration'} has {calibration.fixture.detectors};"
+            " use the one that belongs to it"
+        )
+    distinct_hz, row = np.unique(hz, return_inverse=True)
     with np.errstate(all="ignore"):
-        # With centre m and n = h_1 − m, |1 + h_i Γ| = |1 + mΓ|·|1 + w exp(jθ_i)|, where
-        # w = nΓ/(1 + mΓ). The first factor is common, so w obeys the paper's equations.
-        centre, spokes = _circle(h)
-        bits = _frequency_flags(calibration, distinct_hz, spokes)[row]
-        alpha, beta = np.angle(spokes[:, 1:] / spokes[:, :1]).T[:, row]
-        blind = np.abs((np.conj(h[:, 1] - h[:, 0]) * (h[:, 2] - h[:, 0])).imag)[row] < 1e-9
-        m, n, gain = centre[row], spokes[row, 0], gain[row]
-
+        gain, h = junction_at(calibration, distinct_hz)
+        gain, h = gain[row], h[row]
+        steady, growing = uncertainty.detector_errors(calibration, distinct_hz)
+        steady = (steady + _IDEAL_AGREEMENT * ideal)[row]
         v = calibration.polarity * (recording.volts - calibration.dark_v)
         power, slope = detector_law(calibration.law, v)
-        mean, swing = standing_wave(power / gain, alpha, beta)
-        w = np.conj(reflection_at_probe(mean, swing))
-        gamma = np.where(blind, np.nan, w / (n - m * w))
+        unit = 1.0 if calibration.fixture.is_three_probes else unit_of(h)
+        errors = (np.broadcast_to(e[:, None] * unit, h.shape) for e in (steady, growing[row]))
+        seen = Seen(power / gain, h, calibration.noise_v * slope / gain, *errors)
 
-        u95 = np.full(len(gamma), np.nan)
-        if calibration.method != IDEAL:
-            level = np.abs(mean) / (1 + np.abs(w) ** 2)
-            own = uncertainty.calibration_error(calibration, recording.frequency_hz, np.abs(gamma))
-            sigma = np.hypot(calibration.noise_v * slope / gain, (level * own)[:, None])
-            u95 = uncertainty.radius_at_probe(np.abs(mean), swing, alpha, beta, sigma + 1e-12)
-            scaled = uncertainty.radius_of_scale(calibration, recording.frequency_hz) * np.abs(
-                gamma
-            )
-            u95 = np.minimum(np.hypot(u95 * np.abs(n / (n - m * w) ** 2), scaled), 2.0)
+        clipped = _clipped(calibration, recording)
+        noted = recording.flag_bits & _KEPT_FLAGS & ~flags.CLIPPED
+        silent = (power <= calibration.floor_v).all(axis=1)
+        sound = ~silent & (noted & flags.INVALID == 0) & np.isfinite(v).all(axis=1)
+        answer, used = _answer(seen, calibration, hz, without, clipped, sound)
+        gamma, size = answer.gamma, np.abs(answer.gamma)
 
-        defined = np.isfinite(gamma)
         # A row that came with no volts, and a flag of the host's that says why, needs no other.
-        explained = np.isnan(v).any(axis=1) & (recording.flag_bits & _KEPT_FLAGS != 0)
-        unsolved = ~(defined | blind | explained)
-        bits |= flags.NO_SIGNAL * ((power <= calibration.floor_v).all(axis=1) | unsolved)
-        bits |= flags.OVERDRIVEN * (np.abs(v) >= flags.OVERDRIVE * calibration.span_v).any(axis=1)
-        near = flagging.near_unity(mean, swing, alpha, beta, calibration.noise_v / gain)
-        bits |= flags.NEAR_UNITY * (defined & near)
-        impossible = np.abs(swing) > flags.PASSIVE_MARGIN * mean
-        excess = np.abs(gamma) - flags.PASSIVE_MARGIN
-        bits |= flags.NOT_PASSIVE * (defined & (impossible | (excess > 0)))
-    bits |= recording.flag_bits & _KEPT_FLAGS
-    bits |= _clipping_flags(calibration, recording)
+        explained = np.isnan(v).any(axis=1) & (noted != 0)
+        bits = answer.bits & ~(flags.NO_SIGNAL * explained) | flags.NO_SIGNAL * silent
+        bits |= noted | _frequency_flags(calibration, distinct_hz)[row]
+        overdriven = used & (np.abs(v) >= flags.OVERDRIVE * calibration.span_v)
+        bits |= flags.OVERDRIVEN * overdriven.any(axis=1)
+        excess = size - flags.PASSIVE_MARGIN
+        bits |= flags.NOT_PASSIVE * (excess > 0)
+
+        u95 = np.hypot(answer.u95, uncertainty.radius_of_scale(calibration, hz) * size)
+        budget = uncertainty.radius_of_budget(calibration, hz, size, calibration.budget)
+        u95 = np.minimum(np.hypot(u95, budget * _weakening(h, used)), 2.0)
     # Further from every passive load than its u95 explains, a reading has some other error.
-    vouched = defined & (bits & flags.UNVOUCHED == 0) & ~impossible & (excess < u95)
+    vouched = (bits & flags.UNVOUCHED == 0) & ~(clipped & used).any(axis=1) & (excess < u95)
+    vouched &= (steady < _NO_U95) & (not ideal)
     turn = np.exp(2j * calibration.fixture.line.beta(distinct_hz) * extension_mm)[row]
     return Result(
-        frequency_hz=recording.frequency_hz,
+        frequency_hz=hz,
         time_s=recording.time_s,
         position_mm=recording.position_mm,
-        flag_bits=bits,
+        flag_bits=bits | clipped @ readings.CLIPPED_BITS[: clipped.shape[1]],
         lost=recording.lost,
-        gamma=np.where(defined, gamma, complex(np.nan, np.nan)) * turn,
+        gamma=np.where(np.isfinite(gamma), gamma, complex(np.nan, np.nan)) * turn,
         u95=np.where(vouched, u95, np.nan),
         volts=recording.volts,
     )
+
+
+def _weakening(h: Complexes, used: Mask) -> Floats:
+    """Return how much a budget that was made for all the detectors grows without some."""
+    factor, rows = np.ones(len(h)), ~used.all(axis=1)
+    if rows.any():
+        gains = [any_junction.noise_gain(h[rows], some) for some in (used[rows], used[rows] | True)]
+        factor[rows] = np.clip(np.sqrt(gains[0] / gains[1]), 1, 1.5)
+    return factor

@@ -1,33 +1,62 @@
 """u95: the radius around a reading that holds the true value 95% of the time."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from triprobe.arrays import Complexes, Floats
-from triprobe.calibration.model import Calibration
+from triprobe.arrays import Complexes, Floats, Integers
+from triprobe.calibration.model import RINGS, Calibration
 from triprobe.reference.equations import smaller_root, standing_wave
 
-_Z = 1.96
+Z = 1.96
 # The noise is itself an estimate, and one calibration's error is common to many readings.
-_MARGIN = 1.1
+MARGIN = 1.1
 # The 95% radius of a two-dimensional Gaussian in units of its major σ, against minor σ/major σ.
 _AXIS_RATIO = (0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _RADIUS = (1.960, 1.970, 2.005, 2.036, 2.081, 2.146, 2.230, 2.332, 2.448)
 
 
-def calibration_error(calibration: Calibration, frequency_hz: Floats, size: Floats) -> Floats:
-    """Return the calibration's own error in P/(level · gain), for loads of a given |Γ|."""
+def ellipse(one: Floats, other: Floats) -> Floats:
+    """Return the 95% radius of a Gaussian with these standard deviations along its axes."""
+    major, minor = np.maximum(one, other), np.minimum(one, other)
+    return np.asarray(major * np.interp(minor / (major + 1e-300), _AXIS_RATIO, _RADIUS))
+
+
+def misfit_limit(freedom: Integers | int) -> Floats:
+    """Return the χ² that noise exceeds once in a thousand, after Wilson and Hilferty."""
+    spread = 2 / (9 * np.asarray(freedom))
+    return np.asarray(MARGIN**2 * freedom * (1 - spread + 3.09 * np.sqrt(spread)) ** 3)
+
+
+def detector_errors(calibration: Calibration, frequency_hz: Floats) -> tuple[Floats, Floats]:
+    """Return the calibration's error in P/(level · gain): at Γ = 0, and for each unit of |Γ|."""
     grid = calibration.frequency_hz
     steady, growing, between = (np.interp(frequency_hz, grid, e) for e in calibration.errors.T[:3])
     place = np.interp(frequency_hz, grid, np.arange(len(grid)))
-    between *= np.sin(np.pi * place)
-    return np.asarray(np.sqrt(steady**2 + (growing * size) ** 2 + between**2))
+    return np.hypot(steady, between * np.sin(np.pi * place)), growing
 
 
 def radius_of_scale(calibration: Calibration, frequency_hz: Floats) -> Floats:
     """Return the share of |Γ| that the calibration's error of scale adds to u95."""
-    return np.asarray(
-        _Z * np.interp(frequency_hz, calibration.frequency_hz, calibration.errors[:, 3])
-    )
+    grid = calibration.frequency_hz
+    return np.asarray(Z * np.interp(frequency_hz, grid, calibration.errors[:, 3]))
+
+
+def radius_of_budget(
+    calibration: Calibration, frequency_hz: Floats, size: Floats, causes: Iterable[str]
+) -> Floats:
+    """Return what some causes add to u95. Between the rings, variances are linear in |Γ|²."""
+    grid, square = calibration.frequency_hz, size**2
+    total = sum((calibration.budget[cause] ** 2 for cause in causes), np.zeros((len(grid), 1)))
+    if not total.any():
+        return np.zeros(len(size))
+    radial, tangential = np.zeros((2, len(size)))
+    rings = np.square(RINGS)
+    for ring, hat in enumerate(np.eye(len(rings))):
+        share = np.interp(square, rings, hat) * np.maximum(1, square / rings[-1])
+        radial += share * np.interp(frequency_hz, grid, total[:, max(2 * ring - 1, 0)])
+        tangential += share * np.interp(frequency_hz, grid, total[:, 2 * ring])
+    return ellipse(np.sqrt(radial), np.sqrt(tangential))
 
 
 def radius_at_probe(
@@ -45,7 +74,7 @@ def radius_at_probe(
     radial = (d_swing.real - depth[:, None] * d_mean) * scale
     tangential = d_swing.imag * scale
 
-    reach = _Z * np.linalg.norm(radial, axis=1)
+    reach = Z * np.linalg.norm(radial, axis=1)
     depth = np.minimum(depth, 1.0)
     r = smaller_root(depth)
     far = np.maximum(
@@ -58,4 +87,4 @@ def radius_at_probe(
     split = np.hypot((xx - yy) / 2, (radial * tangential).sum(axis=1))
     major = np.sqrt((xx + yy) / 2 + split)
     minor = np.sqrt(np.maximum((xx + yy) / 2 - split, 0))
-    return np.asarray(_MARGIN * major * np.interp(minor / major, _AXIS_RATIO, _RADIUS))
+    return np.asarray(MARGIN * ellipse(major, minor))

@@ -14,8 +14,9 @@ from triprobe.virtual.chips.ads131m04 import Ads131m04
 from triprobe.virtual.chips.keys import Keys
 from triprobe.virtual.chips.st7789 import St7789
 from triprobe.virtual.junction import Junction
-from triprobe.virtual.loads import Load
+from triprobe.virtual.loads import Load, LoadLike, make_load
 from triprobe.virtual.pins import KEYS, PIN
+from triprobe.virtual.standards import VirtualKit
 
 DIVIDER = 3.0  # between the amplifiers and the ADS131M04
 _DIVIDER_OHMS = 1 / (1 / 20e3 + 1 / 10e3)  # as that chip's input sees it
@@ -45,6 +46,7 @@ class Bench:
         self.ideal_amplifier = ideal_amplifier
         self.junction = junction
         self.load = load
+        self.kit = VirtualKit()
         self.multiplier = multiplier
         self.time_s = 0.0
         # The hand-set generator, which feeds the line while the synthesizer is not running.
@@ -69,6 +71,10 @@ class Bench:
         self._amplifiers = amplifier.Amplifiers(junction.dark_v)
         self._amplifier_noise = self._noise and amplifier.Noise(len(junction.dark_v), self._noise)
 
+    def attach(self, load: LoadLike) -> None:
+        """Put a load on the port, or one of the bench's own standards."""
+        self.load = self.kit.described(load) or make_load(load)
+
     def _detected_v(self, time_s: float) -> list[float]:
         """Return what amplifiers with no delay, noise or limit would give."""
         synthesizer = self.synthesizer
@@ -76,9 +82,13 @@ class Bench:
         if synthesizer and synthesizer.running:
             hz, level = synthesizer.frequency_hz * self.multiplier, synthesizer.level(time_s)
         line = self.junction.fixture.line
-        volts = list(self.junction.dark_v)
+        volts = self.junction.offset_v.tolist() if self.junction.warming_k else self.junction.dark_v
         if self.generator_on and level and hz > line.cutoff_hz:
-            state = hz, self.load.gamma(line, hz, time_s), level * self.level(time_s)
+            state = (
+                hz,
+                self.load.gamma(line, hz, time_s),
+                level * self.level(time_s) * self.kit.level,
+            )
             if (state, self.junction) != self._state:
                 self._state = state, self.junction
                 self._volts = self.junction.volts(*state).tolist()

@@ -1,10 +1,11 @@
 """A virtual instrument, which is reached like a real one."""
 
+from dataclasses import replace
 from typing import Self
 
 from triprobe.arrays import Image
 from triprobe.files.text import StrPath
-from triprobe.fixture import Fixture
+from triprobe.fixture import Fixture, require_between
 from triprobe.flashing.boards import make_filesystem
 from triprobe.flashing.bundle import FOLDER_PREFIX, build_bundle
 from triprobe.virtual import factory
@@ -14,11 +15,16 @@ from triprobe.virtual.junction import Junction
 from triprobe.virtual.loads import LoadLike, make_load
 from triprobe.virtual.port import UsbPort
 from triprobe.virtual.rig import Rig
+from triprobe.virtual.standards import PERFECT, Faults, VirtualKit
 from triprobe.virtual.state import State
 
 
 class VirtualInstrument:
-    """Pass `url` to `triprobe.connect`. It starts calibrated, unless `blank`."""
+    """Pass `url` to `triprobe.connect`. It starts calibrated, unless `blank`.
+
+    Its standards, `kit:match`, `kit:short@5mm`, `kit:plate` and `kit:load@5mm`, have the faults of
+    an ordinary bench, unless `ideal`. Any other load is exactly what it says.
+    """
 
     def __init__(
         self,
@@ -30,12 +36,15 @@ class VirtualInstrument:
         pad_db: float = 0.0,
         state: StrPath | None = None,
         listen: int = 0,
+        ideal: bool = False,
     ) -> None:
-        attached = make_load(load)
+        kit = VirtualKit(PERFECT if ideal else Faults())
+        attached = kit.described(load) or make_load(load)
         fixture = fixture or factory.fixture_for(attached)
         self.multiplier = factory.multiplier_for(factory.band_of(fixture, attached)[1])
         self.fixture = fixture
         bench = Bench(Junction(fixture, pad_db=pad_db), attached, self.multiplier, seed=1)
+        bench.kit = kit
         kept = State(state) if state else None
         files = kept.files() if kept else None
         self._notes = []
@@ -59,7 +68,12 @@ class VirtualInstrument:
 
     def attach(self, load: LoadLike) -> None:
         """Change the load: a description, a file, a number, a Result, or Γ(hz, time_s)."""
-        self._rig.bench.load = make_load(load)
+        self._rig.bench.attach(load)
+
+    def warm(self, kelvin: float) -> None:
+        """Set how much warmer than at first the diodes and their amplifiers are."""
+        require_between("the warming in kelvin", kelvin, -40, 60)
+        self._rig.bench.junction = replace(self._rig.bench.junction, warming_k=kelvin)
 
     def set_generator(self, frequency_hz: float | None) -> None:
         """Tune the hand-set source, or with None switch it off. It also follows SENS:FREQ."""

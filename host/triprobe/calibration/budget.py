@@ -1,0 +1,84 @@
+"""The error that a calibration leaves in Γ, by cause.
+
+The fit's covariance is carried to trial loads on each ring. Most of it only maps the chart onto
+itself, and that error is as large for one reading as for the next. The rest makes the detectors
+disagree, as noise does, and grows as noise does near the rim. So it is kept apart, in `errors`.
+"""
+
+import numpy as np
+
+from triprobe.arrays import Floats, Integers
+from triprobe.calibration.fit import Fit
+from triprobe.calibration.model import RINGS
+from triprobe.calibration.posterior import Posterior
+from triprobe.calibration.rings import Sensitivity, budget_terms, on_rings
+from triprobe.calibration.smoothing import slow_axes
+
+# A tolerance is the most that a fault may be. As an rms, this share holds 95% of pairs of them.
+_OF_TOLERANCE = 0.54
+# The priors' widths are estimates too, and one calibration's error is common to all its readings.
+_MARGIN = 1.05
+_CHUNK = 1_000_000  # entries of the covariances that are held at once
+_MIDWAY = (0.25, 0.125, 0.0625, 3 / 128)  # of the differences of orders 1 to 4
+
+
+def variance_along(rows: Floats, covariance: Floats) -> Floats:
+    """Return the variance of each row's product with the unknowns. Frequency comes first."""
+    flat = rows.reshape(len(rows), -1, rows.shape[-1])
+    return np.reshape(((flat @ covariance) * flat).sum(axis=-1), rows.shape[:-1])
+
+
+def _between(fit: Fit) -> Floats:
+    """Estimate the error of interpolating, from the highest differences that there are."""
+    problem, at = fit.problem, fit.unknowns
+    order = min(len(_MIDWAY), len(at.local) - 1)
+    if not order:
+        return np.zeros(1)
+    slow = (slow_axes(problem.fixture, problem.frequency_hz, at) @ at.local[..., None])[..., 0]
+    count, waves = at.detectors, at.waves.shape[1]
+    # The mean gain drops out of every reading, and so do s and the match.
+    slow = slow[:, np.r_[1 : 2 * count, count + waves : 2 * count + waves]] * np.sqrt(3 / count)
+    lower, size = (np.linalg.norm(np.diff(slow, n, axis=0), axis=1) for n in (order - 1, order))
+    # Differences that grow with their order show a ripple that the frequencies hardly follow.
+    growth = np.sqrt(np.mean(size**2) / (np.mean(lower**2) + 1e-30)) * (order > 2)
+    size *= _MIDWAY[order - 1] * (1 + (min(growth, 2) / 1.5) ** 6)
+    return np.pad(size, (order // 2, order - order // 2), mode="edge")
+
+
+def slider_terms(fit: Fit) -> Floats:
+    """Return what the sliding short's zero and magnitude add, if nothing else tells them."""
+    standards, hz = fit.problem.standards, fit.problem.frequency_hz
+    turn = 2 * standards.slider_line.beta(hz) * standards.kit.zero_mm
+    axes = np.column_stack([np.full(len(hz), standards.kit.shortfall), turn]) * _OF_TOLERANCE
+    return budget_terms((axes[:, None] * np.array(RINGS)[:, None]) ** 2)
+
+
+def _chunk(fit: Fit, posterior: Posterior, rows: Integers) -> tuple[Floats, dict[str, Floats]]:
+    covariances, sensitivity = posterior.covariances(rows), Sensitivity(fit, rows)
+    whole = np.sum(list(covariances.values()), axis=0)
+    left = on_rings(variance_along(sensitivity.unexplained(), whole).sum(axis=2))
+    left = np.abs(left) / sensitivity.freedom
+    steady, growing = left[:, 0], np.maximum(left[:, -1] - left[:, 0], 0) / RINGS[-1] ** 2
+
+    estimator = sensitivity.estimator()
+    moves = estimator @ sensitivity.per_unknown
+    parts = {c: np.abs(on_rings(variance_along(moves, part))) for c, part in covariances.items()}
+    kept_apart = steady[:, None] + growing[:, None] * np.square(RINGS)
+    parts["fit"] -= on_rings((estimator**2).sum(axis=-1)) * kept_apart[..., None]
+    total = np.sum(list(parts.values()), axis=0)
+    parts["fit"] = np.maximum(parts["fit"], 0)
+    scale = _MARGIN**2 * total / (np.sum(list(parts.values()), axis=0) + 1e-30)
+    budget = {cause: budget_terms(part * scale) for cause, part in parts.items()}
+    return np.sqrt(np.column_stack([steady, growing])), budget
+
+
+def uncertainty_of(fit: Fit, posterior: Posterior) -> tuple[Floats, dict[str, Floats]]:
+    """Return `errors` and `budget`, as a Calibration holds them."""
+    count, size = fit.unknowns.local.shape
+    pieces = np.array_split(np.arange(count), 1 + count * (2 * size) ** 2 // _CHUNK)
+    errors, budgets = zip(*(_chunk(fit, posterior, rows) for rows in pieces), strict=True)
+    budget = {cause: np.concatenate([part[cause] for part in budgets]) for cause in budgets[0]}
+    if fit.faults.shorts.any() and not fit.faults.anchored:
+        budget["slider"] = slider_terms(fit)
+    table = np.column_stack([np.concatenate(errors), _between(fit), np.zeros(count)])
+    return np.minimum(table, 10), {c: np.minimum(t, 2) for c, t in budget.items() if t.max() > 1e-6}

@@ -1,0 +1,56 @@
+"""What a fit found of each standard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from triprobe.arrays import Complexes, Floats
+from triprobe.calibration.fit import Fit
+from triprobe.calibration.imperfections import Way
+from triprobe.calibration.standards import Kind
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """None stands for what these standards cannot tell. Arrays are by setting, but for `match`."""
+
+    match: Complexes | None  # by frequency, as it was connected
+    position_mm: Floats  # how much further from the port than its scale said
+    zero_mm: float | None
+    magnitude: float | None
+    slowness: float  # by what share the sliding standards' phase turns faster than their line's
+    drift_db: float
+    departure: Floats  # the largest distance from the nominal Γ
+
+
+def _mean_of(fit: Fit, kind: Kind) -> Complexes | None:
+    rows = fit.problem.of(kind)
+    if not rows.any(axis=1).all():
+        return None
+    return np.asarray((fit.evaluate().gamma * rows).sum(axis=1) / rows.sum(axis=1))
+
+
+def findings_of(fit: Fit) -> Findings:
+    """Return what the fit makes of the standards."""
+    problem, faults, x = fit.problem, fit.faults, fit.unknowns.faults
+    per_mm = -2 * problem.standards.slider_line.beta(problem.frequency_hz)[:, None]
+
+    def shift_mm(*groups: str) -> Floats:
+        return np.asarray((faults.effect(x, *groups)[Way.TURNING].imag / per_mm).mean(axis=0))
+
+    shorts, farthest = faults.shorts, np.abs(faults.position_mm).argmax()
+    size = np.exp(faults.effect(x, "magnitude")[Way.TURNING].real.mean(axis=0))
+    size *= problem.standards.kit.magnitude
+    departure = np.zeros(len(shorts))
+    apart = np.abs(fit.evaluate().gamma - problem.gamma) * problem.weight
+    np.maximum.at(departure, faults.setting, apart)
+    level = faults.effect(x, "drift", "steps")[Way.DIMMING].real[0]
+    return Findings(
+        match=_mean_of(fit, Kind.MATCH),
+        position_mm=shift_mm("positions"),
+        zero_mm=float(shift_mm("zero")[shorts][0]) if "zero" in faults.groups else None,
+        magnitude=float(size[shorts][0]) if "magnitude" in faults.groups else None,
+        slowness=float(shift_mm("speed")[farthest] / (faults.position_mm[farthest] or 1.0)),
+        drift_db=float(10 / np.log(10) * (level[-1] - level[0])),
+        departure=departure,
+    )

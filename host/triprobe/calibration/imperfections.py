@@ -1,0 +1,207 @@
+"""What may be wrong with the standards, as unknowns that the whole band shares.
+
+    Γ = (nominal + own) · exp(Σ turning) + Σ adding + nominal² · Σ echoing
+    level = exp(Σ dimming)
+
+Each unknown enters one of the sums, times a shape over frequency and a shape over the settings,
+which are the standards and their positions in the order of recording. Its prior is the kit's
+tolerance. `own` is the reflection of a match or a sliding load, where sliding tells it at each
+frequency.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import ArrayLike
+
+from triprobe.arrays import Complexes, Floats, Mask
+from triprobe.calibration.problem import Problem
+from triprobe.calibration.standards import Kind
+
+UNIFORM = 3**-0.5  # the rms of a fault that may lie anywhere within ±1
+
+_FEWEST_SLIDES = 6  # with fewer the match is held by its tolerance, like a defined standard
+_ANCHOR = 0.3  # a known standard that reflects more than this tells the slider's scale
+_FIXED_SHAPES = 6
+_SETTING_LEVEL = 3e-4  # no source is trusted to be steadier from one setting to the next
+_CONTACT = 5e-5
+
+
+class Way(IntEnum):
+    """The sums."""
+
+    TURNING = 0
+    ADDING = 1
+    ECHOING = 2
+    DIMMING = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Unknowns of one kind. The data may widen their prior, up to `widest` times."""
+
+    name: str
+    cause: str  # in the budget
+    columns: slice
+    widest: float
+
+
+def _cosines(across: Floats, count: int) -> Floats:
+    """Return shapes whose sum, with unit weights at random, is smooth and of unit rms."""
+    order = np.arange(min(count, len(across)))
+    shapes = np.cos(np.pi * (across[:, None] + 1) / 2 * order) / (1 + order / 2)
+    return np.asarray(shapes / np.sqrt((shapes**2).sum(axis=1).mean()))
+
+
+class Imperfections:
+    """The unknowns are in units of their tolerances' rms, so each prior is 1 wide at first."""
+
+    def __init__(self, problem: Problem) -> None:
+        standards, hz = problem.standards, problem.frequency_hz
+        setting, first = standards.settings()
+        self._problem, self._kit = problem, standards.kit
+        self.setting = setting[problem.row]
+        self.first_rows = first
+        self._kind = np.array([standards.standard(row).kind for row in first])
+        self.position_mm = np.nan_to_num(standards.position_mm[first])
+        self._across = (hz - hz.mean()) / (np.ptp(hz) / 2 or 1.0)
+        self._turn = -2j * standards.slider_line.beta(hz)[:, None]  # for each mm
+        self.groups: dict[str, Group] = {}
+        self._columns: list[tuple[Way, Complexes, Floats]] = []
+
+        self.shorts = self._kind == Kind.SLIDING_SHORT
+        self.sliding = self.shorts | (self._kind == Kind.SLIDING_LOAD)
+        fixed = problem.of(Kind.PLATE, Kind.DEFINED)
+        self.anchored = bool((np.abs(problem.gamma[fixed]) > _ANCHOR).any())
+        self.own_kinds = self._own_kinds()
+        travel = np.exp(self._turn * self.position_mm[self.setting])
+        self.own = np.zeros((*travel.shape, len(self.own_kinds)), complex)
+        for index, kind in enumerate(self.own_kinds):
+            self.own[..., index] = problem.of(kind) * travel
+
+        self._add_slider()
+        self._add_fixed()
+        self._add_flanges()
+        self._add_drift()
+        self.count = len(self._columns)
+        self._way = np.array([way for way, _, _ in self._columns], int)
+        self._by_frequency = np.reshape([c[1] for c in self._columns], (-1, len(hz))).T
+        self._by_setting = np.reshape([c[2] for c in self._columns], (-1, len(first))).T
+
+    def _own_kinds(self) -> list[Kind]:
+        standards = self._problem.standards
+        matches = [file for file in standards.files if file.kind is Kind.MATCH and file.tolerance]
+        loads = int((self._kind == Kind.SLIDING_LOAD).sum())
+        told = self.shorts.sum() >= _FEWEST_SLIDES or loads >= 3
+        return [Kind.MATCH] * bool(matches and told) + [Kind.SLIDING_LOAD] * bool(loads)
+
+    def _add(
+        self, name: str, cause: str, way: Way, by_frequency: ArrayLike, by_setting: ArrayLike,
+        widest: float = 1.0,
+    ) -> None:  # fmt: skip
+        """Add an unknown for each pair of a column of `by_frequency` and one of `by_setting`."""
+        spectra = np.asarray(by_frequency, complex) * np.ones((len(self._across), 1))
+        patterns = np.reshape(by_setting, (len(self._kind), -1)).astype(float)
+        start = self.groups[name].columns.start if name in self.groups else len(self._columns)
+        self._columns += [
+            (way, spectrum, pattern)
+            for pattern in patterns.T
+            for spectrum in spectra.T
+            if spectrum.any() and pattern.any()
+        ]
+        if len(self._columns) > start:
+            self.groups[name] = Group(name, cause, slice(start, len(self._columns)), widest)
+
+    def _each(self, settings: Mask) -> Floats:
+        return np.asarray(np.eye(len(settings))[:, settings])
+
+    def _add_slider(self) -> None:
+        kit, line, turn = self._kit, self._problem.standards.slider_line, self._turn
+        hz, curves = self._problem.frequency_hz[:, None], legvander(self._across, 2)
+        travel = self.position_mm / (np.abs(self.position_mm).max() or 1.0)
+        narrowing = line.cutoff_hz**2 / (hz**2 - line.cutoff_hz**2)
+        self._add("loss", "fit", Way.TURNING, -curves * [0.03, 0.01, 0.003], travel)
+        speeds = 0.01 * np.hstack([turn, turn * narrowing])
+        self._add("speed", "fit", Way.TURNING, speeds, self.position_mm)
+        if kit.position_mm:
+            each = self._each(self.sliding)
+            widest = max(1.0, 0.3 / (np.abs(turn).max() * kit.position_mm * UNIFORM))
+            shape = turn * kit.position_mm * UNIFORM
+            self._add("positions", "positions", Way.TURNING, shape, each, widest)
+            self._add("contact", "positions", Way.TURNING, _CONTACT, self._each(self.shorts), 200)
+        if self.anchored:
+            self._add("zero", "fit", Way.TURNING, turn * kit.zero_mm, self.shorts, 10)
+            sizes = kit.shortfall * curves * [1, 0.3, 0.1]
+            self._add("magnitude", "fit", Way.TURNING, sizes, self.shorts, 10)
+            self._add("choke", "fit", Way.TURNING, 0.02j * sizes[:, 1:], self.shorts, 100)
+
+    def _add_fixed(self) -> None:
+        """A defined standard may be off in itself, and in its phase and size."""
+        standards, shapes = self._problem.standards, _cosines(self._across, _FIXED_SHAPES)
+        for index, row in enumerate(self.first_rows):
+            standard, only = standards.standard(row), np.arange(len(self._kind)) == index
+            if standard.kind in self.own_kinds or not standard.tolerance:
+                continue
+            both = np.hstack([shapes, 1j * shapes]) * standard.tolerance * UNIFORM
+            if standard.kind is Kind.MATCH:
+                self._add(standard.name, "match", Way.ADDING, both, only, 3)
+                continue
+            self._add(standard.name, "definitions", Way.ADDING, both * 0.5, only, 3)
+            self._add(standard.name, "definitions", Way.TURNING, both * 0.7, only, 3)
+
+    def _connections(self) -> Floats:
+        fixed = self._each(~self.sliding)
+        return np.column_stack([fixed, self.shorts, self.sliding & ~self.shorts])
+
+    def _add_flanges(self) -> None:
+        """A flange reflects towards the probes, and as much towards the standard."""
+        shapes = _cosines(self._across, 2) * self._kit.flange / np.sqrt(2)
+        both, connections = np.hstack([shapes, 1j * shapes]), self._connections()
+        self._add("flanges", "flanges", Way.ADDING, both, connections, 5)
+        self._add("flanges", "flanges", Way.ECHOING, both * 0.7, self.shorts, 5)
+
+    def _add_drift(self) -> None:
+        """A smooth curve through the settings, and a step at each, larger at a new connection.
+
+        Time may have gone into setting the standards up or into reading them, so there is a slope
+        against each. The level is 1 on the match, as the paper defines the gains.
+        """
+        drift, count = self._kit.drift_db * np.log(10) / 10, len(self._kind)
+        if not drift:
+            return
+        curves = legvander(np.linspace(-1, 1, count), 4)[:, 1:]
+        readings = np.bincount(self.setting.ravel(), self._problem.weight.ravel())
+        elapsed = (np.cumsum(readings) - readings / 2) / readings.sum()
+        curves = np.column_stack([curves * [0.3, 0.1, 0.03, 0.015], 0.5 * elapsed])
+        match = self._problem.standards.is_match[self.first_rows].argmax()
+        self._add("drift", "drift", Way.DIMMING, drift, curves - curves[match], 10)
+        steps = self._each(~self.sliding) * drift / count / 2
+        self._add("steps", "drift", Way.DIMMING, 1, steps - steps[match], 30)
+        self._add("jitter", "drift", Way.DIMMING, _SETTING_LEVEL, self._each(self.sliding), 100)
+
+    def effect(self, x: Floats, *names: str) -> Complexes:
+        """Return the four sums by frequency and setting, of all the groups or of those named."""
+        if names:
+            kept = np.zeros(self.count)
+            for name in self.groups.keys() & names:
+                kept[self.groups[name].columns] = 1
+            x = x * kept
+        weights = x * (self._way == np.arange(len(Way))[:, None])
+        return np.asarray((self._by_frequency * weights[:, None]) @ self._by_setting.T)
+
+    def by_reading(self, x: Floats) -> Complexes:
+        """Return the four sums by frequency and reading."""
+        return np.take_along_axis(self.effect(x), self.setting[None], axis=2)
+
+    def jacobian(self, per_sum: Complexes, rows: slice) -> Floats:
+        """Return the derivatives by each unknown, given those by each sum, for some frequencies."""
+        out = np.empty((*per_sum.shape[1:], self.count))
+        patterns = self._by_setting[self.setting[rows]]
+        for way in set(self._way.tolist()):
+            columns = np.flatnonzero(self._way == way)
+            shapes = self._by_frequency[rows, None, columns] * patterns[..., columns]
+            parts = np.stack([per_sum[way].real, -per_sum[way].imag], axis=-1)
+            out[..., columns] = parts @ np.stack([shapes.real, shapes.imag], axis=2)
+        return out

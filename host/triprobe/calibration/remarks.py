@@ -1,0 +1,82 @@
+"""The report's words on each standard."""
+
+import numpy as np
+
+from triprobe.calibration.findings import Findings, findings_of
+from triprobe.calibration.fit import Fit
+from triprobe.calibration.further import most_helpful
+from triprobe.calibration.posterior import Posterior
+from triprobe.calibration.standards import Kind, Standards
+
+_BEYOND = 1.3  # times a tolerance: what is found has an error of its own
+
+
+def _found(fit: Fit, found: Findings) -> dict[str, str]:
+    standards, faults = fit.problem.standards, fit.faults
+    texts = {}
+    if found.match is not None and Kind.MATCH in faults.own_kinds:
+        texts["Match"] = f"your match reflects {np.abs(found.match).max():.3f} at most"
+    elif (matches := standards.of(Kind.MATCH)).any():
+        match = standards.standard(int(matches.argmax()))
+        taken = f"as {match.definition} defines it" if match.definition else "as perfect"
+        texts["Match"] = f"taken {taken}, to within {match.tolerance:.2g}"
+    if Kind.SLIDING_LOAD in faults.own_kinds:
+        texts["Sliding load"] = f"reflects {np.abs(fit.unknowns.own[:, -1]).max():.3f} at most"
+    if faults.shorts.any():
+        parts = [f"settings off by up to {np.abs(found.position_mm).max():.2g} mm"]
+        parts *= "positions" in faults.groups
+        parts += [f"zero off by {found.zero_mm:+.2g} mm"] if found.zero_mm else []
+        parts += [f"magnitude {found.magnitude:.3f}"] if found.magnitude else []
+        if not faults.anchored and (standards.kit.zero_mm or standards.kit.shortfall):
+            parts.append("zero and magnitude not known without a plate")
+        texts["Sliding short"] = ", ".join(parts) or "taken as perfect"
+    for row, departure in zip(faults.first_rows, found.departure, strict=True):
+        standard = standards.standard(row)
+        if standard.kind is Kind.DEFINED:
+            texts[standard.name] = (
+                f"found within {departure:.2g} of what {standard.definition} says"
+            )
+    if "drift" in faults.groups:
+        texts["Drift"] = f"{found.drift_db:+.2f} dB from the first standard to the last"
+    return texts
+
+
+def _beyond_the_kit(fit: Fit, found: Findings) -> list[str]:
+    standards, kit = fit.problem.standards, fit.problem.standards.kit
+    matches = standards.of(Kind.MATCH)[fit.faults.first_rows] & (Kind.MATCH in fit.faults.own_kinds)
+    sizes = {
+        "reflection": (kit.match, found.departure[matches].max(initial=0)),
+        "position_tolerance_mm": (kit.position_mm, np.abs(found.position_mm).max()),
+        "zero_tolerance_mm": (kit.zero_mm, abs(found.zero_mm or 0)),
+        "magnitude_tolerance": (
+            kit.shortfall,
+            abs((found.magnitude or kit.magnitude) - kit.magnitude),
+        ),
+        "drift_db": (kit.drift_db, abs(found.drift_db)),
+    }
+    return [
+        f"The kit's {key} is {stated:g}, and {size:.2g} was found. It is corrected here, but state"
+        " it in kit.toml for calibrations that cannot find it."
+        for key, (stated, size) in sizes.items()
+        if size > _BEYOND * stated > 0
+    ]
+
+
+def remarks_on(
+    fit: Fit, posterior: Posterior, given: Standards
+) -> tuple[dict[str, str], list[str]]:
+    """Return what was found of each standard, and advice. `given` is as the files stated them."""
+    found = findings_of(fit)
+    advice = _beyond_the_kit(fit, found)
+    if fit.problem.standards.slider_line != given.slider_line:
+        advice.append(
+            "The short slides in an air line, and was taken so. State it in kit.toml:"
+            " velocity_factor = 1 under [sliding_short]."
+        )
+    if not fit.faults.shorts.any():
+        name, share = most_helpful(fit, posterior)
+        advice.append(
+            f"The further standard that would help most is {name}: it would take about"
+            f" {1 - share:.0%} off the calibration's error."
+        )
+    return _found(fit, found), advice

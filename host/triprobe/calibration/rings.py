@@ -1,0 +1,88 @@
+"""Trial loads on the rings of a budget, and what errors of the constants do to their readings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from triprobe.arrays import Complexes, Floats, Integers
+from triprobe.calibration.fit import Fit
+from triprobe.calibration.forward import Response, per_detector
+from triprobe.calibration.model import RINGS, Calibration
+from triprobe.readings import Recording
+from triprobe.reference.seen import unit_of
+from triprobe.reference.solver import solve
+from triprobe.reference.tuning import expected_volts, inverse_law
+
+PHASES = 8
+OUTWARD = np.tile(np.exp(2j * np.pi * (np.arange(PHASES) + 0.3) / PHASES), len(RINGS))
+LOADS = np.repeat(RINGS, PHASES) * OUTWARD
+
+_BLIND = 0.02  # readings that change by less for a unit of Γ tell nothing of it
+
+
+def on_rings(values: Floats) -> Floats:
+    """Return the mean over each ring of values by frequency and load."""
+    return np.asarray(values.reshape(len(values), len(RINGS), PHASES, *values.shape[2:]).mean(2))
+
+
+def budget_terms(variance: Floats) -> Floats:
+    """Return a budget's terms, given variances by frequency, ring, and radial or tangential."""
+    variance = np.maximum(variance, 0)
+    outer = variance[:, 1:].reshape(len(variance), -1)
+    return np.sqrt(np.column_stack([variance[:, 0].mean(axis=1), outer]))
+
+
+def ring_misses(calibration: Calibration, truth: Calibration, frequency_hz: Floats) -> Floats:
+    """Return the mean square error on each ring and axis, if another calibration is true."""
+    hz, loads = np.repeat(frequency_hz, len(LOADS)), np.tile(LOADS, len(frequency_hz))
+    recording = Recording(frequency_hz=hz, volts=expected_volts(truth, hz, loads))
+    missed = solve(recording, calibration).gamma - solve(recording, truth).gamma
+    missed = np.nan_to_num(missed).reshape(-1, len(LOADS)) / OUTWARD
+    return on_rings(np.stack([missed.real, missed.imag], axis=-1) ** 2)
+
+
+class Sensitivity:
+    """Derivatives of the relative readings of some loads, less what the level takes up.
+
+    They are laid out by frequency, load and detector. `per_unknown` is by the unknowns whose
+    covariance Posterior gives, and `per_gamma` is g, for which a reading changes by Re(g dΓ).
+    """
+
+    def __init__(self, fit: Fit, rows: Integers, loads: Complexes = LOADS) -> None:
+        problem, at = fit.problem, replace(fit.unknowns, local=fit.unknowns.local[rows])
+        self._loads = loads * np.ones((len(rows), 1))
+        response, (gain, h) = Response(at, self._loads), at.junction()
+        unit = (gain * unit_of(h))[:, None]
+        v, slope = inverse_law(at.law(problem.span_v), response.power, problem.span_v)
+        both = np.concatenate([response.per_local(), per_detector(v, slope, problem.span_v)], -1)
+        self.noise = fit.noise_v * slope / unit
+        # Two probes take the level as known. Any other junction leaves it free.
+        self.freedom = at.detectors - (problem.fixture.probes != at.detectors or at.detectors > 2)
+        along = response.power / unit * (at.detectors - self.freedom)
+        along /= np.linalg.norm(along, axis=-1, keepdims=True) + 1e-30
+        across = (np.eye(at.detectors) - along[..., None] * along[..., None, :]) / unit[
+            ..., None, :
+        ]
+        self.per_unknown = across @ both
+        self.per_gamma = (across @ response.per_gamma()[..., None])[..., 0]
+
+    def estimator(self) -> Floats:
+        """Return what takes errors of the trial loads' readings to radial and tangential ones.
+
+        Where the junction is blind along some axis, the ring's other loads speak for it.
+        """
+        slope = self.per_gamma * OUTWARD[:, None]
+        slopes = np.stack([slope.real, -slope.imag], axis=2)
+        normal = slopes @ slopes.transpose(0, 1, 3, 2)
+        inverse = np.linalg.inv(normal + _BLIND**2 * np.eye(2))
+        seen = on_rings(((inverse @ normal) ** 2).sum(axis=-1))
+        return np.asarray(
+            inverse @ slopes / np.sqrt(np.repeat(seen, PHASES, axis=1) + 1e-9)[..., None]
+        )
+
+    def unexplained(self) -> Floats:
+        """Return `per_unknown` without the part that only maps the chart onto itself."""
+        maps = self.per_gamma[..., None] * self._loads[..., None, None] ** np.arange(3)
+        maps = np.concatenate([maps.real, maps.imag], axis=-1).reshape(len(maps), -1, 6)
+        flat = self.per_unknown.reshape(len(maps), maps.shape[1], -1)
+        return np.reshape(flat - maps @ (np.linalg.pinv(maps) @ flat), self.per_unknown.shape)

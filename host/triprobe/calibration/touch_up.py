@@ -1,0 +1,222 @@
+"""Renewing a calibration from the dark reading, the match and the plate.
+
+Warmth moves each amplifier's offset, and each diode's sensitivity and law. It hardly moves the
+junction. So a few numbers for the whole band are fitted, and all else is kept.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy.optimize import least_squares
+
+from triprobe.arrays import Floats
+from triprobe.calibration.checks import check_flags, check_limits
+from triprobe.calibration.folder import read_standards
+from triprobe.calibration.model import RINGS, Calibration
+from triprobe.calibration.rings import budget_terms, ring_misses
+from triprobe.calibration.standards import Kind, Standards
+from triprobe.errors import CalibrationError
+from triprobe.files.text import StrPath
+from triprobe.fixture import listed
+from triprobe.reference import uncertainty
+from triprobe.reference.seen import unit_of
+from triprobe.reference.tuning import detector_law, junction_at, waves_at
+from triprobe.units import frequency_text
+
+# The rms of what may have changed: all gains, each gain and its slope over the band, and each law.
+_LEVEL, _GAIN, _SLOPE, _LAW = 1.0, 0.05, 0.0005, 0.003
+_TURN = 2e-4  # in radians, as the line expands
+_WORST_MISFIT = 4.0
+_WORST_GAIN = 0.25  # one detector's change against the others'
+_BUDGET_FREQUENCIES = 15
+
+
+@dataclass(frozen=True, eq=False)
+class TouchUp:
+    """What a touch-up changed. `str` gives it as text."""
+
+    offset_v: Floats
+    gain: Floats  # each detector's, as a share
+    error_before: float  # the rms error in Γ that the old calibration had come to
+    misfit: float  # in units of what noise and the old calibration explain
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        rows = (
+            ("Offsets moved", listed([f"{volts * 1e3:+.2f}" for volts in self.offset_v]) + " mV"),
+            ("Gains moved", listed([f"{share:+.2%}" for share in self.gain])),
+            ("Error removed", f"about {self.error_before:.2g} rms"),
+            ("Residuals", f"{self.misfit:.2f} times what is expected"),
+            *(("Note", text) for text in self.notes),
+        )
+        return "\n".join(f"{name:<17}{text}" for name, text in rows)
+
+
+class _Change:
+    """The unknowns, each in units of its rms: the level; each detector's gain, slope and law; the
+    scale and turn of Γ; and the flange of the match and of the plate.
+    """
+
+    def __init__(self, old: Calibration, standards: Standards) -> None:
+        self._old, self._standards = old, standards
+        self._plate = standards.of(Kind.PLATE)
+        self.count = 1 + 3 * old.fixture.detectors + 6
+        self.anchors = "slider" in old.budget and bool(self._plate.any())
+        grid, hz = old.frequency_hz, standards.rows.frequency_hz
+        self._across = (grid - grid.mean()) / (np.ptp(grid) / 2 or 1.0)
+        self._slider = np.full((len(grid), 2), _TURN)
+        if self.anchors:  # as the budget has it, but for its rounding
+            curves = legvander(self._across, 2)
+            self._slider = (
+                curves @ np.linalg.lstsq(curves, old.budget["slider"][:, 1:3])[0] / RINGS[1]
+            )
+        self.dark_v = standards.dark.mean(axis=0)
+        self._v = old.polarity * (standards.rows.volts - self.dark_v)
+        gain, h = junction_at(old, hz)
+        steady, growing = uncertainty.detector_errors(old, hz)
+        size = self._plate.astype(float)
+        causes = [cause for cause in old.budget if cause != "slider"]
+        mapped = uncertainty.radius_of_budget(old, hz, size, causes) * self._plate / 2
+        repeats = len(hz) / len(np.unique(hz)) / len(standards.files)
+        own = np.sqrt((steady**2 + (growing * size) ** 2 + mapped**2) * repeats)
+        self._sigma = np.hypot(old.noise_v, own[:, None] * gain * unit_of(h)) + 1e-9
+        self._hold = 1 / np.hypot(old.level_spread, 0.01 + 0.05 * self._plate)
+
+    def gains(self, x: Floats) -> Floats:
+        """Return the log of each detector's change of gain."""
+        return np.asarray(_LEVEL * x[0] + _GAIN * x[1:-6].reshape(3, -1)[0])
+
+    def applied(self, x: Floats) -> Calibration:
+        """Return the calibration after a change."""
+        old, (_, slope, law) = self._old, x[1:-6].reshape(3, -1)
+        gain, radius, phase = np.split(old.constants, 3, axis=1)
+        scale, turn = np.hsplit(self._slider * x[-6:-4], 2)
+        gain = gain * np.exp(self.gains(x) + _SLOPE * slope * self._across[:, None])
+        new = replace(
+            old, dark_v=self.dark_v, law=old.law + np.outer(_LAW * law / old.span_v, [1, 0])
+        )
+        factor = np.exp(scale + 1j * turn)[:, 0]
+        unrounded = {
+            "constants": np.hstack([gain, radius * np.exp(scale), phase + turn]),
+            "source_match": None if old.source_match is None else old.source_match * factor,
+            "match_gamma": None if old.match_gamma is None else old.match_gamma / factor,
+        }
+        for (
+            name,
+            value,
+        ) in unrounded.items():  # rounded, they would not follow the fit's small steps
+            object.__setattr__(new, name, value)
+        return new
+
+    def residuals(self, x: Floats) -> Floats:
+        """Return each reading's misfit at its best level, with that level's distance from 1."""
+        new, standards = self.applied(x), self._standards
+        flanges = (x[-4:-2] + 1j * x[-2:]) * max(standards.kit.flange, 1e-5)
+        hz, none = standards.rows.frequency_hz, 0j * new.frequency_hz
+        waves = [none if wave is None else wave for wave in (new.match_gamma, new.source_match)]
+        match, s = waves_at(new, np.column_stack(waves), hz).T
+        gamma = np.where(self._plate, flanges[1] - 1, flanges[0] + match)[:, None]
+        gain, h = junction_at(new, hz)
+        model = gain * np.abs((1 + h * gamma) / (1 - s[:, None] * gamma)) ** 2 / self._sigma
+        model = np.column_stack([model, self._hold])
+        read = np.column_stack([detector_law(new.law, self._v)[0] / self._sigma, self._hold])
+        level = (read * model).sum(axis=1) / (model**2).sum(axis=1)
+        return np.asarray(read - level[:, None] * model)
+
+
+def require_renewable(old: Calibration) -> None:
+    """Raise unless a touch-up can renew a calibration."""
+    if old.method != "full":
+        raise CalibrationError(
+            f"only a full calibration can be touched up, and this is a {old.method} one; calibrate"
+            " again"
+        )
+    if old.standards and old.match_gamma is None:
+        raise CalibrationError(
+            "this calibration had no fixed match to compare with; calibrate again"
+        )
+
+
+def _check(old: Calibration, standards: Standards) -> None:
+    require_renewable(old)
+    if str(standards.fixture) != str(old.fixture):
+        raise CalibrationError(
+            f"the standards were read with {standards.fixture}, and the calibration is of"
+            f" {old.fixture}; use the one that belongs to it"
+        )
+    adcs = [(adc.name, adc.gain) for adc in (old.adc, standards.adc) if adc.name]
+    if len(set(adcs)) > 1:
+        raise CalibrationError("the ADC or its gain is not the calibration's; set it as it was")
+    check_flags(standards)
+    check_limits(standards)
+
+
+def _usable_rows(old: Calibration, standards: Standards) -> Standards:
+    hz, (low, high) = standards.rows.frequency_hz, old.frequency_hz[[0, -1]]
+    wanted, inside = standards.of(Kind.MATCH, Kind.PLATE), (low <= hz) & (hz <= high)
+    band = f"the calibration's band, {frequency_text(low)} to {frequency_text(high)}"
+    if not (inside & standards.of(Kind.MATCH)).any():
+        raise CalibrationError(f"the match has no reading in {band}; record it there")
+    others = {standards.files[index].name for index in standards.file[~wanted]}
+    notes = [f"{(wanted & ~inside).sum()} readings outside {band}"] * int((wanted & ~inside).any())
+    notes += [f"{len(others)} standards that a touch-up has no use for"] * bool(others)
+    return replace(standards.only(wanted & inside), unused=(*standards.unused, *notes))
+
+
+def _misfit(standards: Standards, residuals: Floats, gains: Floats) -> float:
+    """Return the misfit, or raise if it is more than warmth explains."""
+    squares = (residuals**2).sum(axis=1) / (residuals.shape[1] - 2)
+    by_file = np.bincount(standards.file, squares) / np.maximum(np.bincount(standards.file), 1)
+    row = int(np.argmax(standards.file == by_file.argmax()))
+    if np.ptp(gains) > _WORST_GAIN or np.sqrt(by_file.max()) > _WORST_MISFIT:
+        raise standards.wrong(
+            row,
+            f"{standards.standard(row).name} differs from the calibration by more than a change of"
+            " temperature explains; check that the match is the calibration's own and the plate is"
+            " flat on the port, or else calibrate again",
+        )
+    return float(np.sqrt(squares.mean()))
+
+
+def touch_up_standards(old: Calibration, standards: Standards) -> tuple[Calibration, TouchUp]:
+    """Return the renewed calibration, and what changed."""
+    standards = _usable_rows(old, standards)
+    _check(old, standards)
+    change, grid = _Change(old, standards), old.frequency_hz
+    found = least_squares(
+        lambda x: np.append(change.residuals(x), x), np.zeros(change.count), jac="3-point",
+        x_scale="jac", max_nfev=30,
+    )  # fmt: skip
+    misfit = _misfit(standards, change.residuals(found.x), change.gains(found.x))
+    new = replace(change.applied(found.x))  # and now rounded
+
+    some = grid[np.unique(np.linspace(0, len(grid) - 1, _BUDGET_FREQUENCIES).round().astype(int))]
+    factor = np.linalg.cholesky(np.linalg.inv(found.jac.T @ found.jac)) * max(1.0, misfit)
+    variance = np.sum([ring_misses(change.applied(found.x + x), new, some) for x in factor.T], 0)
+    terms = np.column_stack([np.interp(grid, some, one) for one in budget_terms(variance).T])
+    budget = {c: t for c, t in old.budget.items() if c != "slider" or not change.anchors}
+    # An earlier touch-up's error is replaced, unless it stood for the slider's.
+    kept = budget.get("touch_up", 0) * ("plate.csv" not in old.standards)
+    notes = [f"not used: {text}" for text in standards.unused]
+    notes += ["the plate now tells the slider's zero and magnitude"] * change.anchors
+    notes += ["with no plate, the diodes' laws stay as they were"] * (
+        not standards.of(Kind.PLATE).any()
+    )
+    report = TouchUp(
+        offset_v=change.dark_v - old.dark_v,
+        gain=np.expm1(change.gains(found.x)),
+        error_before=float(np.sqrt(2 * ring_misses(old, new, some).mean())),
+        misfit=misfit,
+        notes=tuple(notes),
+    )
+    date = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+    return replace(new, date=date, budget=budget | {"touch_up": np.maximum(terms, kept)}), report
+
+
+def touch_up_folder(
+    old: Calibration, folder: StrPath, kit: StrPath | None = None
+) -> tuple[Calibration, TouchUp]:
+    """The same, from a folder."""
+    return touch_up_standards(old, read_standards(folder, kit, old.fixture, whole=False))

@@ -1,0 +1,119 @@
+"""Judging a calibration by a known standard that was not in it."""
+
+import cmath
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from triprobe.arrays import Complexes, Floats
+from triprobe.calibration.definitions import Definitions, resampled
+from triprobe.calibration.model import Calibration
+from triprobe.errors import TriprobeError
+from triprobe.files.text import StrPath
+from triprobe.fixture import Line, require_between
+from triprobe.kit import Definition, Kit
+from triprobe.readings import Result, by_frequency, flag_text
+from triprobe.reference.uncertainty import Z
+from triprobe.units import frequency_text, parse_length_mm
+
+KnownLike = StrPath | complex | Result
+KNOWN = "a Touchstone file, a standard of the kit, plate, match, short@5mm, or Γ as 0.5@30"
+
+_WORST = 2.0  # times the limit
+_LEAST_JUDGED = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """By reading, the `error` in Γ and its `limit`: u95 with the standard's tolerance added.
+
+    Readings of one calibration err together, so no share of them is required to be within their
+    limits. It passes if the rms of error/limit is at most 1, and the largest at most 2.
+    """
+
+    frequency_hz: Floats
+    error: Floats
+    limit: Floats  # NaN where the reading has no u95
+    notes: tuple[str, ...] = ()
+
+    @property
+    def _ratios(self) -> Floats:
+        return np.asarray((self.error / self.limit)[np.isfinite(self.limit)])
+
+    @property
+    def passed(self) -> bool:
+        """Whether the calibration's u95 holds for this standard."""
+        ratios = self._ratios
+        enough = len(ratios) >= _LEAST_JUDGED * len(self.error) > 0
+        return bool(enough and np.mean(ratios**2) <= 1 and ratios.max() <= _WORST)
+
+    def __str__(self) -> str:
+        judged, ratios = np.isfinite(self.limit), self._ratios
+        text = "no reading has a u95"
+        if judged.any():
+            text = (
+                f"the error is {np.sqrt(np.mean(self.error[judged] ** 2)):.2g} rms against a limit"
+                f" of {np.median(self.limit[judged]):.2g}; {(ratios <= 1).sum()} of {len(judged)}"
+                f" readings are within theirs, and the worst is {ratios.max():.1f} times it, at"
+                f" {frequency_text(self.frequency_hz[judged][ratios.argmax()])}"
+            )
+        return "\n".join([f"{'PASS' if self.passed else 'FAIL'}: {text}", *self.notes])
+
+
+def _described(text: str, kit: Kit, line: Line, hz: Floats) -> tuple[Complexes, Floats | float]:
+    if text in ("plate", "match"):
+        return np.full(len(hz), -1.0 * (text == "plate") + 0j), kit.match * (text == "match")
+    if text.startswith("short@"):
+        beta = (kit.slider_line or line).beta(hz)
+        tolerance = np.hypot(kit.shortfall, 2 * beta * (kit.zero_mm + kit.position_mm))
+        return np.asarray(
+            -kit.magnitude * np.exp(-2j * beta * parse_length_mm(text[6:])), complex
+        ), tolerance
+    size, at, angle = text.partition("@")
+    try:
+        gamma = cmath.rect(float(size), math.radians(float(angle))) if at else complex(text)
+    except ValueError:
+        raise TriprobeError(f"{text!r} is no known standard; give {KNOWN}") from None
+    require_between("the standard's magnitude", abs(gamma), 0, 1.1)
+    return np.full(len(hz), gamma), 0.0
+
+
+def known_at(
+    known: KnownLike, kit: Kit, line: Line, hz: Floats
+) -> tuple[Complexes, Floats | float]:
+    """Return a standard's Γ at rising frequencies, and how far that may be off."""
+    if isinstance(known, Result):
+        known = by_frequency(known)
+        return resampled(Path("the standard"), known.frequency_hz, known.gamma, hz, line)
+    name, definitions = str(known).lower(), Definitions(kit, line)
+    if name in kit.definitions:
+        gamma, error = definitions.of(name, kit.definitions[name], hz)
+        return gamma, math.hypot(error, kit.tolerance_of(name))
+    if Path(name).suffix in (".s1p", ".ts", ".z1p", ".y1p") or Path(str(known)).is_file():
+        return definitions.of(name, Definition(touchstone=Path(str(known))), hz)
+    return _described(name.replace(" ", ""), kit, line, hz)
+
+
+def judge(
+    result: Result, known: KnownLike, calibration: Calibration, kit: Kit, tolerance: float | None
+) -> Verification:
+    """Compare solved readings with what they should be. `tolerance` replaces the standard's own."""
+    result = result[np.isfinite(result.frequency_hz)]
+    grid, row = np.unique(result.frequency_hz, return_inverse=True)
+    gamma, own = known_at(known, kit, calibration.fixture.line, grid)
+    if tolerance is not None:
+        require_between("the tolerance", tolerance, 0, 0.5)
+    allowed = np.hypot(own if tolerance is None else tolerance, Z * kit.flange) + 0 * grid
+    notes = []
+    if (unjudged := np.isnan(result.u95)).any():
+        why = flag_text(int(np.bitwise_or.reduce(result.flag_bits[unjudged]))) or "no flag"
+        notes.append(f"{unjudged.sum()} readings have no u95 ({why}), and are not judged")
+    name = "" if isinstance(known, Result) else Path(str(known)).stem.lower().partition("@")[0]
+    if {f"{name}.csv", f"{name}-01.csv"} & {file.lower() for file in calibration.standards}:
+        notes.append(
+            f"warning: {name} was in the calibration, so this shows only that nothing has changed"
+        )
+    limit = np.hypot(result.u95, allowed[row])
+    return Verification(result.frequency_hz, np.abs(result.gamma - gamma[row]), limit, tuple(notes))

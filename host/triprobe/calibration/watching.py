@@ -1,0 +1,71 @@
+"""What can be said against one standard as soon as it is read, from those before it."""
+
+import numpy as np
+
+from triprobe.arrays import Complexes, Floats
+from triprobe.fixture import Fixture, Line
+from triprobe.readings import Recording
+from triprobe.reference.solver import solve
+
+_LEAST_SIGNAL = 6  # times the noise
+_UNEQUAL = 3.0  # diodes differ by less, and a short makes their readings differ by more
+_LIKE_THE_MATCH = 0.12  # in Γ
+_UNCHANGED = 0.01
+_WRONG_STEP = 0.55  # of a step
+
+
+class Watch:
+    """Each check returns the doubt in words, or nothing. Detectors are taken as ideal."""
+
+    def __init__(self, fixture: Fixture, dark: Recording, match: Recording) -> None:
+        self._fixture, self._dark_v = fixture, dark.volts.mean(axis=0)
+        self._noise_v = max(float(dark.volts.std(axis=0).max()), 1e-5)
+        self._grid, self._matched = self._means(match)
+
+    def _means(self, recording: Recording) -> tuple[Floats, Floats]:
+        grid, row = np.unique(recording.frequency_hz, return_inverse=True)
+        sums = np.column_stack([np.bincount(row, v) for v in (recording.volts - self._dark_v).T])
+        return grid, np.abs(sums) / np.bincount(row)[:, None] + 1e-9
+
+    def _gamma(self, recording: Recording) -> Complexes:
+        grid, volts = self._means(recording)
+        matched = np.column_stack([np.interp(grid, self._grid, v) for v in self._matched.T])
+        relative = Recording(frequency_hz=grid, volts=volts / matched / 100)
+        return np.nan_to_num(solve(relative, self._fixture).gamma)
+
+    def silent(self, recording: Recording) -> str:
+        """Every standard shows some signal."""
+        if np.median(self._means(recording)[1].max(axis=1)) > _LEAST_SIGNAL * self._noise_v:
+            return ""
+        return "it reads the same as in the dark: the source is off now, or was on for dark.csv"
+
+    def match(self) -> str:
+        """The match shows no standing wave."""
+        if np.median(self._matched.max(axis=1) / self._matched.min(axis=1)) < _UNEQUAL:
+            return ""
+        return "the detectors read far apart: this is not a matched load, or one of them is dead"
+
+    def reflecting(self, recording: Recording) -> str:
+        """A short or an open shows one."""
+        if np.median(np.abs(self._gamma(recording))) > _LIKE_THE_MATCH:
+            return ""
+        return "it reads like the match: the matched load was left on"
+
+    def changed(self, recording: Recording, before: Recording, name: str) -> str:
+        """Two fixed standards differ."""
+        apart = np.abs(self._gamma(recording) - self._gamma(before))
+        return f"it reads the same as {name}, which was left on" * bool(apart.max() < _UNCHANGED)
+
+    def moved(
+        self, recording: Recording, before: Recording, by_mm: float, step_mm: float, line: Line
+    ) -> float | None:
+        """Return how far a short seems to have moved, if that is not as far as it should."""
+        hz, turn = self._means(recording)[0], self._gamma(recording) * np.conj(self._gamma(before))
+        found = []
+        for one in (Line() if line.velocity_factor < 1 else line, line):  # it may slide in air
+            beta = one.beta(hz)
+            off_mm = -np.angle(turn * np.exp(2j * beta * by_mm)) / (2 * beta)
+            if np.median(np.abs(off_mm)) < _WRONG_STEP * step_mm:
+                return None
+            found.append(by_mm + float(np.median(off_mm)))
+        return found[-1]

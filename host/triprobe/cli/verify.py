@@ -1,0 +1,91 @@
+"""verify and budget, which say how far a calibration can be trusted."""
+
+from pathlib import Path
+
+import numpy as np
+
+from triprobe import upkeep
+from triprobe.calibration.outlook import DESCRIPTIONS
+from triprobe.calibration.verification import KNOWN
+from triprobe.cli import arguments
+from triprobe.cli.arguments import Commands, Options
+from triprobe.cli.output import say
+from triprobe.cli.session import link_of, open_instrument
+from triprobe.device.state import read_state
+from triprobe.errors import TriprobeError
+from triprobe.files.calibrations import read_calibration
+from triprobe.units import frequency_text
+
+_SIZES = (0.0, 0.3, 0.8, 0.99)
+_READINGS = 8  # at a single frequency
+
+
+def verify(options: Options) -> None:
+    """Measure a known standard that was not in the calibration, and say whether u95 holds."""
+    calibration = read_calibration(options.cal) if options.cal else None
+    readings = options.source
+    if readings and not calibration:
+        raise TriprobeError("--from needs the calibration to judge; give --cal")
+    if not readings:
+        with open_instrument(options) as instrument:
+            settings = read_state(link_of(instrument)).settings
+            calibration = calibration or instrument.pull(settings["slot"])
+            by_hand = settings["source"] == "manual"
+            if by_hand or options.frequency or len(calibration.frequency_hz) == 1:
+                readings = instrument.measure(count=_READINGS)
+            else:
+                readings = instrument.sweep(options.start, options.stop, options.points)
+    assert calibration
+    found = upkeep.verify(
+        readings, calibration, options.standard, tolerance=options.tolerance, kit=options.kit
+    )
+    print(found)
+    if not found.passed:
+        raise TriprobeError(
+            "the calibration does not hold for this standard; check the standard and its flange,"
+            " then touch up or calibrate again"
+        )
+
+
+def budget(options: Options) -> None:
+    """Print what a calibration's u95 is made of: what each cause would give alone."""
+    calibration, sizes = read_calibration(options.cal), options.magnitude or _SIZES
+    grid, hz = calibration.frequency_hz, options.frequency
+    if hz and not grid[0] <= hz <= grid[-1]:
+        raise TriprobeError(
+            f"{frequency_text(hz)} is outside the calibration's band, {frequency_text(grid[0])} to"
+            f" {frequency_text(grid[-1])}"
+        )
+    columns = [upkeep.budget(calibration, size) for size in sizes]
+    where = f"at {frequency_text(hz)}" if hz else "as the median over the band"
+    say(f"u95 {where}; the causes add about as squares")
+    if not calibration.budget:
+        say("this calibration takes its standards as perfect, and its u95 leaves their faults out")
+    print(f"{'|Γ|':<12}" + "".join(f"{size:<9g}" for size in sizes).rstrip())
+    for cause in columns[0]:
+        values = [np.interp(hz, grid, c[cause]) if hz else np.median(c[cause]) for c in columns]
+        cells = "".join(f"{value:<9.4f}" if value < 2 else f"{'-':<9}" for value in values)
+        print(f"{cause:<12}{cells}{DESCRIPTIONS.get(cause, '')}".rstrip())
+
+
+def add_commands(commands: Commands) -> None:
+    """Add this file's commands."""
+    parser = arguments.command(commands, "verify", verify)
+    parser.add_argument("standard", metavar="STANDARD", help=KNOWN)
+    parser.add_argument(
+        "--from", dest="source", type=Path, metavar="REC.csv",
+        help="its recorded volts (default: measure what is on the instrument)",
+    )  # fmt: skip
+    parser.add_argument("--cal", type=Path, metavar="CAL.json", help="default: the instrument's")
+    parser.add_argument("--kit", type=Path, metavar="KIT.toml")
+    parser.add_argument(
+        "--tolerance", type=float, metavar="T",
+        help="how far the standard's Γ may be off (default: the kit's, or 0 for a file)",
+    )  # fmt: skip
+    arguments.add_reading(parser)
+    arguments.add_span(parser)
+
+    parser = arguments.command(commands, "budget", budget)
+    parser.add_argument("cal", type=Path, metavar="CAL.json")
+    parser.add_argument("--magnitude", type=float, nargs="+", metavar="M", help="of the load")
+    parser.add_argument("--frequency", type=arguments.frequency, metavar="F")

@@ -1,0 +1,107 @@
+"""Kit files, in TOML."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from triprobe.errors import TriprobeError
+from triprobe.files.keys import LINE_KEYS, known_keys, line_from, number, read_keys, truth
+from triprobe.files.text import StrPath
+from triprobe.fixture import require_between
+from triprobe.kit import ENDS, IDEAL_KIT, Definition, Kit
+
+VERSION = 1
+
+# Each table's keys: the field of Kit that it sets, and its limits.
+_TABLES: dict[str, dict[str, tuple[str, float, float]]] = {
+    "match": {"reflection": ("match", 0, 0.2)},
+    "sliding_short": {
+        "position_tolerance_mm": ("position_mm", 0, 10),
+        "zero_tolerance_mm": ("zero_mm", 0, 50),
+        "magnitude": ("magnitude", 0.5, 1),
+        "magnitude_tolerance": ("shortfall", 0, 0.3),
+    },
+    "sliding_load": {},
+    "source": {"drift_db": ("drift_db", 0, 3)},
+    "flange": {"repeatability": ("flange", 0, 0.05)},
+}
+_TOP = {"definition_tolerance": ("definition", 0, 0.2), "impedance_ohm": ("impedance_ohm", 1, 1000)}
+_DEFINITION_LIMITS = {
+    "delay_ps": (-1e3, 1e5),
+    "length_mm": (0, 1e4),
+    "loss_db": (0, 30),
+    "loss_at_hz": (1e6, 1.1e12),
+    "capacitance_ff": (-1e3, 1e4),
+    "inductance_ph": (-1e3, 1e4),
+    "tolerance": (0, 0.2),
+}
+_RESERVED = ("dark", "plate")
+
+
+def _within(key: str, value: Any, low: float, high: float) -> float:
+    require_between(key, found := number(key, value), low, high)
+    return found
+
+
+def _fields(entries: Mapping[str, Any], keys: Mapping[str, tuple[str, float, float]]) -> Any:
+    return {
+        name: _within(key, entries[key], low, high)
+        for key, (name, low, high) in keys.items()
+        if key in entries
+    }
+
+
+def _definition(name: str, table: Any, folder: Path) -> Definition:
+    entries = known_keys(table, ("end", *_DEFINITION_LIMITS, "touchstone"), "standard")
+    numbers = {
+        key: _within(key, entries[key], *limits)
+        for key, limits in _DEFINITION_LIMITS.items()
+        if key in entries
+    }
+    touchstone = folder / str(entries["touchstone"]) if "touchstone" in entries else None
+    named = [word for word in re.findall("[a-z]+", name) if word in (*ENDS, "load")]
+    end = str(entries.get("end", named[-1] if named else "")).lower()
+    return Definition(end=end, touchstone=touchstone, **numbers)
+
+
+def _definitions(tables: Any, folder: Path) -> dict[str, Definition]:
+    if not isinstance(tables, dict):
+        raise TriprobeError("standards must hold a table for each, such as [standards.open]")
+    found: dict[str, Definition] = {}
+    for name, table in tables.items():
+        name = name.lower()
+        if not re.fullmatch(r"\w[\w.+ -]{0,59}", name) or name in (*_RESERVED, *found):
+            raise TriprobeError(f"{name!r} cannot name a standard; use its file's name, once")
+        try:
+            found[name] = _definition(name, table, folder)
+        except TriprobeError as error:
+            raise TriprobeError(f"{error} (in [standards.{name}])") from None
+    return found
+
+
+def kit_from(document: Mapping[str, Any], folder: Path) -> Kit:
+    """Return the kit in a table of keys. Its Touchstone files lie relative to `folder`."""
+    entries = known_keys(document, ("ideal", *_TOP, *_TABLES, "standards", "format_version"), "kit")
+    if entries.get("format_version", VERSION) != VERSION:
+        raise TriprobeError(f"format_version {entries['format_version']} needs a newer triprobe")
+    kit = IDEAL_KIT if truth("ideal", entries.get("ideal", False)) else Kit()
+    kit = replace(kit, **_fields(entries, _TOP))
+    for name, keys in _TABLES.items():
+        lines = LINE_KEYS if name.startswith("sliding") else ()
+        table = known_keys(entries.get(name, {}), (*keys, *lines), name)
+        line = line_from(table)
+        if line and kit.slider_line not in (None, line):
+            raise TriprobeError("the sliding short and the sliding load must be in the same line")
+        kit = replace(kit, slider_line=line or kit.slider_line, **_fields(table, keys))
+    definitions = _definitions(entries.get("standards", {}), folder)
+    slides = "sliding_short" in entries or not definitions.keys() - {"match", "load"}
+    sliders = ("short",) * slides + ("load",) * ("sliding_load" in entries)
+    return replace(kit, definitions=definitions, sliders=sliders)
+
+
+def read_kit(path: StrPath) -> Kit:
+    """Read a kit file."""
+    return read_keys(path, partial(kit_from, folder=Path(path).parent), "ideal = true")

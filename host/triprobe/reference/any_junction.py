@@ -1,0 +1,169 @@
+"""Any three or more detectors.
+
+With x = level · (1, |Γ|², Re Γ, Im Γ) the readings are linear, p = C x. Only C's three strongest
+directions are inverted, since probes on a line leave the fourth to noise. Along that one,
+x₁x₂ = x₃² + x₄² gives two roots. Gauss–Newton steps take each to the nearest best fit, and the one
+that fits better, or else the one nearer the centre, is the answer.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared_math import flags
+from triprobe.arrays import Complexes, Floats, Integers, Mask
+from triprobe.readings import AMBIGUOUS, DISAGREE
+from triprobe.reference import uncertainty
+from triprobe.reference.seen import Answer, Seen, unit_of
+
+SINGULAR_GAIN = 6.5  # as for three probes of which two are 25° apart
+
+_AS_GOOD = 16.0  # in χ²: a root that fits no worse than this may be the true one
+_ACTIVE = 0.02  # the scale on which a root beyond |Γ| = 1 loses the choice
+_NEAR_FOLD = 1 / flags.NEAR_UNITY_MAGNITUDE - flags.NEAR_UNITY_MAGNITUDE  # between the roots
+_MODEL_ERROR = 5e-4  # of a reading; detectors that differ by less never disagree
+
+
+def _across(values: Floats | Complexes, unit: Floats) -> Complexes:
+    """Return rows without their part along a unit vector."""
+    return np.asarray(values - unit * (values * unit).sum(axis=1, keepdims=True))
+
+
+class _Point:
+    """The weighted fit at one Γ for each row, with the level solved for."""
+
+    def __init__(self, seen: Seen, weight: Floats, gamma: Complexes) -> None:
+        self.gamma, self._h, self._weight = gamma, seen.h, weight
+        self._wave = 1 + seen.h * gamma[:, None]
+        model = weight * (self._wave.real**2 + self._wave.imag**2)
+        norm = np.linalg.norm(model, axis=1)
+        self._unit = model / norm[:, None]
+        self.level = (weight * seen.p * self._unit).sum(axis=1) / norm
+        self.residual = weight * seen.p - self.level[:, None] * model
+        self.misfit = np.nan_to_num((self.residual**2).sum(axis=1), nan=np.inf)
+
+    def axes(self) -> tuple[Floats, Floats, Complexes]:
+        """Return the model's slopes along its strong and weak axes in Γ, and the strong axis."""
+        slope = 2 * self.level[:, None] * self._weight * self._wave * np.conj(self._h)
+        slope = _across(slope, self._unit)
+        axis = np.exp(0.5j * np.angle((slope**2).sum(axis=1)))
+        slope *= np.conj(axis)[:, None]
+        return slope.real, slope.imag, axis
+
+    def bend(self, strong: Floats) -> Floats:
+        """Return the model's second-order term, less what the level and the strong axis take up."""
+        bend = _across(self.level[:, None] * self._weight * np.abs(self._h) ** 2, self._unit)
+        return _across(bend, strong / np.linalg.norm(strong, axis=1, keepdims=True)).real
+
+    def step(self) -> Complexes:
+        """Return the Gauss–Newton step, shortened where the weak axis folds back on itself."""
+        strong, weak, axis = self.axes()
+        folding = np.linalg.norm(self.bend(strong), axis=1) * np.sqrt(self.misfit)
+        along = (strong * self.residual).sum(axis=1) / (strong**2).sum(axis=1)
+        beside = (weak * self.residual).sum(axis=1) / ((weak**2).sum(axis=1) + 2 * folding + 1e-30)
+        return np.asarray(axis * (along + 1j * beside))
+
+    def radius(self) -> tuple[Floats, Floats]:
+        """Return u95, and how far noise may take Γ along the weak axis.
+
+        Near a fold the model is a parabola along that axis, and the interval is found by its ends.
+        """
+        strong, weak, _ = self.axes()
+        bend, z = self.bend(strong), uncertainty.Z
+        slope, curve = np.linalg.norm(weak, axis=1) + 1e-30, np.linalg.norm(bend, axis=1)
+        inward = np.abs((bend * weak).sum(axis=1)) / slope
+        away = 2 * z / (slope + np.sqrt(slope**2 + 4 * z * curve))
+        room = slope**2 - 4 * z * inward
+        towards = np.where(room > 0, 2 * z / (slope + np.sqrt(np.abs(room))), slope / (2 * inward))
+        far = np.maximum(away, np.minimum(towards, 2.5 * away))
+        return uncertainty.ellipse(far / z, 1 / np.linalg.norm(strong, axis=1)), far
+
+
+def _roots(seen: Seen, weight: Floats) -> Complexes:
+    h = seen.h
+    rows = np.stack([np.ones(h.shape), np.abs(h) ** 2, 2 * h.real, -2 * h.imag], axis=-1)
+    rows *= weight[..., None]
+    strength, axes = np.linalg.eigh(np.nan_to_num(rows.transpose(0, 2, 1) @ rows))
+    pull = (((weight * seen.p)[:, None] @ rows) @ axes)[:, 0, 1:] / strength[:, 1:]
+    x, free = (axes[..., 1:] @ pull[..., None])[..., 0].T, axes[..., 0].T
+
+    def form(one: Floats, other: Floats) -> Floats:
+        return np.asarray(
+            (one[0] * other[1] + one[1] * other[0]) / 2 - one[2] * other[2] - one[3] * other[3]
+        )
+
+    a, b, c = form(free, free), form(x, free), form(x, x)
+    real = b**2 >= a * c
+    q = -b - np.copysign(np.sqrt(real * (b**2 - a * c)), b)
+    ends = x + np.stack([np.where(real, c / q, q / a), q / a])[:, None] * free
+    return np.asarray((ends[:, 2] + 1j * ends[:, 3]) / ends[:, 0])
+
+
+def _refined(seen: Seen, weight: Floats, gamma: Complexes) -> _Point:
+    point, part = _Point(seen, weight, gamma), np.ones(len(gamma))
+    moving, gamma, misfit = np.arange(len(gamma)), gamma.copy(), point.misfit.copy()
+    for _ in range(12):
+        trial = gamma[moving] + part[moving] * point.step()
+        gained = misfit[moving] - _Point(seen[moving], weight[moving], trial).misfit
+        better = moving[gained > 0]
+        gamma[better], misfit[better] = trial[gained > 0], misfit[better] - gained[gained > 0]
+        part[moving[~(gained > 0)]] /= 3
+        moving = moving[(np.abs(gained) > 1e-3) & (np.abs(gamma[moving]) < 10)]
+        if not len(moving):
+            break
+        point = _Point(seen[moving], weight[moving], gamma[moving])
+    return _Point(seen, weight, gamma)
+
+
+def noise_gain(h: Complexes, used: Mask, gamma: Complexes | None = None) -> Floats:
+    """Return the error in Γ along the weak axis, for a unit error in each relative reading."""
+    gamma = np.zeros(len(h), complex) if gamma is None else gamma
+    p = np.abs(1 + h * gamma[:, None]) ** 2
+    weak = _Point(Seen(p, h, p, p, p), used / unit_of(h), gamma).axes()[1]
+    return np.asarray(1 / (np.linalg.norm(weak, axis=1) + 1e-12))
+
+
+@dataclass(eq=False)
+class Fitted(Answer):
+    """`misfit` is χ² over its limit."""
+
+    misfit: Floats
+
+
+def solve(seen: Seen, always_ambiguous: Mask | bool = False) -> Fitted:
+    """Solve each row. For `always_ambiguous` rows, roots that nearly meet count as two answers."""
+    used, count = seen.used, len(seen.p)
+    level = (seen.p * used).sum(axis=1) / ((1 + np.abs(seen.h) ** 2 / 4) * used).sum(axis=1)
+    weight = 1 / seen.sigma(level, np.full(count, 0.5))
+    first, second = (_refined(seen, weight, root) for root in _roots(seen, weight))
+    sizes = np.nan_to_num(np.abs([first.gamma, second.gamma]), nan=np.inf)
+    misfits = np.array([np.where(one.level > 0, one.misfit, np.inf) for one in (first, second)])
+    scale = np.maximum(1, misfits.min(axis=0) / _AS_GOOD)  # a poor fit tells the roots apart less
+    costs = misfits / scale + np.minimum((np.maximum(sizes - 1, 0) / _ACTIVE) ** 2, 4 * _AS_GOOD)
+    swap = costs[1] + (sizes[1] > sizes[0]) * 2 < costs[0] + (sizes[0] > sizes[1]) * 2
+    gamma = np.where(swap, second.gamma, first.gamma)
+    other = np.where(swap, first.gamma, second.gamma)
+    level = np.where(swap, second.level, first.level)
+
+    sigma = seen.sigma(level, np.abs(gamma))
+    u95, far = _Point(seen, 1 / sigma, gamma).radius()
+    u95 *= uncertainty.MARGIN
+    lenient = _Point(seen, 1 / np.hypot(sigma, _MODEL_ERROR * seen.p), gamma)
+    spare = used.sum(axis=1) - 3
+    misfit = lenient.misfit / uncertainty.misfit_limit(np.maximum(spare, 1))
+
+    apart = np.abs(other - gamma)
+    rival = np.abs(misfits[0] - misfits[1]) < _AS_GOOD * scale
+    # Steps take both roots of a strong junction to one place. That is no fold: the slope holds.
+    rival &= (apart > 2.5 * far) | (noise_gain(seen.h, used, gamma) > SINGULAR_GAIN)
+    at_rim = rival & (apart < _NEAR_FOLD + 2 * far) & (np.abs(gamma + other) / 2 > 0.93)
+    passive = np.abs(other) < 1 + uncertainty.Z * far
+    ambiguous = rival & passive & (always_ambiguous | ~at_rim)
+    defined, fits = np.isfinite(gamma) & (level > 0), misfit <= 1
+
+    bits: Integers = flags.SINGULAR_SPACING * ~(noise_gain(seen.h, used) <= SINGULAR_GAIN)
+    bits |= flags.NO_SIGNAL * (~defined & (bits == 0))
+    bits |= defined * (flags.NEAR_UNITY * at_rim | AMBIGUOUS * ambiguous)
+    bits |= defined * ~fits * np.where(spare > 0, DISAGREE, flags.NOT_PASSIVE)
+    u95 = np.where(fits, u95 + np.where(ambiguous, apart, 0), np.nan)
+    return Fitted(np.where(defined, gamma, np.nan), u95, bits, misfit)

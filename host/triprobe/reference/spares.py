@@ -1,0 +1,73 @@
+"""Leaving out the detectors that are at fault, while enough remain."""
+
+import numpy as np
+
+from triprobe.arrays import Integers, Mask
+from triprobe.readings import DISAGREE, left_out_bits
+from triprobe.reference import any_junction
+from triprobe.reference.seen import Answer, Seen, unit_of
+
+FEWEST = 3
+
+_DARK = 0.01  # of the largest reading
+_MOST_FAULTS = 3
+_FEWEST_ROWS = 3
+
+
+def _dark(seen: Seen) -> Mask:
+    """Return which detectors read nothing, whether they are dead or in a null."""
+    largest = (seen.p / unit_of(seen.h)).max(axis=1, keepdims=True)
+    return np.asarray(seen.used & (seen.p < 6 * seen.noise + _DARK * largest * unit_of(seen.h)))
+
+
+def _culprits(seen: Seen) -> Mask:
+    """Return for each row the one detector without which the rest agree, if one can be named.
+
+    With a single spare, any three agree. Then only a detector that reads nothing is named.
+    """
+    dark, spare = _dark(seen), seen.used.sum(axis=1) - FEWEST
+    suspects = seen.used & (dark | (spare > 1)[:, None])
+    misfit = np.full(suspects.shape, np.inf)
+    for index in np.flatnonzero(suspects.any(axis=0)):
+        rows = suspects[:, index]
+        found = any_junction.solve(seen[rows].without(np.arange(dark.shape[1]) == index))
+        misfit[rows, index] = found.misfit + (np.maximum(np.abs(found.gamma) - 1, 0) / 0.1) ** 2
+    misfit = np.nan_to_num(misfit, nan=np.inf)
+    agree = misfit <= 1
+    # A reading of nothing is the likelier fault, and several may be dead at once.
+    among = np.where(
+        (dark & agree).any(1, keepdims=True) | ~agree.any(1, keepdims=True), dark, agree
+    )
+    best = np.where(among, misfit, np.inf).argmin(axis=1)
+    named = among & (np.arange(dark.shape[1]) == best[:, None])
+    return np.asarray(named & (dark | (agree.sum(axis=1, keepdims=True) == 1)))
+
+
+def solve(seen: Seen, clipped: Mask) -> tuple[Answer, Mask]:
+    """Return the answers, and which detectors went into each."""
+    enough = (seen.used & ~clipped).sum(axis=1, keepdims=True) >= FEWEST
+    used = seen.used & ~(clipped & enough)
+    answer = any_junction.solve(seen.without(~used))
+
+    def redo(rows: Integers) -> None:
+        again = any_junction.solve(seen[rows].without(~used[rows]))
+        answer.gamma[rows], answer.u95[rows], answer.bits[rows] = again.gamma, again.u95, again.bits
+
+    for _ in range(_MOST_FAULTS):
+        rows = np.flatnonzero((answer.bits & DISAGREE != 0) | np.isnan(answer.gamma))
+        rows = rows[used[rows].sum(axis=1) > FEWEST]
+        culprits = _culprits(seen[rows].without(~used[rows]))
+        used[rows] &= ~culprits
+        rows = rows[culprits.any(axis=1)]
+        if not len(rows):
+            break
+        redo(rows)
+    # Now and then a dead detector passes for one in a null. The other rows give it away.
+    dark = _dark(seen)
+    dead = dark & ((dark & ~used).sum(axis=0) > np.maximum(_FEWEST_ROWS, dark.sum(axis=0) / 2))
+    rows = np.flatnonzero((dead & used).any(axis=1) & ((used & ~dead).sum(axis=1) >= FEWEST))
+    if len(rows):
+        used[rows] &= ~dead[rows]
+        redo(rows)
+    answer.bits |= left_out_bits(~used)
+    return answer, used
