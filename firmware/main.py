@@ -12,8 +12,8 @@ from instrument import storage
 from instrument.acquisition import Acquisition
 from instrument.core import Instrument
 from instrument.faults import Faults
+from instrument.logger import Logger
 from instrument.meter import Meter
-from instrument.records import Logger
 from instrument.settings import Settings
 from instrument.sweep import Sweep
 from modules import rehearse, tidy

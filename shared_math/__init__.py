@@ -7,3 +7,6 @@ VERSION = "1.0.0"
 
 # Raised when a host of the previous protocol could no longer drive the firmware.
 PROTOCOL = 1
+
+# The unix engine's, and what the emulated RP2040's flash gives for the number that it lacks.
+VIRTUAL_SERIALS = ("7669727475616c00", "ffffffffffffffff")

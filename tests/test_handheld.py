@@ -81,6 +81,9 @@ def test_keys_alone_from_blank_to_a_saved_sweep(run, start, tmp_path):
     assert run("files", "get", "--port", rig.port.url).status == 0
     assert rms(skrf.Network("SWP0001.s1p").s - 0.3) < 0.025
     full = triprobe.calibrate(tmp_path / "STD0001")[0]  # the raw standards, for the host's fit
+    for name in ("match", "short-12"):
+        made = triprobe.read_recording(f"STD0001/{name}.csv").record
+        assert made.simulated and made.adc.name == "ads131m04" and not made.date
     with triprobe.connect(rig.port.url) as device:
         assert device.check().passed
         device.push(full, "full")
@@ -196,6 +199,7 @@ def test_a_full_flash_stops_the_log_and_loses_nothing(run, start):
     assert run("files", "get", "LOG0001.csv", "--port", rig.port.url).status == 0
     log = triprobe.read_result("LOG0001.csv")
     assert len(log) > 40 and (np.diff(log.time_s) > 0).all() and rms(log.gamma - LOAD) < 2e-3
+    assert list(log.flags[-2:]) == ["", "ended_early"]
     assert run("sync", "select", "--port", rig.port.url).status == 0  # settings still fit
     assert run("flash", "--port", rig.port.url).status == 0  # and so does an update
     assert run("files", "delete", "BIG", "--port", rig.port.url).status == 0

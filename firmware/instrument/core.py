@@ -5,7 +5,7 @@ import os
 import micropython
 
 from drivers.adf4351 import frequency_range
-from instrument import Conflict, slots, storage
+from instrument import Conflict, slots
 from instrument.acquisition import UNFINISHED, Reading
 from instrument.clock import Clock
 from instrument.settings import SCHEMA, allowed
@@ -287,7 +287,8 @@ class Instrument:
             try:
                 self._slot = slots.OpenTable(path)
             except ValueError as error:
-                detail = "%s: %s; kept as %s\n" % (name, error, storage.set_aside(path))
+                kept = load("instrument.names").set_aside(path)
+                detail = "%s: %s; kept as %s\n" % (name, error, kept)
                 self.faults.report("Bad calibration set aside", detail)
                 return
         except (OSError, ValueError):

@@ -12,8 +12,9 @@ from math import sqrt
 
 from micropython import const
 
-from instrument import Conflict, slots, storage
+from instrument import Conflict, names, provenance, slots, storage
 from instrument.acquisition import Reading
+from instrument.calendar import iso_date
 from instrument.dark import column_means, read_dark, require_sound
 from shared_math import table
 from shared_math.geometry import decimal_text
@@ -33,7 +34,7 @@ _SURVEYED = const(7)  # frequencies at which the probes are located
 _ROW_BYTES = const(50)
 _LEAST_SIGNAL = const(30)  # times the noise
 _LEAST_NOISE_V = 1e-6
-_HEAD = "frequency_hz,v1,v2,v3\n"
+_HEAD = "frequency_hz,v1,v2,v3,record\n"
 
 
 def _fixture_text(geometry: "Geometry") -> str:
@@ -60,7 +61,7 @@ class GuidedCalibration:
         step_um = max(1, round(self._geometry.wavelength_mm(span.stop_hz) * 1000 / 16))
         unit = 10 ** max(0, len(str(step_um)) - 2)
         self.step_um: int = (step_um + unit // 2) // unit * unit
-        self.folder = storage.new_name("STD", "")
+        self.folder = names.new_name("STD", "")
         self.done = 0.0  # the share of the present job
         self.survey = Survey(self._geometry)
         values = instrument.values
@@ -74,6 +75,10 @@ class GuidedCalibration:
     def _path(self, name: str) -> str:
         return storage.FILES + "/" + self.folder + "/" + name
 
+    def _how_made(self) -> str:
+        clock = self._instrument.clock
+        return "|".join(provenance.entries(self._instrument.setup, clock, clock.seconds))
+
     def take_dark(self) -> "Iterator[None]":
         """Record the detectors with the source off."""
         rows: list[list[float]] = []
@@ -86,14 +91,15 @@ class GuidedCalibration:
         storage.write_whole(self._path("fixture.toml"), _fixture_text(self._geometry))
         yield None
         storage.write_whole(self._path("adc.json"), json.dumps(self._adc))
-        lines = ["%.7f,%.7f,%.7f\n" % tuple(row) for row in rows]
-        storage.write_whole(self._path("dark.csv"), "v1,v2,v3\n" + "".join(lines))
+        lines = ["%.7f,%.7f,%.7f," % tuple(row) for row in rows]
+        lines[0] = "v1,v2,v3,record\n" + lines[0] + self._how_made()
+        storage.write_whole(self._path("dark.csv"), "\n".join(lines + [""]))
 
     def _record(
         self, name: str, position: str, repeats: int
     ) -> "Iterator[tuple[int, list[float]] | None]":
         """Write one standard's file, and yield each frequency's mean volts above dark."""
-        reading = Reading()
+        reading, record = Reading(), self._how_made()
         file = storage.NewFile(self._path(name), "standard")
         try:
             file.write((("position_mm," if position else "") + _HEAD).encode())
@@ -106,7 +112,8 @@ class GuidedCalibration:
                     if reading.revision != self._revision:
                         raise Conflict("A setting was changed. Start again.")
                     volts = (reading.v1, reading.v2, reading.v3)
-                    row = "%d,%.7f,%.7f,%.7f\n" % ((reading.frequency_hz,) + volts)
+                    row = "%d,%.7f,%.7f,%.7f,%s\n" % ((reading.frequency_hz,) + volts + (record,))
+                    record = ""
                     file.write(((position + "," if position else "") + row).encode())
                     rows.append([volts[i] - self._dark[i] for i in range(3)])
                 yield index, column_means(rows)
@@ -157,12 +164,12 @@ class GuidedCalibration:
 
     def store(self, slot: str) -> "Iterator[None]":
         """Store the calibration and select it."""
-        span = self._span
+        span, clock = self._span, self._instrument.clock
         header = {
             "geometry": self._geometry.as_list(),
             "adc": self._adc,
             "method": "paper",
-            "date": "",  # the board has no clock
+            "date": iso_date(clock, clock.seconds),
             "dark": self._dark,
             "polarity": self._polarity,
             "law": [[0, 0], [0, 0], [0, 0]],

@@ -1,16 +1,18 @@
-"""Sweeps and logs that the user saves on the board."""
+"""The files of sweeps and logs that the user saves on the board."""
+
+import os
 
 from micropython import const
 
-from instrument import storage
-from instrument.acquisition import Reading
-from instrument.clock import Schedule
+from instrument import names, provenance, storage
 from shared_math import flags
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Generator
 
+    from instrument.acquisition import Reading
+    from instrument.clock import Clock, Schedule
     from instrument.core import Instrument
     from instrument.sweep import Sweep
 
@@ -19,89 +21,104 @@ _TOUCHSTONE_HEAD = (
     "! Reflection at the test port or its extension, normalized to the line itself.\n"
     "! The reference impedance, R 50, is nominal.\n"
     "! Phase convention: exp(+jwt), as a VNA reports it.\n"
-    "# Hz S RI R 50\n"
 )
-_LOG_HEAD = "time_s,frequency_hz,v1,v2,v3,gamma_re,gamma_im,flags\n"
-_POINT_BYTES = const(80)
+_LOG_HEAD = "time_s,frequency_hz,v1,v2,v3,gamma_re,gamma_im,flags,record\n"
+_FLAGS_COLUMN = const(7)
+_ENDED_EARLY = b"ended_early"
+_POINT_BYTES = const(140)
+_LONGEST_ROW = const(900)
 _CHECK_ROOM_BYTES = const(4096)
 
 
-def save_sweep(sweep: "Sweep", name: str) -> "Iterator[None]":
-    """Write the sweep as Touchstone. The caller keeps the sweep still meanwhile."""
+def save_sweep(sweep: "Sweep", clock: "Clock") -> "Generator[None, None, str]":
+    """Write the sweep as Touchstone, and return its name. The caller keeps the sweep still."""
     sweep.require_whole()
-    storage.require_room(sweep.span.points * _POINT_BYTES)
+    storage.require_room(sweep.span.points * _POINT_BYTES + _LONGEST_ROW)
+    assert sweep.setup
+    name, run = names.new_name("SWP", ".s1p"), sweep.run
     file = storage.NewFile(storage.FILES + "/" + name, "sweep")
     try:
         file.write(_TOUCHSTONE_HEAD.encode())
-        for index in range(sweep.span.points):
-            point = sweep.point(index)
-            remark = " ! flags: " + flags.describe(point.flags) if point.flags else ""
-            gamma = "nan nan" if point.flags & flags.INVALID else "%.6f %.6f" % (point.re, point.im)
-            file.write(("%d %s%s\n" % (point.frequency_hz, gamma, remark)).encode())
-            yield None
+        for entry in provenance.entries(sweep.setup, clock, sweep.seconds):
+            file.write(("! %s\n" % entry).encode())
+        file.write(b"# Hz S RI R 50\n")
+        for line in (_gamma_line, _volts_line):
+            if line is _volts_line:
+                file.write(b"! triprobe-points: frequency_hz u95 v1 v2 v3\n")
+            for index in range(sweep.span.points):
+                file.write(line(sweep.point(index)).encode())
+                yield None
+                if sweep.run != run:
+                    raise ValueError("The host began another sweep. Save again.")
         file.commit()
     finally:
         file.abandon()
+    return name
 
 
-class Logger:
-    """Appends a reading at an interval. Each row is committed before the next is taken."""
+def _gamma_line(point: "Reading") -> str:
+    remark = " ! flags: " + flags.describe(point.flags) if point.flags else ""
+    gamma = "nan nan" if point.flags & flags.INVALID else "%.6f %.6f" % (point.re, point.im)
+    return "%d %s%s\n" % (point.frequency_hz, gamma, remark)
+
+
+def _volts_line(point: "Reading") -> str:
+    return "! %d nan %.7g %.7g %.7g\n" % (point.frequency_hz, point.v1, point.v2, point.v3)
+
+
+class LogFile:
+    """A new log. A row holds the record only if that differs from the row before."""
 
     def __init__(self, instrument: "Instrument") -> None:
-        self._instrument = instrument
-        self._reading = Reading()
-        self._schedule: Schedule | None = None
-        self._unchecked = 0
-        self.name = ""
-        self.rows = 0
-        self.problem = ""  # why the log stopped by itself
-
-    @property
-    def running(self) -> bool:
-        """Whether a log is open."""
-        return self._schedule is not None
-
-    def start(self) -> None:
-        """Begin a new file. Raises OSError if the flash is full."""
         storage.require_room(_CHECK_ROOM_BYTES)
-        self.name = storage.new_name("LOG", ".csv")
+        self._instrument = instrument
+        instrument.clock.update()
+        self._began_s = instrument.clock.seconds
+        self._setup = instrument.setup
+        self._unchecked = 0
+        self._first = True
+        self.name = names.new_name("LOG", ".csv")
+        storage.write_whole(storage.OPEN_LOG, self.name)
         storage.write_whole(storage.FILES + "/" + self.name, _LOG_HEAD)
-        self.rows = self._unchecked = 0
-        self.problem = ""
-        self._schedule = Schedule(self._instrument.values["log_interval_s"] * 1_000_000)
 
-    def abort(self) -> None:
-        """Stop logging."""
-        self._schedule = None
+    def append(self, time: "Schedule", reading: "Reading") -> None:
+        """Commit the reading that was just taken. Raises OSError if the flash is full."""
+        instrument, record = self._instrument, ""
+        if self._unchecked >= _CHECK_ROOM_BYTES:  # counting free blocks is slow
+            self._unchecked = 0
+            storage.require_room(_CHECK_ROOM_BYTES)
+        unrecorded = ("frequency_hz", "start_hz", "stop_hz", "points")
+        if self._first or not instrument.still_has(self._setup, unrecorded):
+            record = "|".join(provenance.entries(instrument.setup, instrument.clock, self._began_s))
+        self._setup, self._first = instrument.setup, False
+        gamma = "," if reading.flags & flags.INVALID else "%.6f,%.6f" % (reading.re, reading.im)
+        row = "%d.%03d,%d,%.7f,%.7f,%.7f,%s,%s,%s\n" % (
+            time.seconds, time.micros // 1000, reading.frequency_hz,
+            reading.v1, reading.v2, reading.v3, gamma, flags.describe(reading.flags), record,
+        )  # fmt: skip
+        with open(storage.FILES + "/" + self.name, "ab") as file:
+            file.write(row.encode())
+        self._unchecked += len(row)
 
-    def step(self) -> bool:
-        """Take and store a reading when one is due."""
-        schedule, reading = self._schedule, self._reading
-        if schedule is None or schedule.wait_us() > 0:
-            return False
-        if self._instrument.acquire(self._instrument.values["frequency_hz"], reading):
-            gamma = "," if reading.flags & flags.INVALID else "%.6f,%.6f" % (reading.re, reading.im)
-            self._append(
-                "%d.%03d,%d,%.7f,%.7f,%.7f,%s,%s\n"
-                % (
-                    schedule.seconds, schedule.micros // 1000, reading.frequency_hz,
-                    reading.v1, reading.v2, reading.v3, gamma, flags.describe(reading.flags),
-                )
-            )  # fmt: skip
-            schedule.advance()
-        return True
 
-    def _append(self, row: str) -> None:
-        try:
-            with open(storage.FILES + "/" + self.name, "ab") as file:
-                file.write(row.encode())
-            self.rows += 1
-            self._unchecked += len(row)
-            if self._unchecked >= _CHECK_ROOM_BYTES:  # counting free blocks is slow
-                self._unchecked = 0
-                storage.require_room(_CHECK_ROOM_BYTES)
-        except OSError as error:
-            if error.args[0] != storage.NO_SPACE:
-                raise
-            self.abort()
-            self.problem = "Flash full: log stopped"
+def end_open_log() -> None:
+    """Flag the last row of the log that nobody stopped."""
+    with open(storage.OPEN_LOG, "rb") as file:
+        name = file.read(32)
+    for entry in os.ilistdir(storage.FILES):
+        if entry[0].encode() == name:
+            _flag_last_row(storage.FILES + "/" + entry[0], entry[3])
+            break
+    os.remove(storage.OPEN_LOG)
+
+
+def _flag_last_row(path: str, size: int) -> None:
+    with open(path, "r+b") as file:
+        file.seek(max(0, size - _LONGEST_ROW))
+        tail = file.read(_LONGEST_ROW)
+        row = tail[tail.rfind(b"\n", 0, -1) + 1 :]
+        cells = row.split(b",")
+        if row[:1].isdigit() and len(cells) > _FLAGS_COLUMN + 1 and _ENDED_EARLY not in row:
+            cells[_FLAGS_COLUMN] = (cells[_FLAGS_COLUMN] + b"|" + _ENDED_EARLY).lstrip(b"|")
+            file.seek(size - len(row))
+            file.write(b",".join(cells))

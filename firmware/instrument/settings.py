@@ -6,6 +6,7 @@ from time import ticks_diff, ticks_ms
 from micropython import const
 
 from instrument import storage
+from modules import load
 from shared_math.table import MAX_POINTS
 
 TYPE_CHECKING = False
@@ -87,7 +88,7 @@ class Settings:
             try:
                 self.values.update(self._load())
             except (ValueError, MemoryError) as error:
-                name = storage.set_aside(_PATH)
+                name = load("instrument.names").set_aside(_PATH)
                 faults.report("Bad settings set aside", "%s; kept as %s\n" % (error, name))
         self._saved = dict(self.values)
         self._changed_ms: int | None = None

@@ -7,13 +7,16 @@ from micropython import const
 ROOT = "/data"
 SLOTS = ROOT + "/cal"
 FILES = ROOT + "/files"  # what the user saved
+OPEN_LOG = ROOT + "/log.open"  # holds the name of the log that is being written
 
 NO_FILE = const(2)
 NO_SPACE = const(28)
 
 _BLOCK = const(4096)
-# Logs and sweeps leave this much, so that settings, calibrations and firmware can be replaced.
-_RESERVE = const(100 * _BLOCK)
+# Logs and sweeps leave room for a second copy of the firmware, which a slot's scratch file also
+# borrows, and for one more slot of 48 KB. A log may overrun by two blocks before it stops.
+_UPDATE_BLOCKS = const(110)
+_SLOT_BLOCKS = const(13 + 2)
 _DIRECTORY = const(0x4000)
 _PARTIAL = ".part"
 
@@ -40,10 +43,17 @@ def discard(path: str) -> None:
         os.remove(path)
 
 
+def _spare_blocks() -> int:
+    return int(os.statvfs(ROOT)[3]) - _UPDATE_BLOCKS
+
+
+def _blocks(size: int) -> int:
+    return size // (_BLOCK - 8) + 1  # a block also holds two links, on average
+
+
 def room() -> int:
     """Return the bytes that the user's files may still take."""
-    status = os.statvfs(ROOT)
-    return max(0, int(status[0] * status[3]) - _RESERVE)
+    return max(0, _spare_blocks() - _SLOT_BLOCKS) * _BLOCK
 
 
 def require_room(size: int) -> None:
@@ -52,21 +62,11 @@ def require_room(size: int) -> None:
         raise OSError(NO_SPACE)
 
 
-def set_aside(path: str) -> str:
-    """Move a damaged file among the user's files, where the host can fetch it; return its name."""
-    name = new_name("BAD", "-" + path.split("/")[-1])
-    os.rename(path, FILES + "/" + name)
-    return name
-
-
-def new_name(prefix: str, suffix: str) -> str:
-    """Return the next name in a numbered series of the user's files."""
-    highest = 0
-    for name in os.listdir(FILES):
-        digits = name[len(prefix) : len(prefix) + 4]
-        if name.startswith(prefix) and digits.isdigit():
-            highest = max(highest, int(digits))
-    return "%s%04d%s" % (prefix, highest + 1, suffix)
+def require_slot_room(path: str, size: int) -> None:
+    """Raise OSError if a slot would grow into what is kept for an update."""
+    growth = _blocks(size) - (_blocks(os.stat(path)[6]) if exists(path) else 0)
+    if growth > max(0, _spare_blocks()):
+        raise OSError(NO_SPACE)
 
 
 def list_files(folder: str = "") -> list[tuple[str, int]]:

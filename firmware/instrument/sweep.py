@@ -53,6 +53,7 @@ class Sweep:
         self.span = Span(1, 2, 2)
         self.revision = -1
         self.setup: Setup | None = None
+        self.seconds = 0  # since power-on, at the latest point
         self.run = 0  # rises at each fresh start
         self.taken = 0  # points since then, over all passes
         self.continuous = False
@@ -118,6 +119,7 @@ class Sweep:
             values[at + 3], values[at + 4] = reading.re, reading.im
             self.flags[index] = reading.flags
             self.taken += 1
+            self.seconds = instrument.clock.seconds
             following = self.taken % self.span.points
             self._frequency_hz = self.span.frequency(following)
             if not following:

@@ -4,6 +4,7 @@ import os
 from binascii import a2b_base64, b2a_base64, crc32
 
 from instrument import Conflict, dark, slots, storage
+from modules import load, unload
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
 
@@ -53,6 +54,11 @@ def _begin(context: "Context", name: str, size_text: str) -> None:
     if context.upload_size < 1:
         raise ScpiError(errors.OUT_OF_RANGE, "the size must be positive")
     context.upload = slots.NewSlot(_slot_name(name), context.upload_size)
+    try:
+        storage.require_slot_room(slots.path(context.upload.name), context.upload_size)
+    except OSError:
+        _drop_upload(context)
+        raise
 
 
 def _open_upload(context: "Context") -> slots.NewSlot:
@@ -109,10 +115,10 @@ def _delete_file(context: "Context", text: str) -> None:
     logger = context.panel.logger
     if logger.running and path.endswith("/" + logger.name):
         raise Conflict("that log is still being written")
-    os.remove(path)
-    folder = path[: path.rfind("/")]
-    if folder != storage.FILES and not os.listdir(folder):
-        os.rmdir(folder)
+    try:
+        load("instrument.names").remove(syntax.string(text))
+    finally:
+        unload("instrument.names")
 
 
 COMMANDS: "tuple[Command, ...]" = (

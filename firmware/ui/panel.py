@@ -6,6 +6,7 @@ from time import ticks_add, ticks_diff, ticks_ms
 from micropython import const
 
 from instrument import Conflict, storage
+from instrument.logger import WRITERS
 from instrument.settings import SCHEMA
 from modules import load, tidy, unload
 from ui import chrome
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
     from drivers.st7789 import St7789
     from drivers.supply import Supply
     from instrument.core import Instrument
+    from instrument.logger import Logger
     from instrument.meter import Meter
-    from instrument.records import Logger
     from instrument.sweep import Sweep
     from ui.trace import SweepTrace
     from ui.view import ReadingView, View
@@ -152,7 +153,7 @@ class Panel:
     def close_all(self) -> None:
         """Go back to the measuring screen."""
         self._overlays = []
-        unload(*OVERLAYS)
+        unload(*(OVERLAYS + WRITERS))
 
     def open_wizard(self, screen: str) -> None:
         """Open one of the wizard's screens. It is large, so all that it can spare is dropped."""
@@ -194,7 +195,7 @@ class Panel:
         """Start or stop logging to flash."""
         logger = self.logger
         if logger.running:
-            logger.abort()
+            logger.stop()
             self.notify("%d rows in %s" % (logger.rows, logger.name))
         else:
             self.excuse_wait()

@@ -2,7 +2,8 @@
 
 from micropython import const
 
-from instrument import records, storage
+from instrument.logger import WRITERS
+from modules import load, unload
 from shared_math import flags, readout
 from ui import trace, words
 from ui.canvas import BOTTOM, CYAN, GREY, GRID, LINE, RIGHT, SIZE, TOP, WHITE, YELLOW
@@ -55,8 +56,10 @@ class SweptView(ReadingView):
             super().press(key)
 
     def _save(self) -> "Iterator[None]":
-        name = storage.new_name("SWP", ".s1p")
-        yield from records.save_sweep(self.panel.sweep, name)
+        try:
+            name = yield from load(WRITERS[0]).save_sweep(self.panel.sweep, self.instrument.clock)
+        finally:
+            unload(*WRITERS)
         self.panel.notify("Saved " + name)
 
     def update(self) -> bool:

@@ -77,6 +77,8 @@ def _solve_rows(
 ) -> Result:
     """Solve the rows that hold a reading. The others keep their flags, and get no number."""
     read = recording.flag_bits & _NO_READING == 0
+    # The board marks the end of a log on its last reading.
+    read |= (recording.flag_bits & BAD_CELL == 0) & np.isfinite(recording.volts).all(axis=1)
     gamma, u95 = np.full(len(read), complex(np.nan, np.nan)), np.full(len(read), np.nan)
     bits = recording.flag_bits & _NO_READING
     if read.any():

@@ -11,6 +11,7 @@ main.board.prepare()
 main.storage.prepare()
 solver = main.App(main.Faults()).instrument.solver
 list(__import__("remote.commands").commands.candidates())  # with those that are loaded late
+__import__("instrument.records")
 micropython.qstr_info()
 seed(1)
 count = good = 0

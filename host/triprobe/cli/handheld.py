@@ -1,7 +1,9 @@
 """configure, screenshot, key, files and faults: the handheld's own functions, from the host."""
 
+import contextlib
 import csv
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -14,7 +16,8 @@ from triprobe.device.link import Link, quote, unquote
 from triprobe.device.settings import HEADERS, all_or_none
 from triprobe.device.state import read_state
 from triprobe.device.sync import set_fixture
-from triprobe.errors import FileError, TriprobeError
+from triprobe.errors import FileError, InstrumentError, TriprobeError
+from triprobe.files import slot_cache
 from triprobe.files.fixtures import read_fixture
 from triprobe.files.record import record_entries
 from triprobe.files.text import replacing, write_file
@@ -101,6 +104,14 @@ def list_files(options: Options) -> None:
     say(f"{free // 1024} KB are free")
 
 
+def _fetch_slots_named_in(link: Link, data: bytes) -> None:
+    """Keep the calibrations that a file's record names, so that `solve` finds them."""
+    for slot, crc in set(re.findall(rb"slot=([\w-]{1,12})\W+slot_crc=(\w{8})", data)):
+        if not slot_cache.recall(crc.decode()):
+            with contextlib.suppress(InstrumentError):  # the slot has been deleted since
+                slot_cache.remember(transfer.download(link, "CAL:DATA?", slot.decode()))
+
+
 def get_files(options: Options) -> None:
     """Download files or folders; with no name, all."""
     with open_instrument(options, warn=False) as instrument:
@@ -122,6 +133,7 @@ def get_files(options: Options) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             write_file(target, data, keep=differs)
             say(f"wrote {target}")
+            _fetch_slots_named_in(link, data)
 
 
 def delete_files(options: Options) -> None:

@@ -26,6 +26,8 @@ def _greet(name: str, timeout_s: float | None) -> tuple[Link, str]:
         # An emulated board is many times slower than a real one, and gets as much more time.
         patience_s = 100 * (time.monotonic() - start_s)
         link.timeout_s = min(max(_SERIAL_TIMEOUT_S, patience_s), _LONGEST_TIMEOUT_S)
+        with contextlib.suppress(InstrumentError):  # release 1.0's firmware keeps no date
+            link.query(time.strftime("SYST:TIME %H,%M,%S;DATE %Y,%m,%d", time.gmtime()))
     except InstrumentError as error:
         link.close()
         raise LinkError(f"cannot talk to {name}: {error}; run `triprobe flash`") from None

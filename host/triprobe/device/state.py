@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shared_math import PROTOCOL, flags
+from shared_math import PROTOCOL, VIRTUAL_SERIALS, flags
 from shared_math.geometry import GEOMETRY_SETTINGS, Geometry
 from triprobe.calibration.model import AdcSettings, Calibration
 from triprobe.calibration.packing import unpack
@@ -22,9 +22,6 @@ from triprobe.readings import SETTINGS_CHANGED, Recording, Result
 from triprobe.record import NO_CALIBRATION, Record, fingerprint, now_text
 from triprobe.reference.solver import ideal_calibration, solve
 from triprobe.solving import SAME_GAMMA, as_used
-
-# The unix engine's, and what the emulated RP2040's flash gives for the number that it lacks.
-_VIRTUAL_SERIALS = (b"virtual\0".hex(), "ff" * 8)
 
 
 @dataclass(frozen=True)
@@ -108,7 +105,7 @@ class State:
             adc=self.adc,
             mains_hz=settings["mains_hz"],
             mains_cycles=settings["mains_cycles"] if settings["mains_hz"] else 0,
-            simulated=serial in _VIRTUAL_SERIALS,
+            simulated=serial in VIRTUAL_SERIALS,
         )
 
     @cached_property

@@ -21,7 +21,7 @@ from triprobe.virtual.port import UsbPort
 from triprobe.virtual.state import State
 
 _T = TypeVar("_T")
-_PATIENCE_S = 600
+_PATIENCE_S = 1800  # the emulator needs minutes to boot on a busy host
 _STEP_S = 0.1
 _SET_FREQUENCY = re.compile(
     rb"(?:^|;)\s*:?(?:SENSE?1?:)?FREQ(?:UENCY)?(?::CW)?[ \t]+([^;\r\n]+)(?=[;\r\n])", re.I | re.M

@@ -1,0 +1,79 @@
+"""Logging to the flash, as one task of the main loop."""
+
+from instrument import storage
+from instrument.acquisition import Reading
+from instrument.clock import Schedule
+from modules import load, unload
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from instrument.core import Instrument
+    from instrument.records import LogFile
+
+# These are in memory only while a file is written.
+WRITERS = ("instrument.records", "instrument.provenance", "instrument.calendar", "instrument.names")
+
+
+class Logger:
+    """Appends a reading at an interval. Each row is committed before the next is taken."""
+
+    def __init__(self, instrument: "Instrument") -> None:
+        self._instrument = instrument
+        self._reading = Reading()
+        self._open: tuple[LogFile, Schedule] | None = None
+        self._cut_off = True  # whether a log may have ended without the user's word
+        self.name = ""
+        self.rows = 0
+        self.problem = ""  # why the log stopped by itself
+
+    @property
+    def running(self) -> bool:
+        """Whether a log is open."""
+        return self._open is not None
+
+    def start(self) -> None:
+        """Begin a new file. Raises OSError if the flash is full."""
+        self._settle()
+        try:
+            file = load(WRITERS[0]).LogFile(self._instrument)
+        finally:
+            unload(*WRITERS)
+        self.name, self.rows, self.problem = file.name, 0, ""
+        self._open = file, Schedule(self._instrument.values["log_interval_s"] * 1_000_000)
+
+    def stop(self) -> None:
+        """End the log, as the user wishes."""
+        self._open = None
+        storage.discard(storage.OPEN_LOG)
+
+    def abort(self) -> None:
+        """End the log early."""
+        self._cut_off = self.running
+        self._open = None
+
+    def _settle(self) -> None:
+        cut_off, self._cut_off = self._cut_off, False
+        if cut_off and storage.exists(storage.OPEN_LOG):
+            load(WRITERS[0]).end_open_log()
+            unload(*WRITERS)
+
+    def step(self) -> bool:
+        """Take and store a reading when one is due."""
+        if self._open is None:
+            if self._cut_off:
+                self._settle()
+            return False
+        (file, schedule), instrument = self._open, self._instrument
+        if schedule.wait_us() > 0:
+            return False
+        if instrument.acquire(instrument.values["frequency_hz"], self._reading):
+            try:
+                file.append(schedule, self._reading)
+                self.rows += 1
+            except OSError as error:
+                if error.args[0] != storage.NO_SPACE:
+                    raise
+                self.abort()
+                self.problem = "Flash full: log stopped"
+            schedule.advance()
+        return True

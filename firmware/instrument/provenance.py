@@ -1,0 +1,60 @@
+"""The record of how a file's readings were made, as `triprobe.files.record` reads it."""
+
+from binascii import hexlify
+
+import machine
+
+from instrument.calendar import iso_date
+from shared_math import VERSION, VIRTUAL_SERIALS
+from shared_math.geometry import decimal_text, line_name
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from instrument.clock import Clock
+    from instrument.core import Setup
+
+
+def _escaped(text: str) -> str:
+    """Return text with nothing in it that a reader of CSV or Touchstone would act on."""
+    parts = []
+    for code in text.encode():
+        c = chr(code if code < 128 else 32)
+        parts.append(c if c.isalpha() or c.isdigit() or c in "-_.:+" else "%%%02X" % code)
+    return "".join(parts).replace("::", ":%3A")
+
+
+def _line(setup: "Setup") -> str:
+    if not setup["width_nm"]:
+        return "velocity_factor=" + decimal_text(setup["velocity_ppb"], 9)
+    name = line_name(setup["width_nm"])
+    if name.startswith("WR"):
+        return "waveguide=" + name
+    return "width_mm=" + decimal_text(setup["width_nm"], 6)
+
+
+def entries(setup: "Setup", clock: "Clock", seconds: int) -> list[str]:
+    """Return each `name=value`, for readings that were made so long after power-on."""
+
+    def joined(places: int, *names: str) -> str:
+        return "/".join([decimal_text(setup[name], places) for name in names])
+
+    serial, date = hexlify(machine.unique_id()).decode(), iso_date(clock, seconds)
+    found = ["triprobe-record=1", "date=" + date if date else "uptime_s=%d" % seconds]
+    found += ["instrument=" + serial, "firmware=" + VERSION]
+    if setup["checksum"]:
+        if setup["calibration_date"]:
+            found.append("calibration_date=" + _escaped(setup["calibration_date"][:40]))
+        found += ["slot=" + setup["slot"], "slot_crc=%08x" % setup["checksum"]]
+    else:
+        found += ["calibration=none", "floor_v=%.6g" % setup["floor_v"]]
+    zeroed = setup["zero_for"] == setup["checksum"]
+    found += [
+        _line(setup),
+        "fixture.spacing_mm=" + joined(6, "l12_nm", "l23_nm"),
+        "fixture.probe1_to_port_mm=" + joined(6, "port_nm"),
+        "extension_mm=" + joined(6, "extension_nm"),
+        "zero_v=" + (joined(9, "zero1_nv", "zero2_nv", "zero3_nv") if zeroed else "none"),
+    ]
+    names = ["adc", "gain", "samples"] + ["mains_hz", "mains_cycles"] * bool(setup["mains_hz"])
+    found += ["%s=%s" % (name, setup[name]) for name in names]
+    return found + ["simulated=" + ("yes" if serial in VIRTUAL_SERIALS else "no")]
