@@ -1,5 +1,6 @@
 """Print the benchmarks: all of them, or those that are named."""
 
+import inspect
 import sys
 from collections.abc import Callable, Iterator
 
@@ -24,6 +25,6 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or GROUPS:
         if name not in GROUPS:
             sys.exit(f"there is no benchmark {name!r}; use {', '.join(GROUPS)}")
-        print(f"\n{name}: {GROUPS[name].__doc__}")
+        print(f"\n{name}: {inspect.getdoc(GROUPS[name])}")
         for label, figure in GROUPS[name]():
             print(f"  {label:<54}{figure}", flush=True)

@@ -66,6 +66,13 @@ def as_seconds(name: str, value: object) -> float:
     return _as_number(name, value, parse_time_s, 'a time, as in 0.1 or "100ms"')
 
 
+def as_real(name: str, value: object) -> float:
+    """Return a plain number."""
+    if not isinstance(value, numbers.Real):
+        raise wrong_kind(name, value, "a number")
+    return float(value)
+
+
 def as_count(name: str, value: object) -> int:
     """Return a number of things."""
     wanted = "a whole number, 1 or more"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shared_math.geometry import LIGHT_M_S, Geometry, line_name, line_width_nm
+from triprobe.accepting import as_floats, as_hz, as_real, wrong_kind
 from triprobe.arrays import Complexes, Floats
 from triprobe.errors import TriprobeError
 from triprobe.units import HIGHEST_HZ, frequency_text
@@ -19,7 +20,7 @@ FEWEST_DETECTORS, MOST_DETECTORS = 2, 16
 
 def require_between(name: str, value: float, low: float, high: float) -> None:
     """Raise unless a value lies within its limits. NaN never does."""
-    if not low <= value <= high:
+    if not low <= as_real(name, value) <= high:
         raise TriprobeError(f"{name} is {value:g}; it must be from {low:g} to {high:g}")
 
 
@@ -31,6 +32,8 @@ class Line:
     velocity_factor: float = 1.0
 
     def __post_init__(self) -> None:
+        if isinstance(self.width_mm, str):
+            raise wrong_kind("width_mm", self.width_mm, 'a number, or use Line.named("WR-90")')
         require_between("velocity_factor", self.velocity_factor, 0.05, 1.0)
         if self.width_mm:
             require_between("width_mm", self.width_mm, 0.2, 999.0)
@@ -40,6 +43,8 @@ class Line:
     @classmethod
     def named(cls, name: str) -> "Line":
         """Return a standard waveguide such as `WR-90`, or `TEM` for an air line."""
+        if not isinstance(name, str):
+            raise wrong_kind("the guide's name", name, 'text, such as "WR-90"')
         width_nm = line_width_nm(re.sub(r"[-–‑_\s]", "", name.upper()).replace("WR0", "WR"))
         if width_nm is None:
             raise TriprobeError(
@@ -79,6 +84,8 @@ class Line:
 
     def wavelength_mm(self, frequency_hz: float) -> float:
         """Return the guide wavelength λg."""
+        if not isinstance(frequency_hz, int | float):
+            frequency_hz = as_hz("the frequency", frequency_hz) or 0
         return 2 * math.pi / float(self.beta(frequency_hz))
 
     def spacing_mm(self, top_hz: float) -> float:
@@ -87,6 +94,8 @@ class Line:
 
     def usable_band_hz(self, spacing_mm: tuple[float, float]) -> tuple[float, float]:
         """Return the band in which the flags pass a pair of spacings: no two probes within 25°."""
+        if len(as_floats("spacing_mm", spacing_mm, "two lengths in mm")) != 2:
+            raise wrong_kind("spacing_mm", spacing_mm, "two lengths in mm")
         if not min(spacing_mm) > 0:
             raise TriprobeError("a spacing must be positive")
         margin = math.radians(25)
@@ -114,7 +123,13 @@ class Fixture:
     undrawn: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "spacing_mm", tuple(map(float, self.spacing_mm)))
+        if not isinstance(self.line, Line):
+            raise wrong_kind("the line", self.line, 'a Line, such as Line.named("WR-90")')
+        wanted = "the length in mm from each probe to the next, as in (3.56, 3.56)"
+        if np.isscalar(self.spacing_mm):
+            raise wrong_kind("spacing_mm", self.spacing_mm, wanted)
+        spacing_mm = as_floats("spacing_mm", self.spacing_mm, wanted)
+        object.__setattr__(self, "spacing_mm", tuple(spacing_mm.tolist()))
         if not FEWEST_DETECTORS <= self.detectors <= MOST_DETECTORS:
             key = "detectors" if self.undrawn else "spacing_mm"
             raise TriprobeError(

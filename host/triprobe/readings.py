@@ -186,7 +186,13 @@ class Recording(_Rows):
     reported_gamma: Complexes | None = None  # the answers that their file gave with them
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "volts", np.atleast_2d(self.volts).astype(float))
+        object.__setattr__(
+            self,
+            "volts",
+            np.atleast_2d(
+                as_floats("volts", self.volts, "a row of volts for each reading", most_axes=2)
+            ),
+        )
         if self.volts.ndim != 2 or not FEWEST_DETECTORS <= self.volts.shape[1] <= MOST_DETECTORS:
             raise TriprobeError(
                 f"volts must have one column for each detector: three columns for three probes, and"

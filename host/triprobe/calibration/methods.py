@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from triprobe.accepting import as_path
 from triprobe.calibration.budget import uncertainty_of
 from triprobe.calibration.checks import check_flags, check_readings, with_likely_line
 from triprobe.calibration.coverage import covered
@@ -88,4 +89,6 @@ def calibrate(
 
     `kit` names a kit.toml to use in place of the folder's own.
     """
-    return calibrate_standards(read_standards(folder, kit), method)
+    return calibrate_standards(
+        read_standards(as_path(folder, "the folder"), kit and as_path(kit, "the kit")), method
+    )

@@ -15,7 +15,6 @@ from triprobe.device.instrument import Instrument
 from triprobe.device.state import read_state
 from triprobe.errors import TriprobeError
 from triprobe.files.calibrations import calibration_text, read_calibration, write_calibration
-from triprobe.places import new_backup_folder
 
 
 def push_and_tell(instrument: Instrument, calibration: Calibration, slot: str) -> None:
@@ -28,11 +27,7 @@ def push_and_tell(instrument: Instrument, calibration: Calibration, slot: str) -
 
 
 def save_and_tell(path: Path, calibration: Calibration) -> None:
-    """Write a calibration file, and keep a copy of one that it replaces."""
-    if path.is_file() and path.stat().st_size:
-        copy = new_backup_folder("host") / path.name
-        copy.write_bytes(path.read_bytes())
-        say(f"what {path} held is kept as {copy}")
+    """Write a calibration file."""
     write_calibration(path, calibration)
     say(f"wrote {path}")
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from triprobe.accepting import wrong_kind
 from triprobe.arrays import Floats
 from triprobe.calibration.model import (
     BUDGET_TERMS,
@@ -74,6 +75,9 @@ def calibration_text(calibration: Calibration) -> str:
 
 def write_calibration(path: StrPath, calibration: Calibration) -> None:
     """Write a calibration file."""
+    if not isinstance(calibration, Calibration):
+        wanted = "the file's name and then a Calibration, the first of what calibrate returns"
+        raise wrong_kind("the calibration", calibration, wanted)
     write_file(path, calibration_text(calibration))
 
 

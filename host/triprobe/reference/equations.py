@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from triprobe.accepting import as_floats, wrong_kind
 from triprobe.arrays import Complexes, Floats
 from triprobe.fixture import Fixture
 
@@ -44,6 +45,10 @@ def paper_solution(
 
     The paper's φ is minus the phase that a VNA reports.
     """
+    if not isinstance(fixture, Fixture) or not fixture.is_three_probes:
+        raise wrong_kind("the fixture", fixture, "a Fixture of three probes")
+    if as_floats("the readings", readings, "three to a row", most_axes=32).shape[-1] != 3:
+        raise wrong_kind("the readings", readings, "three to a row")
     per_mm = 2 * fixture.line.beta(frequency_hz)
     alpha, beta = per_mm * fixture.spacing_mm[0], per_mm * sum(fixture.spacing_mm)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -53,6 +58,9 @@ def paper_solution(
 
 
 def ideal_readings(fixture: Fixture, frequency_hz: ArrayLike, gamma: ArrayLike) -> Floats:
-    """Return |1 + Γ exp(−j4πd/λg)|² for each probe."""
-    turn = np.exp(-2j * fixture.line.beta(frequency_hz)[..., None] * fixture.distances_mm)
+    """Return |1 + Γ exp(−j4πd/λg)|² for each probe, and 1 for a reference."""
+    if not isinstance(fixture, Fixture) or fixture.undrawn:
+        raise wrong_kind("the fixture", fixture, "a Fixture whose probes are drawn")
+    turn = fixture.drawn(frequency_hz)
+    turn = np.concatenate([turn, 0 * turn[..., : fixture.reference]], axis=-1)
     return np.asarray(np.abs(1 + np.asarray(gamma)[..., None] * turn) ** 2)
