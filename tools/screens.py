@@ -83,8 +83,10 @@ def menus() -> Iterator[Shot]:
         ("choose", "press"),
         ("calibrate-slot", "y down press"),
         ("calibrate-dark", "press"),
-        ("calibrate-match", "a"),
-        ("calibrate-short", _load("match"), "a", steady, _load("short"), "a"),
+        ("calibrate-match", _load("match"), "a"),
+        ("calibrate-short", "a", steady, _load("short"), "a"),
+        ("calibrate-clipped", _set(level=lambda _: 3.0)),
+        ("", _set(level=lambda _: 1.0)),
         ("re-zero", _load("antenna"), "y y y down press down down down press"),
         ("", "y y down press"),
         *((name and f"menu-{name}", "y down press") for name in names),
@@ -98,7 +100,7 @@ def warnings() -> Iterator[Shot]:
     yield from _tour(bench, {}, [
         ("blank",),
         ("no-signal", _set(generator_on=False)),
-        ("clipped", _set(forced_v=(1.2, 3.4, 1.6))),
+        ("clipped", _set(forced_v=(1.2, 3.17, 1.6))),
         ("", _set(forced_v=None, generator_on=True, on_usb=False, supply_v=3.0)),
         ("battery-low",),
         ("sweep-by-hand", "x x"),
@@ -113,6 +115,12 @@ def warnings() -> Iterator[Shot]:
     ])  # fmt: skip
     bench = rigs.make_bench("antenna", noise=False)
     yield from _tour(bench, rigs.calibrated(bench, gain=2), [("mismatch",)])
+    bench = rigs.make_bench("0.8@30", noise=False)
+    yield from _tour(bench, rigs.calibrated(bench, z_unit="ohm"), [
+        ("meter-ohms",),
+        ("smith-ohms", "x"),
+        ("sweep-crossed", "y down down press press left up a"),
+    ])  # fmt: skip
     for part in ("adc", "synthesizer"):
         bench = rigs.make_bench("antenna", noise=False)
         data = rigs.calibrated(bench)

@@ -49,9 +49,14 @@ _PASSIVE = (
 )  # fmt: skip
 _VACUUM_OHM = 376.730313
 
-# With no calibration, below this there is no signal: it lies just above the offset that the
-# reference amplifiers add. After a re-zero a tenth of it serves.
-_FLOOR_V = {"onchip": 0.08, "ads131m04": 0.025}
+
+def _floor_v(adc: str, gain: int, zeroed: bool) -> float:
+    """Return the volts below which there is no signal, where no calibration says."""
+    if adc == "onchip":
+        return 0.008 if zeroed else 0.08  # just above the offset that the amplifiers add
+    if gain > 32:  # that offset would not fit the range, so there is no such amplifier
+        return (0.0025 if zeroed else 0.025) / gain
+    return max(0.0025 / gain, 0.0008) if zeroed else 0.025  # five times one sample's noise
 
 
 class Instrument:
@@ -149,6 +154,8 @@ class Instrument:
             self.geometry, reading.frequency_hz, (reading.re, reading.im),
             values["thickness_nm"], values["gap_nm"], values["guess_milli"] * 1e-3,
         )  # fmt: skip
+        if found and reading.flags & (flags.UNVOUCHED & ~flags.UNCALIBRATED | flags.NOT_PASSIVE):
+            return found[0], found[1], True
         return found
 
     def line_ohm(self, frequency_hz: int) -> float:
@@ -311,10 +318,12 @@ class Instrument:
         self.zero = [values[name] * 1e-9 for name in _ZEROS] if zeroed else None
         if table:
             geometry, detectors = table.geometry, table.detectors(self.zero)
+            # Fewer samples than the calibration had are noisier, which must not clear a flag.
+            fewer = 1 if values["mains_hz"] else table.header["adc"]["samples"] / values["samples"]
+            detectors.noise = [noise * max(1, fewer) ** 0.5 for noise in table.header["noise"]]
         else:
             geometry = self.geometry
-            gain = values["gain"] if values["adc"] == "ads131m04" else 1
-            floor = _FLOOR_V[values["adc"]] / gain / (10 if zeroed else 1)
+            floor = _floor_v(values["adc"], values["gain"], zeroed)
             detectors = Detectors(self.zero or (0.0, 0.0, 0.0), floor=floor)
         self.solver = Solver(geometry, detectors, values["extension_nm"])
         self.mismatch = self._find_mismatch(table) if table else ""

@@ -45,9 +45,9 @@ class Meter:
         if reading.frequency_hz != instrument.values["frequency_hz"]:
             return
         if instrument.values["view"] == "displacement":
-            if reading.flags & flags.INVALID:
+            if reading.flags & (flags.INVALID | flags.CLIPPED):
                 self.tracker().doubtful = True
-            else:
+            if not reading.flags & flags.INVALID:
                 self.tracker().add(reading.re, reading.im)
         if not instrument.hold:
             shown = self.reading = Reading()

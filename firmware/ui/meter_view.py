@@ -11,13 +11,25 @@ from ui.view import ReadingView
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from instrument.acquisition import Reading
     from ui.canvas import Canvas
+    from ui.panel import Panel
 
 _BAR_LEFT = const(180)
 _BAR_WIDTH = const(56)
 _ROW = const(26)
 _STEPS_HZ = (1_000_000, 10_000_000, 100_000_000, 1_000_000_000)
+
+
+def draw_levels(canvas: "Canvas", panel: "Panel", left: int, y: int, width: int) -> None:
+    """Draw a bar for each detector. A full one is clipped, and a clipped one is red."""
+    adc, reading = panel.instrument.acquisition.adc, panel.meter.reading
+    scale = width / adc.limit_v if adc else 0.0
+    for index, volts in enumerate((reading.v1, reading.v2, reading.v3)):
+        clipped = reading.flags & flags.CLIPPED_1 << index
+        length = min(width, int(abs(volts) * scale))
+        canvas.frame.rect(left, y, width + 2, 10, RED if clipped else GRID)
+        canvas.frame.fill_rect(left + 1, y + 1, length, 8, RED if clipped else GREEN)
+        y += 12
 
 
 class MeterView(ReadingView):
@@ -58,14 +70,4 @@ class MeterView(ReadingView):
             canvas.text(2, y + 5, label, CYAN)
             canvas.text(SIZE - 3, y, text, colour, RIGHT, MEDIUM)
             y += _ROW
-        self._draw_levels(canvas, reading)
-
-    def _draw_levels(self, canvas: "Canvas", reading: "Reading") -> None:
-        adc = self.instrument.acquisition.adc
-        scale = _BAR_WIDTH / adc.limit_v if adc else 0.0  # a full bar is a clipped one
-        for index, volts in enumerate((reading.v1, reading.v2, reading.v3)):
-            y = TOP + 3 + 12 * index
-            clipped = reading.flags & flags.CLIPPED_1 << index
-            length = min(_BAR_WIDTH, int(abs(volts) * scale))
-            canvas.frame.rect(_BAR_LEFT, y, _BAR_WIDTH + 2, 10, RED if clipped else GRID)
-            canvas.frame.fill_rect(_BAR_LEFT + 1, y + 1, length, 8, RED if clipped else GREEN)
+        draw_levels(canvas, self.panel, _BAR_LEFT, TOP + 3, _BAR_WIDTH)

@@ -299,7 +299,7 @@ class Panel:
         if instrument.values["view"] != self._view_name:
             self._open_view()
 
-        sweeping = self.view.sweeping
+        sweeping = self.view.sweeping and not self._top().shows_levels
         self.sweep.continuous = sweeping and self._job is None
         self.meter.running = not sweeping and self._job is None and not self.sweep.triggered
         self._fresh = self._top().update() or self._fresh

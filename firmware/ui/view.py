@@ -15,6 +15,7 @@ class View:
     """The middle of the screen, and what the keys do there."""
 
     sweeping = False  # whether it shows the sweep, and not the meter's reading
+    shows_levels = False  # whether it needs that reading even on top of a sweep
 
     def __init__(self, panel: "Panel") -> None:
         self.panel = panel

@@ -5,8 +5,11 @@ import gc
 from instrument import dark, guided, slots
 from instrument.sweep import Span, sweep_span
 from modules import tidy
+from shared_math import flags
 from shared_math.geometry import decimal_text
-from ui.canvas import BOTTOM, CYAN, GREEN, GREY, GRID, LINE, RIGHT, SIZE, TOP
+from ui import words
+from ui.canvas import BOTTOM, CYAN, GREEN, GREY, GRID, LINE, RIGHT, SIZE, TOP, WHITE
+from ui.meter_view import draw_levels
 from ui.view import View
 from ui.widgets import Menu, Message
 
@@ -30,6 +33,8 @@ def _dark_text(panel: "Panel") -> str:
 class _Prompt(View):
     """Asks for something, and runs a job on A."""
 
+    shows_levels = True
+
     def labels(self) -> tuple[str, str, str, str]:
         return "" if self.panel.working else "Take", "", "", "Quit"
 
@@ -37,7 +42,11 @@ class _Prompt(View):
         return "Measuring: keep it still" if self.panel.working else ""
 
     def warning(self) -> str:
-        return ""  # a standard is meant to read dark, or |Γ| = 1
+        # A standard is meant to read dark, or |Γ| = 1.
+        return words.warning(self.panel.meter.reading.flags & flags.ACQUISITION * self._live())
+
+    def _live(self) -> bool:
+        return self.panel.meter.running and not self.instrument.hold
 
     def press(self, key: str) -> None:
         if key == "y":
@@ -73,14 +82,17 @@ class Calibrate(_Prompt):
         gc.collect()  # so that its arrays lie low in the heap
         self._run = guided.GuidedCalibration(self.instrument, span)
         self._slot = slot
-        self._step = 0
+        self._step = self._count = 0
         self._calculating = False
 
     def hint(self) -> str:
+        if self._step == 1 and self._live():
+            return "Keep the bars below the line"
         return "Calculating" if self._calculating else super().hint()
 
     def update(self) -> bool:
-        return self.panel.working
+        fresh, self._count = self._count != self.panel.meter.count, self.panel.meter.count
+        return fresh or self.panel.working
 
     def take(self) -> "Iterator[None]":
         run, step = self._run, self._step
@@ -134,6 +146,10 @@ class Calibrate(_Prompt):
             canvas.frame.rect(4, BOTTOM - 16, SIZE - 8, 12, GRID)
             length = int((SIZE - 10) * self._run.done)
             canvas.frame.fill_rect(5, BOTTOM - 15, length, 10, GREEN)
+        elif step and self._live():
+            draw_levels(canvas, self.panel, 4, BOTTOM - 38, SIZE - 10)
+            if step == 1:  # a short gives four times the match's level
+                canvas.frame.vline(5 + (SIZE - 10) // 4, BOTTOM - 42, 40, WHITE)
 
 
 def zero(panel: "Panel") -> None:
