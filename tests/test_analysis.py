@@ -168,3 +168,14 @@ def test_gaps_and_fast_motion_are_flagged():
 def test_a_sweep_is_no_motion():
     with pytest.raises(TriprobeError, match="several frequencies"):
         triprobe.displacement(result_of(HZ, 0.1, time_s=np.arange(43.0)))
+
+
+def test_a_bad_time_costs_its_row_of_the_motion(run, tmp_path):
+    away = np.linspace(0, 20, 60)
+    triprobe.write_result("log.csv", motion(away))
+    text = (tmp_path / "log.csv").read_text()
+    (tmp_path / "log.csv").write_text(text.replace("0.300000", "x").replace("0.590000", "x"))
+    out = run("displacement", "log.csv", "--plot", "motion.png").out
+    away[[30, 59]] = np.nan
+    assert column(out, "displacement_mm") == pytest.approx(away, abs=0.05, nan_ok=True)
+    assert [row["flags"] for row in rows(out)[30:32]] == ["bad_cell|no_reading", "gap"]

@@ -42,6 +42,8 @@ TABLES = {
         "604.4,9,a,1.0637,0.4015\n1250,10.5,b,0.51,0.625\n",
     "units in cells": "frequency_hz,v1,v2 (mV),v3\n"
         "9 GHz,1.0637V,401.5,604.4 mV\n10500MHz,0.51,0.625 V,1.25\n",
+    "fenced": f"```csv\n{RECORDING}```\n",
+    "full width": RECORDING.replace("0.51", "０．５１").encode(),
     "scientific": RECORDING.replace("9000000000", "9.00E+09").replace("10500000000", "1.05E+10"),
 }  # fmt: skip
 
@@ -199,3 +201,9 @@ def test_quantities_take_units():
     for text in ("10", "ten", "10mm", "nan"):
         with pytest.raises(TriprobeError):
             units.parse_frequency_hz(text)
+
+
+def test_users_tables(cases):
+    holed = triprobe.read_recording(cases / "one-empty-cell.csv")
+    assert holed.flags == ["", "bad_cell", ""] and holed.volts[2].tolist() == [0.44, 0.48, 0.37]
+    assert triprobe.read_recording(cases / "units-in-cells.csv").frequency_hz.tolist() == [1e10]

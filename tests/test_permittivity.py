@@ -190,6 +190,7 @@ def test_a_port_is_chosen_and_a_reference_named_or_applied(run, caplog):
     assert column(out, "eps_real") == pytest.approx(2.5, abs=1e-5)
     assert "no port 3" in run(*words, "--port", 3).err
     right = triprobe.read_result(coax("t.s1p")).gamma[4]
+    assert triprobe.read_result("t.s2p", port=2, line_ohm=50).gamma[4] == pytest.approx(right)
     assert make_load("t.s2p:2:50ohm").gamma(Line(), COAX_HZ[4], 0) == pytest.approx(right)
 
 

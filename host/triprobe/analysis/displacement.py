@@ -12,7 +12,7 @@ from triprobe.arrays import Complexes, Floats, Mask
 from triprobe.errors import TriprobeError
 from triprobe.files.text import StrPath
 from triprobe.fixture import Line
-from triprobe.readings import RECONNECTED, Result, join_flags
+from triprobe.readings import RECONNECTED, SETTINGS_CHANGED, Result, join_flags
 
 _GAP_INTERVALS = 3.5
 _SECTORS = 36
@@ -91,7 +91,7 @@ def displacement(result: Result | StrPath, line: LineLike | None = None) -> Disp
             (pauses > _GAP_INTERVALS * np.median(pauses[pauses > 0] if pauses.any() else 0))
             | (np.diff(rows) > 1)
             | (result.lost[rows[1:]] > 0)
-            | (result.flag_bits[rows[1:]] & RECONNECTED > 0)
+            | (result.flag_bits[rows[1:]] & (RECONNECTED | SETTINGS_CHANGED) > 0)
         )
         fast[rows[1:]] = np.abs(np.diff(angle)) > FAST_STEP
     # An antenna ends any line, so free space contradicts no record.

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, TypeGuard, Union
 from triprobe.accepting import wrong_kind
 from triprobe.errors import TriprobeError
 from triprobe.files import touchstone
-from triprobe.files.readings import read_result_csv
-from triprobe.files.sweeps import with_comments
+from triprobe.files.results import read_result_in
 from triprobe.files.text import StrPath
 from triprobe.fixture import Fixture, Line
 from triprobe.readings import Recording, Result
@@ -28,26 +27,16 @@ def _is_network(source: object) -> "TypeGuard[skrf.Network]":
     return "skrf" in sys.modules and isinstance(source, sys.modules["skrf"].Network)
 
 
-def as_result(
-    source: object,
-    line: Line | None = None,
-    port: int | None = None,
-    line_ohms: float | None = None,
-) -> Result:
+def as_result(source: object, line: Line | None = None) -> Result:
     """Return the readings in a result, a file or a network."""
     if isinstance(source, str | os.PathLike):
-        if touchstone.is_touchstone(source):
-            result = touchstone.read_touchstone_result(source, line, port=port, line_ohms=line_ohms)
-            return with_comments(result, source, touchstone.MOST_BYTES)
-        touchstone.check_plain(source, port, line_ohms)
-        return read_result_csv(source)  # with any rows below the cutoff, for the analysis to flag
+        return read_result_in(source, line)
     if _is_network(source):
-        return touchstone.network_port(source, line, port).told(line_ohms)
+        return touchstone.network_port(source, line).told(None)
     if isinstance(source, Recording):
         raise TriprobeError("a Recording holds raw volts; pass the Result that solve makes of it")
     if not isinstance(source, Result):
         raise wrong_kind("the result", source, "a Result, a file's name or an skrf.Network")
-    touchstone.check_plain("the result", port, line_ohms)
     return source
 
 

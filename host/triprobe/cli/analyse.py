@@ -19,6 +19,7 @@ from triprobe.cli.arguments import Commands, Options
 from triprobe.cli.output import check_outputs, emit_plot, emit_table, say
 from triprobe.errors import TriprobeError
 from triprobe.files.readings import Columns, read_result_csv
+from triprobe.files.results import read_result_in
 from triprobe.files.touchstone import is_touchstone
 from triprobe.readings import Result, join_flags
 from triprobe.record import Record
@@ -97,7 +98,7 @@ def permittivity(options: Options) -> None:
     if len({options.mix is None, options.host is None}) > 1:
         raise TriprobeError("a mixture needs both --mix and --host")
     results = [
-        sources.as_result(path, options.line, options.file_port, options.line_ohms)
+        read_result_in(path, options.line, options.file_port, options.line_ohms)
         for path in options.files
     ]
     found, given = _solve(options, results)

@@ -14,6 +14,7 @@ from triprobe.files.text import read_number
 MAY_BE_EMPTY = ("gamma_re", "gamma_im", "u95")
 
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([a-z]+)")
 
 
@@ -45,6 +46,7 @@ def _plain(cells: Sequence[str], scale: float) -> Column | None:
 
 def _quantity(name: str, cell: str, scale: float) -> tuple[float, str]:
     """Return a value and its decimal mark. A cell's own unit overrules the header's."""
+    cell = cell.translate(_FULL_WIDTH)
     match = _WITH_UNIT.fullmatch(units.fold(cell))
     if match and match[2] in known_units(name):
         cell, scale = match[1], known_units(name)[match[2]]

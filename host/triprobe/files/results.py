@@ -1,6 +1,5 @@
 """Results in the format that a file's name asks for."""
 
-import re
 from collections.abc import Iterable, Iterator
 
 from triprobe.accepting import as_path, wrong_kind
@@ -67,28 +66,30 @@ def write_result(path: StrPath, result: Result, *, note: str = "") -> None:
     write_parts(path, [result], note, volts=bool(result.record and result.record.instrument))
 
 
-def _is_touchstone(path: StrPath) -> bool:
-    return bool(re.fullmatch(r"\.([syz]\d+p|ts)", as_path(path).suffix.lower()))
-
-
-def read_result_in(path: StrPath, line: Line | None) -> Result:
-    """Read a result whose frequencies must propagate in a line."""
-    if _is_touchstone(path):
-        result = touchstone.read_touchstone_result(path, line)
+def read_result_in(
+    path: StrPath, line: Line | None, port: int | None = None, line_ohms: float | None = None
+) -> Result:
+    """Read a result. A Touchstone file loses the rows that `line` cuts off."""
+    if touchstone.is_touchstone(path):
+        result = touchstone.read_touchstone_result(path, line, port=port, line_ohms=line_ohms)
         return with_comments(result, path, touchstone.MOST_BYTES)
-    return read_result_csv(path, line)
+    touchstone.check_plain(path, port, line_ohms)
+    return read_result_csv(path)
 
 
-def read_result(path: StrPath) -> Result:
-    """Read a result or a log from CSV, or any one-port Touchstone file."""
-    return read_result_in(path, None)
+def read_result(path: StrPath, *, port: int | None = None, line_ohm: float | None = None) -> Result:
+    """Read a result or a log from CSV, or one port of a Touchstone file: by default the first.
+
+    Γ is referred to a line of `line_ohm`, if that is given, and else to the file's own reference.
+    """
+    return read_result_in(path, None, port, line_ohm)
 
 
 def recording_parts(
     path: StrPath, line: Line | None, most_bytes: int = MOST_STREAMED_BYTES
 ) -> Iterator[Recording]:
     """Yield the raw volts of a recording, a log or a sweep, in parts."""
-    if _is_touchstone(path):
+    if touchstone.is_touchstone(path):
         yield recording_in(read_result_in(path, line), path)
     else:
         yield from recording_csv_parts(path, line, most_bytes)

@@ -113,6 +113,8 @@ class _Reader:
             if not "".join(cells).strip() or cells == header.cells:
                 continue
             lead = cells[0].lstrip()
+            if lead.startswith("```"):  # around a table that was pasted
+                continue
             if lead.startswith("#") and not lead.startswith(("#N", "#D", "#V", "#R", "##")):
                 continue  # a remark, and not one of a spreadsheet's error values
             try:

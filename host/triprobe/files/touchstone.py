@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from triprobe import units
-from triprobe.accepting import wrong_kind
+from triprobe.accepting import as_path, wrong_kind
 from triprobe.arrays import Complexes, Floats, Integers
 from triprobe.errors import FileError, TriprobeError
 from triprobe.files import touchstone_values as values
@@ -32,7 +31,7 @@ _T = TypeVar("_T")
 
 def is_touchstone(path: StrPath) -> bool:
     """Return whether a file's name is that of a Touchstone file."""
-    return bool(SUFFIX.fullmatch(Path(path).suffix))
+    return bool(SUFFIX.fullmatch(as_path(path).suffix))
 
 
 def _check_ohms(line_ohms: float) -> None:

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from triprobe.analysis.roots import Sample
-from triprobe.analysis.sources import as_result
 from triprobe.errors import TriprobeError
 from triprobe.files.results import read_result
 from triprobe.files.text import StrPath
@@ -107,7 +106,7 @@ def make_load(load: LoadLike) -> Load:
     if named := _PORT_OF_FILE.fullmatch(str(load)):
         port, ohms = named["port"], named["ohms"]
         port, ohms = int(port) if port else None, float(ohms) if ohms else None
-        return _measured(as_result(named["path"], None, port, ohms))
+        return _measured(read_result(named["path"], port=port, line_ohm=ohms))
     try:
         return _described(str(load).lower().replace(" ", ""))
     except ValueError:
