@@ -28,7 +28,8 @@ def judge(result, true, limit):
     error = np.abs(result.gamma - true)
     figures = rms(error) / limit, np.mean(error <= result.u95), np.median(result.u95) / rms(error)
     print("rms/limit {:.2f}, within u95 {:.2f}, u95/rms {:.2f}".format(*figures))
-    assert figures[0] <= 1.5 and figures[1] >= 0.9 and figures[2] <= 3
+    assert figures[0] <= 1.5 and figures[2] <= 3
+    return figures[1]
 
 
 @pytest.mark.parametrize("name", JUNCTIONS)
@@ -40,11 +41,13 @@ def test_the_full_fit_reaches_the_noise_limit(tmp_path, name):
     rng = np.random.default_rng(2)
     between = rng.uniform(hz[0], hz[-1], 400).round()
     true_constants = junction.true_calibration(np.linspace(hz[0], hz[-1], 801))
+    held = []  # one calibration's error is common to a whole ring, so the rings are pooled
     for size in (0.01, 0.3, 0.8, 0.99):
         true = size * np.exp(2j * np.pi * rng.random(400))
         recording = record(junction, between, true, rng, wander_db=1)
         limit = rms(triprobe.solve(recording, true_constants).gamma - true)
-        judge(triprobe.solve(recording, calibration), true, limit)
+        held.append(judge(triprobe.solve(recording, calibration), true, limit))
+    assert np.mean(held) >= 0.9
 
 
 @pytest.mark.parametrize("name", ["wr90", "wr90-padded", "wr10"])
@@ -59,7 +62,7 @@ def test_the_reference_recordings_reach_their_limits(recordings, tmp_path, name)
     for load in loads:
         recording = triprobe.read_recording(recordings / name / "loads" / f"{load['load']}.csv")
         true = triprobe.read_result(recordings / name / "loads" / f"{load['load']}.s1p").gamma
-        judge(triprobe.solve(recording, full), true, float(load["limit"]))
+        assert judge(triprobe.solve(recording, full), true, float(load["limit"])) >= 0.9
         assert rms(triprobe.solve(recording, by_paper).gamma - true) < 1.2 * float(load["paper"])
 
 
