@@ -1,6 +1,7 @@
 """Solving readings again, in the light of their record."""
 
 import math
+import os
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
@@ -83,7 +84,10 @@ def _solve_rows(
     bits = recording.flag_bits & _NO_READING
     if read.any():
         solved = reference.solve(
-            recording[read], calibration, extension_mm=extension_mm, without=without
+            recording if read.all() else recording[read],
+            calibration,
+            extension_mm=extension_mm,
+            without=without,
         )
         gamma[read], u95[read], bits[read] = solved.gamma, solved.u95, solved.flag_bits
     shared = ("frequency_hz", "time_s", "position_mm", "lost", "volts")
@@ -198,7 +202,8 @@ class Solver:
         return replace(result, flag_bits=bits, u95=u95, record=made)
 
     def __call__(self, recording: Recording) -> Result:
-        return Result.join([self._run(part) for part in recording.by_record()])
+        parts = [self._run(part) for part in recording.by_record()]
+        return parts[0] if len(parts) == 1 else Result.join(parts)
 
     def each(self, parts: Iterable[Recording]) -> Iterator[Result]:
         """Solve parts as they come, or all at once if a reading needs its neighbours."""
@@ -250,7 +255,7 @@ def solve(
             wanted = "Recording(frequency_hz=…, volts=…), or its file's name"
             raise wrong_kind("the recording", recording, wanted) from None
         recording = read_recording(path)
-    if str(calibration).lower().endswith(".toml"):
+    if isinstance(calibration, str | os.PathLike) and str(calibration).lower().endswith(".toml"):
         calibration = read_fixture(as_path(calibration))
     given = calibration if isinstance(calibration, Fixture) else as_calibration(calibration)
     given_mm = None if extension_mm is _RECORDED else as_mm("extension_mm", extension_mm)

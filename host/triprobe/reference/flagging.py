@@ -5,7 +5,6 @@ import numpy as np
 from shared_math import flags
 from triprobe.arrays import Complexes, Floats, Mask
 from triprobe.calibration.model import AdcSettings
-from triprobe.reference.equations import standing_wave
 
 # Where the reference circuit stops, as each converter reads it: from the level that is flagged to
 # the highest that it can give. Last come the converters' own limits, behind another amplifier.
@@ -56,13 +55,15 @@ def clipped(volts: Floats, adc: AdcSettings | None = None, reach_v: float | None
     return found
 
 
-def near_unity(mean: Floats, swing: Complexes, alpha: Floats, beta: Floats, sigma: Floats) -> Mask:
+def near_unity(
+    mean: Floats, swing: Complexes, d_mean: Floats, d_swing: Complexes, sigma: Floats
+) -> Mask:
     """Return where the probes may see more than NEAR_UNITY_MAGNITUDE, given each reading's noise.
 
     The test is on mean² − |swing|², which unlike the magnitude is nearly linear in the readings.
+    `d_mean` and `d_swing` are the slopes by each reading.
     """
-    d_mean, d_swing = standing_wave(np.eye(3), alpha[:, None], beta[:, None])
     gradient = 2 * (mean[:, None] * d_mean - (np.conj(swing)[:, None] * d_swing).real)
-    doubt = flags.NOISE_MARGIN * np.linalg.norm(gradient * sigma, axis=1)
+    doubt = flags.NOISE_MARGIN * np.sqrt(np.einsum("ri,ri,ri->r", gradient, gradient, sigma**2))
     depth = 2 * flags.NEAR_UNITY_MAGNITUDE / (1 + flags.NEAR_UNITY_MAGNITUDE**2)
     return np.asarray((mean <= 0) | ((depth * mean) ** 2 - np.abs(swing) ** 2 <= doubt))

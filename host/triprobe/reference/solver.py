@@ -117,8 +117,6 @@ def _answer(
     sound: Mask,
 ) -> tuple[Answer, Mask]:  # fmt: skip
     """Return the answers, and which detectors went into each."""
-    if calibration.fixture.is_three_probes and not without:
-        return three_probes.solve(seen, calibration.method != IDEAL), np.ones(clipped.shape, bool)
     kept, method = chosen_detectors(calibration, without), method_for(calibration, without)
     used = np.tile(np.isin(np.arange(clipped.shape[1]), kept), (len(hz), 1))
     if method == "ratios":
@@ -155,8 +153,8 @@ def solve(
         )
     distinct_hz, row = np.unique(hz, return_inverse=True)
     with np.errstate(all="ignore"):
-        gain, h = junction_at(calibration, distinct_hz)
-        gain, h = gain[row], h[row]
+        gain, distinct_h = junction_at(calibration, distinct_hz)
+        gain, h = gain[row], distinct_h[row]
         steady, growing = uncertainty.detector_errors(calibration, distinct_hz)
         steady = (steady + _IDEAL_AGREEMENT * ideal)[row]
         v = calibration.polarity * (recording.volts - calibration.dark_v)
@@ -168,12 +166,17 @@ def solve(
         clipped = _clipped(calibration, recording)
         noted = recording.flag_bits & _KEPT_FLAGS & ~flags.CLIPPED
         silent = (power <= calibration.floor_v).all(axis=1)
-        sound = ~silent & (noted & flags.INVALID == 0) & np.isfinite(v).all(axis=1)
-        answer, used = _answer(seen, calibration, hz, without, clipped, sound)
+        unread = np.isnan(v @ np.ones(v.shape[1]))
+        if calibration.fixture.is_three_probes and not without:
+            answer = three_probes.solve(seen, distinct_h, row, with_u95=not ideal)
+            used: Mask = np.ones(v.shape, bool)
+        else:
+            sound = ~silent & ~unread & (noted & flags.INVALID == 0)
+            answer, used = _answer(seen, calibration, hz, without, clipped, sound)
         gamma, size = answer.gamma, np.abs(answer.gamma)
 
         # A row that came with no volts, and a flag of the host's that says why, needs no other.
-        explained = np.isnan(v).any(axis=1) & (noted != 0)
+        explained = unread & (noted != 0)
         bits = answer.bits & ~(flags.NO_SIGNAL * explained) | flags.NO_SIGNAL * silent
         bits |= noted | _frequency_flags(calibration, distinct_hz)[row]
         overdriven = used & (np.abs(v) >= flags.OVERDRIVE * calibration.span_v)
@@ -181,8 +184,12 @@ def solve(
         excess = size - flags.PASSIVE_MARGIN
         bits |= flags.NOT_PASSIVE * (excess > 0)
 
-        u95 = np.hypot(answer.u95, uncertainty.radius_of_scale(calibration, hz) * size)
-        budget = uncertainty.radius_of_budget(calibration, hz, size, calibration.budget)
+        u95 = np.hypot(
+            answer.u95, uncertainty.radius_of_scale(calibration, distinct_hz)[row] * size
+        )
+        budget = uncertainty.radius_of_budget(
+            calibration, distinct_hz, size, calibration.budget, row
+        )
         u95 = np.minimum(np.hypot(u95, budget * _weakening(h, used)), 2.0)
     # Further from every passive load than its u95 explains, a reading has some other error.
     vouched = (bits & flags.UNVOUCHED == 0) & ~(clipped & used).any(axis=1) & (excess < u95)
@@ -202,8 +209,9 @@ def solve(
 
 def _weakening(h: Complexes, used: Mask) -> Floats:
     """Return how much a budget that was made for all the detectors grows without some."""
-    factor, rows = np.ones(len(h)), ~used.all(axis=1)
-    if rows.any():
+    factor = np.ones(len(h))
+    if not used.all():
+        rows = ~used.all(axis=1)
         gains = [any_junction.noise_gain(h[rows], some) for some in (used[rows], used[rows] | True)]
         factor[rows] = np.clip(np.sqrt(gains[0] / gains[1]), 1, 1.5)
     return factor

@@ -6,7 +6,7 @@ import numpy as np
 
 from triprobe.arrays import Complexes, Floats, Integers
 from triprobe.calibration.model import RINGS, Calibration
-from triprobe.reference.equations import smaller_root, standing_wave
+from triprobe.reference.equations import smaller_root
 
 Z = 1.96
 # The noise is itself an estimate, and one calibration's error is common to many readings.
@@ -14,6 +14,10 @@ MARGIN = 1.1
 # The 95% radius of a two-dimensional Gaussian in units of its major σ, against minor σ/major σ.
 _AXIS_RATIO = (0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _RADIUS = (1.960, 1.970, 2.005, 2.036, 2.081, 2.146, 2.230, 2.332, 2.448)
+
+
+def _dot(one: Floats, other: Floats) -> Floats:
+    return np.asarray(np.einsum("ri,ri->r", one, other))
 
 
 def ellipse(one: Floats, other: Floats) -> Floats:
@@ -43,24 +47,33 @@ def radius_of_scale(calibration: Calibration, frequency_hz: Floats) -> Floats:
 
 
 def radius_of_budget(
-    calibration: Calibration, frequency_hz: Floats, size: Floats, causes: Iterable[str]
+    calibration: Calibration,
+    frequency_hz: Floats,
+    size: Floats,
+    causes: Iterable[str],
+    row: Integers | slice = slice(None),
 ) -> Floats:
-    """Return what some causes add to u95. Between the rings, variances are linear in |Γ|²."""
+    """Return what some causes add to u95. Between the rings, variances are linear in |Γ|².
+
+    `row` gives each size's place in `frequency_hz`.
+    """
     grid, square = calibration.frequency_hz, size**2
     total = sum((calibration.budget[cause] ** 2 for cause in causes), np.zeros((len(grid), 1)))
     if not total.any():
         return np.zeros(len(size))
-    radial, tangential = np.zeros((2, len(size)))
-    rings = np.square(RINGS)
-    for ring, hat in enumerate(np.eye(len(rings))):
-        share = np.interp(square, rings, hat) * np.maximum(1, square / rings[-1])
-        radial += share * np.interp(frequency_hz, grid, total[:, max(2 * ring - 1, 0)])
-        tangential += share * np.interp(frequency_hz, grid, total[:, 2 * ring])
+    terms = [np.interp(frequency_hz, grid, term)[row] for term in total.T]
+    rings, radial, tangential = np.square(RINGS), terms[0].copy(), terms[0].copy()
+    for ring in range(1, len(rings)):
+        share = np.clip((square - rings[ring - 1]) / (rings[ring] - rings[ring - 1]), 0, 1)
+        radial += share * (terms[2 * ring - 1] - terms[max(2 * ring - 3, 0)])
+        tangential += share * (terms[2 * ring] - terms[2 * ring - 2])
+    beyond = np.maximum(1, square / rings[-1])
+    radial, tangential = np.abs(radial) * beyond, np.abs(tangential) * beyond
     return ellipse(np.sqrt(radial), np.sqrt(tangential))
 
 
 def radius_at_probe(
-    mean: Floats, swing: Complexes, alpha: Floats, beta: Floats, sigma: Floats
+    mean: Floats, swing: Complexes, d_mean: Floats, d_swing: Complexes, sigma: Floats
 ) -> Floats:
     """Return u95 of r·exp(jψ), given each reading's standard deviation.
 
@@ -68,13 +81,12 @@ def radius_at_probe(
     near 1, so the depth's interval is carried through the root by its ends.
     """
     depth = np.abs(swing) / mean
-    d_mean, d_swing = standing_wave(np.eye(3), alpha[:, None], beta[:, None])
-    d_swing = d_swing * np.exp(-1j * np.angle(swing))[:, None]
+    d_swing = d_swing * np.where(swing == 0, 1, np.conj(swing) / np.abs(swing))[:, None]
     scale = sigma / mean[:, None]
     radial = (d_swing.real - depth[:, None] * d_mean) * scale
     tangential = d_swing.imag * scale
 
-    reach = Z * np.linalg.norm(radial, axis=1)
+    reach = Z * np.sqrt(_dot(radial, radial))
     depth = np.minimum(depth, 1.0)
     r = smaller_root(depth)
     far = np.maximum(
@@ -83,8 +95,8 @@ def radius_at_probe(
     radial *= (far / reach)[:, None]
     tangential *= ((1 + r**2) / 2)[:, None]
 
-    xx, yy = (radial**2).sum(axis=1), (tangential**2).sum(axis=1)
-    split = np.hypot((xx - yy) / 2, (radial * tangential).sum(axis=1))
+    xx, yy = _dot(radial, radial), _dot(tangential, tangential)
+    split = np.hypot((xx - yy) / 2, _dot(radial, tangential))
     major = np.sqrt((xx + yy) / 2 + split)
     minor = np.sqrt(np.maximum((xx + yy) / 2 - split, 0))
     return np.asarray(MARGIN * ellipse(major, minor))
