@@ -163,6 +163,7 @@ def test_the_virtual_slab_with_a_gap_and_its_record(run, start):
 def test_the_file_knows_its_guide(run, name):
     words = "permittivity", saved(name, slab(FR4, 6), Record(line=WR90.line)), "--thickness-mm", 6
     assert np.median(column(run(*words).out, "eps_real")) == pytest.approx(4.3, abs=0.003)
+    assert run("permittivity", "--thickness-mm", 9, *words[1:]).out == run(*words).out
     outcome = run(*words, "--waveguide", "WR-75")
     assert "made in WR-90, and not in WR-75" in outcome.err and "median" not in outcome.err
     assert all("line_mismatch" in row["flags"] for row in rows(outcome.out))

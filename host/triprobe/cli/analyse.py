@@ -52,7 +52,7 @@ class _Lengths(argparse.Action):
                 if not lengths:
                     raise argparse.ArgumentError(self, str(error)) from None
                 break
-        setattr(options, self.dest, (getattr(options, self.dest) or []) + lengths)
+        setattr(options, self.dest, [*(getattr(options, self.dest) or []), lengths])
         options.files = (options.files or []) + [Path(word) for word in words[len(lengths) :]]
 
 
@@ -72,7 +72,11 @@ def _mixture(options: Options, found: Permittivity) -> tuple[Floats, Floats]:
 
 def _solve(options: Options, results: list[Result]) -> tuple[Permittivity, dict[str, Any]]:
     """Return ε, and all that was given to find it."""
-    thickness_mm, gap_mm = options.thickness_mm, options.gap_mm or [0.0]
+    # With one file, a flag that is repeated overrules itself, as any other does.
+    thickness_mm, gap_mm = (
+        [mm for lengths in (flags if len(results) > 1 else flags[-1:]) for mm in lengths]
+        for flags in (options.thickness_mm, options.gap_mm or [[0.0]])
+    )
     given = {name: getattr(options, name) for name in _AS_GIVEN}
     found = analysis.permittivity(results, options.line, thickness_mm, gap_mm=gap_mm, **given)
     given |= {
