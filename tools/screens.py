@@ -53,6 +53,12 @@ def _load(text: str) -> Callable[[Rig], None]:
     return _set(load=make_load(text))
 
 
+def _take(rig: Rig) -> None:
+    """Take a standard. The screen may stand still meanwhile, but key A has no label."""
+    rig.press("a")
+    rig.until(lambda: np.ptp(rig.screen()[-19:, :50], axis=(0, 1)).any())
+
+
 def measuring() -> Iterator[Shot]:
     """The screens that show readings."""
     bench = rigs.make_bench("antenna", noise=False)
@@ -83,8 +89,8 @@ def menus() -> Iterator[Shot]:
         ("choose", "press"),
         ("calibrate-slot", "y down press"),
         ("calibrate-dark", "press"),
-        ("calibrate-match", _load("match"), "a"),
-        ("calibrate-short", "a", steady, _load("short"), "a"),
+        ("calibrate-match", _load("match"), _take),
+        ("calibrate-short", _take, _load("short"), _take),
         ("calibrate-clipped", _set(level=lambda _: 3.0)),
         ("", _set(level=lambda _: 1.0)),
         ("re-zero", _load("antenna"), "y y y down press down down down press"),

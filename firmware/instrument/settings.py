@@ -106,7 +106,7 @@ class Settings:
             raise ValueError("there are no settings in the file")
         for name, value in values.items():
             if name in SCHEMA and not allowed(name, value):  # a later release's keys pass through
-                raise ValueError("%s is out of range" % name)
+                raise ValueError("%s cannot be %s" % (name, repr(value)[:20]))
         return values
 
     def touch(self) -> None:
