@@ -124,7 +124,7 @@ class Table:
         header = self.header
         return Detectors(
             dark or header["dark"], header["polarity"], header["law"], header["span"],
-            header["floor"],
+            header["floor"], header["noise"],
         )  # fmt: skip
 
     def record(self, index: int) -> "tuple[Any, ...]":

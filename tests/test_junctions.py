@@ -172,3 +172,21 @@ def test_the_report_says_where_a_junction_is_weak_and_plots_q(run, tmp_path):
     report = triprobe.calibrate(folder)[1]
     assert report.weak_frequencies[-3:].any() and not report.weak_frequencies[:5].any()
     assert np.median(np.abs(report.q)) == pytest.approx(1, abs=0.05)
+
+
+def test_a_small_drift_flags_the_rows_in_which_it_hides():
+    dark = bench_of("six-port").calibration.dark_v
+    result, _ = read("six-port", 0.8, lambda volts: dark + (volts - dark) * [1, 1, 1, 1.03])
+    assert share(result, "disagree") > 0.99
+
+
+def test_readings_that_stop_at_an_unknown_converters_limit_are_flagged():
+    result, error = read("three probes", 0.8, lambda volts: np.minimum(volts, [1.3, 9, 9]))
+    assert share(result, "clipped_1") > 0.1 and error[result.flag_bits == 0].max() < 0.02
+    assert not share(read("three probes", 0.8)[0], "clipped_1")
+
+
+def test_a_dead_one_of_three_probes_is_named(caplog):
+    dark = bench_of("three probes").calibration.dark_v
+    read("three probes", 0.3, lambda volts: np.where([0, 0, 1], dark, volts))
+    assert "--without v3" in caplog.text

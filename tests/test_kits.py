@@ -128,6 +128,7 @@ def test_a_definition_that_is_too_coarse_is_refused(tmp_path):
     [
         ("[match]\nreflexion = 0.02", "reflexion"),
         ("[match]\nreflection = 1.04", "reflection is 1.04"),
+        ("[standards.open]\ndelay_ps = 30e-12", "picoseconds"),
         ("ideal = 3", "ideal"),
         ("[standards.open]\ndelay_ps = 'long'", r"delay_ps.*standards\.open"),
         ("format_version = 2", "newer"),
@@ -137,3 +138,9 @@ def test_a_wrong_kit_file_names_its_key(tmp_path, text, words):
     (tmp_path / "kit.toml").write_text(text)
     with pytest.raises(FileError, match=words):
         read_kit(tmp_path / "kit.toml")
+
+
+def test_a_misnamed_standard_is_named_in_the_refusal(tmp_path):
+    folder_of(tmp_path, "line", kit=OSL + MORE["line"].replace(".line", ".lin"))
+    with pytest.raises(CalibrationError, match=r"too few.*line\.csv.*for want of lin\.csv"):
+        triprobe.calibrate(tmp_path)

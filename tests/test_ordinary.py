@@ -226,3 +226,11 @@ def test_verify_passes_a_true_calibration_and_fails_a_stale_one(run, tmp_path, b
 def test_verify_measures_on_the_instrument(run, rig):
     assert run("verify", "0.5@30", "--port", rig.port.url, "--points", 11).out.startswith("PASS")
     assert run("verify", "0.5@32", "--port", rig.port.url, "--points", 11).status == 1
+
+
+def test_a_first_plate_that_is_none_is_refused(tmp_path):
+    bench = benches.calibrated(PADDED, Faults(), 0, HZ, plate=False)
+    folder = touch_up_folder(tmp_path, bench, PADDED)
+    short = record(PADDED, HZ, -np.exp(-1j * WR90.line.beta(HZ)), bench.rng)
+    with pytest.raises(CalibrationError, match=r"plate\.csv"):
+        triprobe.touch_up(bench.calibration, write_folder(folder, WR90, {"plate": short}))

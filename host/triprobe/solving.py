@@ -26,6 +26,7 @@ from triprobe.reference.solver import IDEAL, ideal_calibration, method_for
 
 _NO_READING = BAD_CELL | ENDED_EARLY
 SAME_GAMMA = 2e-3  # as far as the board's single precision may be from numpy's
+_FEWEST_ROWS = 5
 _GIVE_ONE = "give --cal or --fixture"
 
 
@@ -157,6 +158,16 @@ class Solver:
             )
         return ""
 
+    def _name_the_dead(self, part: Recording, calibration: Calibration, result: Result) -> None:
+        lit = result.flag_bits & (flags.NO_SIGNAL | _NO_READING) == 0
+        dark = np.abs(part.volts - calibration.dark_v) < 0.003 * calibration.span_v
+        if calibration.method == IDEAL or lit.sum() < _FEWEST_ROWS:
+            return
+        for number in np.flatnonzero(dark[lit].all(axis=0)) + 1:
+            if number not in self._without:
+                hint = f"; if it is dead, give --without v{number}" * (dark.shape[1] == 3)
+                self._warn(f"v{number} reads nothing in any row: it is dead, or in a null{hint}")
+
     def _run(self, part: Recording) -> Result:
         record = part.record or Record()
         calibration = self._calibration(record)
@@ -165,6 +176,7 @@ class Solver:
         unfit = self._compare(calibration, record, same) if part.record else ""
         extension_mm = record.extension_mm if self._extension_mm is None else self._extension_mm
         result = _solve_rows(part, as_used(calibration, record), extension_mm, self._without)
+        self._name_the_dead(part, as_used(calibration, record), result)
         if method_for(calibration, self._without) == "level":
             self._warn(
                 "two probes cannot tell the source's level, so it is taken to be what it was on"

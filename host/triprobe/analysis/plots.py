@@ -132,14 +132,18 @@ def calibration_figure(report: Report) -> Figure:
 
 
 def permittivity_figure(found: Permittivity, title: str, fraction: Floats | None = None) -> Figure:
-    """Plot ε′, ε″, the loss tangent and perhaps a mixture's fraction."""
+    """Plot ε′, ε″, the loss tangent with their u95, and perhaps a mixture's fraction."""
     traces = {"ε′": found.eps_real, "ε″": found.eps_imag, "Loss tangent": found.loss_tangent}
     if fraction is not None:
         traces["Fraction by volume"] = fraction
     figure, panels = _panels(_GHZ, *traces)
-    flagged = np.array([bool(text) for text in found.flags])
+    ghz, flagged = found.frequency_hz / 1e9, ~found.sound
     for axes, values in zip(panels, traces.values(), strict=True):
-        _trace(axes, found.frequency_hz / 1e9, values, flagged)
+        _trace(axes, ghz, values, flagged)
+    for axes, values, u95 in zip(
+        panels, traces.values(), (found.eps_real_u95, found.eps_imag_u95), strict=False
+    ):
+        axes.fill_between(ghz, values - u95, values + u95, where=found.sound.tolist(), alpha=0.2)
     if flagged.any():
         panels[0].legend()
     figure.suptitle(title, parse_math=False)

@@ -15,9 +15,8 @@ from triprobe.calibration.rings import Sensitivity, budget_terms, on_rings
 from triprobe.calibration.smoothing import slow_axes
 
 # A tolerance is the most that a fault may be. As an rms, this share holds 95% of pairs of them.
-_OF_TOLERANCE = 0.54
-# The priors' widths are estimates too, and one calibration's error is common to all its readings.
-_MARGIN = 1.05
+_OF_TOLERANCE = 0.52
+_FEW_MARGIN = 1.05  # with too few frequencies to smooth, the weights are rough estimates too
 _CHUNK = 1_000_000  # entries of the covariances that are held at once
 _MIDWAY = (0.25, 0.125, 0.0625, 3 / 128)  # of the differences of orders 1 to 4
 
@@ -67,7 +66,11 @@ def _chunk(fit: Fit, posterior: Posterior, rows: Integers) -> tuple[Floats, dict
     parts["fit"] -= on_rings((estimator**2).sum(axis=-1)) * kept_apart[..., None]
     total = np.sum(list(parts.values()), axis=0)
     parts["fit"] = np.maximum(parts["fit"], 0)
-    scale = _MARGIN**2 * total / (np.sum(list(parts.values()), axis=0) + 1e-30)
+    scale = (
+        (1 if fit.smoothness else _FEW_MARGIN**2)
+        * total
+        / (np.sum(list(parts.values()), axis=0) + 1e-30)
+    )
     budget = {cause: budget_terms(part * scale) for cause, part in parts.items()}
     return np.sqrt(np.column_stack([steady, growing])), budget
 

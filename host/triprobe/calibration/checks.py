@@ -13,6 +13,11 @@ from triprobe.fixture import Line, listed
 from triprobe.readings import ANY_CLIPPED, flag_text
 from triprobe.reference import flagging
 
+WRONG_KIT = (
+    "the standards do not read as they are defined: check that no two files are swapped, and that"
+    " each delay and loss is one way"
+)
+
 _LEAST_SIGNAL = 6  # times the noise
 _WORST_SPACING = 1.6  # the factor by which a spacing may differ from the drawn one
 _RIM = 0.8
@@ -86,6 +91,12 @@ def _check_signals(problem: Problem) -> None:
         raise CalibrationError(
             f"detectors v{(deaf & ~silent).argmax() + 1} and v{fixture.detectors} are swapped;"
             " the reference comes last"
+        )
+    if fixture.probes == fixture.detectors > 2 and deaf[-1] and not silent[-1] and deaf.sum() == 1:
+        raise CalibrationError(
+            f"detector {fixture.probes} is dead, or is a reference: v{fixture.probes} has a"
+            " signal that does not follow the short; if it is a reference, give the fixture one"
+            " spacing less and reference = true"
         )
     for index in np.flatnonzero(silent | (deaf & probe)):
         how = "does not follow the short" if probe[index] else "reads the same as in the dark"
@@ -165,5 +176,10 @@ def check_readings(problem: Problem) -> None:
     """Raise CalibrationError, with the cause, if the detectors or the match are plainly wrong."""
     _check_signals(problem)
     check_limits(problem.standards)
-    _check_match(problem)
-    _check_order(problem)
+    try:
+        _check_match(problem)
+        _check_order(problem)
+    except CalibrationError as error:
+        if problem.of(Kind.SLIDING_SHORT).any() or "no signal" in str(error):
+            raise
+        raise CalibrationError(f"{WRONG_KIT}. If they are right, then {error}") from None

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from triprobe.arrays import Complexes, Floats, Mask
+from triprobe.calibration.checks import WRONG_KIT
 from triprobe.calibration.findings import Findings, findings_of
 from triprobe.calibration.fit import Fit
 from triprobe.calibration.forward import Response
@@ -215,14 +216,15 @@ def diagnose(fit: Fit) -> None:
     if _strain(fit) > _SUSPECT_EXCESS:
         _check_one_standard(fit, found)
     hopeless = fit.excess > _SUSPECT_EXCESS and misfit > _HOPELESS
+    if hopeless and not fit.faults.shorts.any():
+        raise CalibrationError(f"{WRONG_KIT}; they miss the fixture's model by {misfit:.0%}")
     if abs(found.slowness) > _WRONG_SPEED or hopeless:
         how = f"they miss the model by {misfit:.0%}"
         if not hopeless:
             how = f"their guide wavelength differs from the line's by {abs(found.slowness):.0%}"
-        check = "the positions and their unit, the kit's slider line"
         raise CalibrationError(
             f"the standards contradict the fixture ({standards.slider_line.description}): {how};"
-            f" check the line, the frequencies, {check if fit.faults.shorts.any() else 'kit.toml'},"
+            " check the line, the frequencies, the positions and their unit, the kit's slider line,"
             " and the loads attached"
         )
     _check_findings(problem, fit, found)

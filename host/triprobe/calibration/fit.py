@@ -188,6 +188,9 @@ class Fit:
             return
         smoothness = Smoothness(hz, slow_axes(self.problem.fixture, hz, self.unknowns))
         self.smoothness = smoothness
+        # Smoothness rules out a rival that neither neighbour shares.
+        size = np.pad(np.linalg.norm(self.rivals, axis=(1, 2)), 1) + 1e-12
+        self.rivals *= np.minimum(np.maximum(size[:-2], size[2:]) / size[1:-1], 1)[:, None, None]
         for rounds in (12, 6, 6, 3, 0, 0):
             equations = self.linearize()
             for left in range(rounds, -1, -1):

@@ -204,6 +204,12 @@ def read_standards(
         for name, path in paths.items()
         if name not in used and name not in {one.name.lower() for one in reader.definitions.read}
     ]
+    recorded = {*kinds, "match", "load"}
+    unused += [
+        f"the kit's {name}, for want of {name}.csv"
+        for name in stated.definitions
+        if whole and name not in recorded
+    ]
     standards = Standards(
         fixture=fixture,
         kit=stated,

@@ -60,7 +60,11 @@ def calibrate_standards(standards: Standards, method: str = "full") -> tuple[Cal
     if method not in METHODS:
         raise CalibrationError(f"there is no method {method!r}; use {' or '.join(METHODS)}")
     check_flags(standards)
-    problem = covered(with_likely_line(standards))
+    try:
+        problem = covered(with_likely_line(standards))
+    except CalibrationError as error:
+        unused = f" (not used: {'; '.join(standards.unused)})" * bool(standards.unused)
+        raise CalibrationError(f"{error}{unused}") from None
     check_readings(problem)
     try:
         with np.errstate(all="ignore"):

@@ -9,6 +9,8 @@ from triprobe.calibration.posterior import Posterior
 from triprobe.calibration.standards import Kind, Standards
 
 _BEYOND = 1.3  # times a tolerance: what is found has an error of its own
+_UNCHECKED = 4  # so many standards fit almost any definitions
+_FEW_FREQUENCIES = 11
 
 
 def _found(fit: Fit, found: Findings) -> dict[str, str]:
@@ -32,7 +34,9 @@ def _found(fit: Fit, found: Findings) -> dict[str, str]:
         texts["Sliding short"] = ", ".join(parts) or "taken as perfect"
     for row, departure in zip(faults.first_rows, found.departure, strict=True):
         standard = standards.standard(row)
-        if standard.kind is Kind.DEFINED:
+        if standard.kind is Kind.DEFINED and len(faults.first_rows) <= _UNCHECKED:
+            texts[standard.name] = f"taken as {standard.definition} defines it"
+        elif standard.kind is Kind.DEFINED:
             texts[standard.name] = (
                 f"found within {departure:.2g} of what {standard.definition} says"
             )
@@ -72,6 +76,15 @@ def remarks_on(
         advice.append(
             "The short slides in an air line, and was taken so. State it in kit.toml:"
             " velocity_factor = 1 under [sliding_short]."
+        )
+    if len(fit.faults.first_rows) <= _UNCHECKED:
+        advice.append(
+            "Four standards cannot check their own definitions, and u95 holds only if those are"
+            " right. Test it with `triprobe verify`."
+        )
+    if fit.faults.shorts.any() and len(fit.problem.frequency_hz) < _FEW_FREQUENCIES:
+        advice.append(
+            f"A sweep of {_FEW_FREQUENCIES} frequencies or more tells the standards' faults better."
         )
     if not fit.faults.shorts.any():
         name, share = most_helpful(fit, posterior)

@@ -91,6 +91,11 @@ class Report:
         fixture, paper = self.calibration.fixture, self.calibration.method == "paper"
         padded, method = self.loss_db > _PAD_DB, method_for(self.calibration)
         on_a_line = fixture.probes == fixture.detectors
+        grid, between = self.calibration.frequency_hz, 0.0
+        if len(grid) > 1 and method != "neighbours":
+            between = np.median(
+                outlook.expected_u95(self.calibration, (grid[1:] + grid[:-1]) / 2, 0)
+            )
         advice = (
             (on_a_line and not padded, "Add a 1.5 to 2 dB pad before the test port, and calibrate"
              " again with the full method: readings near |Γ| = 1 become several times more"
@@ -104,6 +109,8 @@ class Report:
              " level."),
             (self.excess > 2, "The residuals exceed the noise, and u95 is widened to match. Check"
              " the standards, kit.toml and the ADC's linearity."),
+            (between > 1.5 * np.median(self.u95[:, 0]), f"Between the calibrated frequencies u95"
+             f" is about {between:.2g} at |Γ| = 0. Calibrate at more of them."),
             (self.level_db > 0.3, "The source's level wandered. Let it warm up."),
             (not self.usable.all(), "Outside the usable band the detectors read too alike, or the"
              " signal is too weak." + " `triprobe spacing` gives a better spacing." * on_a_line),

@@ -30,6 +30,7 @@ _LEVEL, _GAIN, _SLOPE, _LAW = 1.0, 0.05, 0.0005, 0.003
 _TURN = 2e-4  # in radians, as the line expands
 _WORST_MISFIT = 4.0
 _WORST_GAIN = 0.25  # one detector's change against the others'
+_WORST_SLIDER = 4.0  # times its rms, which is about twice the tolerance
 _BUDGET_FREQUENCIES = 15
 
 
@@ -87,6 +88,11 @@ class _Change:
     def gains(self, x: Floats) -> Floats:
         """Return the log of each detector's change of gain."""
         return np.asarray(_LEVEL * x[0] + _GAIN * x[1:-6].reshape(3, -1)[0])
+
+    def slider(self, x: Floats) -> tuple[float, float]:
+        """Return by what share and how many degrees the plate corrects Γ, in the band's middle."""
+        scale, turn = -self._slider[len(self._slider) // 2] * x[-6:-4]
+        return float(scale), float(np.degrees(turn))
 
     def applied(self, x: Floats) -> Calibration:
         """Return the calibration after a change."""
@@ -190,6 +196,13 @@ def touch_up_standards(old: Calibration, standards: Standards) -> tuple[Calibrat
         x_scale="jac", max_nfev=30,
     )  # fmt: skip
     misfit = _misfit(standards, change.residuals(found.x), change.gains(found.x))
+    scale, turn = change.slider(found.x)
+    if change.anchors and np.abs(found.x[-6:-4]).max() > _WORST_SLIDER:
+        raise standards.wrong(
+            int(standards.of(Kind.PLATE).argmax()),
+            f"plate.csv would change Γ by {scale:+.1%} and {turn:+.1f}°, far more than the sliding"
+            " short's tolerances allow; put the plate flat on the port, and record it again",
+        )
     new = replace(change.applied(found.x))  # and now rounded
 
     some = grid[np.unique(np.linspace(0, len(grid) - 1, _BUDGET_FREQUENCIES).round().astype(int))]
@@ -200,7 +213,9 @@ def touch_up_standards(old: Calibration, standards: Standards) -> tuple[Calibrat
     # An earlier touch-up's error is replaced, unless it stood for the slider's.
     kept = budget.get("touch_up", 0) * ("plate.csv" not in old.standards)
     notes = [f"not used: {text}" for text in standards.unused]
-    notes += ["the plate now tells the slider's zero and magnitude"] * change.anchors
+    notes += [
+        f"the plate corrects Γ by {scale:+.1%} and {turn:+.1f}°, for the slider's faults"
+    ] * change.anchors
     notes += ["with no plate, the diodes' laws stay as they were"] * (
         not standards.of(Kind.PLATE).any()
     )

@@ -24,11 +24,19 @@ from triprobe.files.fixtures import fixture_text
 from triprobe.files.readings import read_recording, recording_text
 from triprobe.files.text import write_file
 from triprobe.readings import Recording, flag_text
+from triprobe.units import frequency_text
 
 _PLAN, _KIT = "plan.json", "kit.toml"
 _DARK_READINGS = 32
 _FIXED_READINGS = 4
 _MOST_TRIES = 4  # at the plate, which can be done without
+
+
+def _in_words(key: str, value: Any) -> str:
+    match key, value:
+        case "span", [int(low_hz), int(high_hz), points]:
+            return f"{points} points from {frequency_text(low_hz)} to {frequency_text(high_hz)}"
+    return str(value)
 
 
 class Guide:
@@ -91,7 +99,8 @@ class Guide:
                 ):
                     raise CalibrationError(
                         f"the standards in {folder} were taken with another {key},"
-                        f" {old.get(key)}; set that again to resume, or name a new --dir"
+                        f" {_in_words(key, old.get(key))}; set that again to resume, or"
+                        " name a new --dir"
                     )
             self.note = f"resuming, with {taken} standards that were begun {began:%Y-%m-%d %H:%M}"
         return 0 < taken < len(old["files"])

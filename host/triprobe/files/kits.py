@@ -61,6 +61,10 @@ def _definition(name: str, table: Any, folder: Path) -> Definition:
         for key, limits in _DEFINITION_LIMITS.items()
         if key in entries
     }
+    for key in ("delay_ps", "capacitance_ff", "inductance_ph"):
+        if 0 < abs(numbers.get(key, 0)) < 1e-6:
+            unit = {"ps": "picoseconds", "ff": "femtofarads", "ph": "picohenries"}[key[-2:]]
+            raise TriprobeError(f"{key} is {numbers[key]:g}, which is next to nothing; give {unit}")
     touchstone = folder / str(entries["touchstone"]) if "touchstone" in entries else None
     named = [word for word in re.findall("[a-z]+", name) if word in (*ENDS, "load")]
     end = str(entries.get("end", named[-1] if named else "")).lower()

@@ -4,7 +4,7 @@ import numpy as np
 
 from shared_math import flags
 from triprobe.arrays import Complexes, Floats, Mask
-from triprobe.calibration.model import AdcSettings
+from triprobe.calibration.model import AdcSettings, Calibration
 
 # Where the reference circuit stops, as each converter reads it: from the level that is flagged to
 # the highest that it can give. Last come the converters' own limits, behind another amplifier.
@@ -15,6 +15,8 @@ _ONCHIP_LOW_V = 0.016  # it reads 0.012 at 0 V and below
 
 # Readings that are stopped agree within the first; the second is a distance to compare with.
 _FLAT_V, _BESIDE_V = 0.001, 0.03
+_FEWEST_FLAT = 5
+_FOLLOWS = 0.5  # the |h| of a detector whose reading must change with the load
 
 
 def _piled_up(volts: Floats, low_v: float) -> bool:
@@ -30,6 +32,25 @@ def _piled_up(volts: Floats, low_v: float) -> bool:
         if crowded and top_v >= low_v and np.ptp(volts[flat], axis=0).max() > _BESIDE_V:
             return True
     return False
+
+
+def plateaus(volts: Floats, calibration: Calibration) -> Mask:
+    """Return where a detector stops at its largest value, which may be any converter's limit."""
+    found, count = np.zeros(volts.shape, bool), volts.shape[1]
+    follows = np.median(calibration.constants[:, count : 2 * count], axis=0) > _FOLLOWS
+    for index in np.flatnonzero(follows):  # a reference is steady by rights
+        signed = calibration.polarity[index] * volts[:, index]
+        below_top = np.fmax.reduce(signed, initial=-np.inf) - signed
+        width_v = 5 * calibration.noise_v[index]
+        flat = below_top <= width_v
+        if flat.sum() >= max(_FEWEST_FLAT, 0.75 * (below_top <= 50 * width_v).sum()):
+            others = np.nan_to_num(np.delete(volts[flat], index, axis=1))
+            spread_v = np.ptp(np.quantile(others, [0.2, 0.8], axis=0), axis=0).max()
+            lit = (
+                signed[flat] - calibration.polarity[index] * calibration.dark_v[index]
+            ) > 50 * width_v
+            found[flat, index] = lit & (spread_v > 50 * width_v)
+    return found
 
 
 def clipped(volts: Floats, adc: AdcSettings | None = None, reach_v: float | None = None) -> Mask:

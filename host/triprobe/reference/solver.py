@@ -95,6 +95,8 @@ def _clipped(calibration: Calibration, recording: Recording) -> Mask:
     if calibration.method != IDEAL:
         reach_v = float(np.max(calibration.dark_v + calibration.span_v))
     stopped = flagging.clipped(recording.volts, calibration.adc, reach_v)
+    if not calibration.adc.name and calibration.method != IDEAL:
+        stopped |= flagging.plateaus(recording.volts, calibration)
     # A reading that the board took with another converter has that one's limits, and its flags.
     bits = recording.flag_bits[:, None]
     told = bits & readings.CLIPPED_BITS[: stopped.shape[1]] != 0
@@ -161,14 +163,15 @@ def solve(
         power, slope = detector_law(calibration.law, v)
         unit = 1.0 if calibration.fixture.is_three_probes else unit_of(h)
         errors = (np.broadcast_to(e[:, None] * unit, h.shape) for e in (steady, growing[row]))
-        seen = Seen(power / gain, h, calibration.noise_v * slope / gain, *errors)
+        noise = calibration.noise_v / gain
+        seen = Seen(power / gain, h, noise * slope, *errors)
 
         clipped = _clipped(calibration, recording)
         noted = recording.flag_bits & _KEPT_FLAGS & ~flags.CLIPPED
         silent = (power <= calibration.floor_v).all(axis=1)
         unread = np.isnan(v @ np.ones(v.shape[1]))
         if calibration.fixture.is_three_probes and not without:
-            answer = three_probes.solve(seen, distinct_h, row, with_u95=not ideal)
+            answer = three_probes.solve(seen, distinct_h, row, noise, with_u95=not ideal)
             used: Mask = np.ones(v.shape, bool)
         else:
             sound = ~silent & ~unread & (noted & flags.INVALID == 0)

@@ -1,6 +1,7 @@
 """Leaving out the detectors that are at fault, while enough remain."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from triprobe.arrays import Integers, Mask
 from triprobe.readings import DISAGREE, left_out_bits
@@ -12,6 +13,7 @@ FEWEST = 3
 _DARK = 0.01  # of the largest reading
 _MOST_FAULTS = 3
 _FEWEST_ROWS = 3
+_NEIGHBOURS = 21
 
 
 def _dark(seen: Seen) -> Mask:
@@ -69,5 +71,8 @@ def solve(seen: Seen, clipped: Mask) -> tuple[Answer, Mask]:
     if len(rows):
         used[rows] &= ~dead[rows]
         redo(rows)
-    answer.bits |= left_out_bits(~used)
+    # A detector that has drifted does not show in every reading, but is in every one's answer.
+    suspect = uniform_filter1d((answer.bits & DISAGREE != 0) * 1.0, _NEIGHBOURS) > 0.5
+    answer.u95[suspect] = np.nan
+    answer.bits |= left_out_bits(~used) | DISAGREE * suspect
     return answer, used

@@ -6,7 +6,7 @@
 import numpy as np
 
 from shared_math import flags
-from triprobe.arrays import Complexes, Integers
+from triprobe.arrays import Complexes, Floats, Integers
 from triprobe.reference import flagging, uncertainty
 from triprobe.reference.equations import reflection_at_probe, standing_wave
 from triprobe.reference.seen import Answer, Seen
@@ -19,11 +19,12 @@ def _circle(h: Complexes) -> tuple[Complexes, Complexes]:
     return centre, h - centre[:, None]
 
 
-def solve(seen: Seen, h: Complexes, row: Integers, with_u95: bool = True) -> Answer:
+def solve(seen: Seen, h: Complexes, row: Integers, noise: Floats, with_u95: bool = True) -> Answer:
     """With centre m and n = h_1 − m, |1 + h_i Γ| = |1 + mΓ|·|1 + w exp(jθ_i)|.
 
     Here w = nΓ/(1 + mΓ). The first factor is common, so w obeys the paper's equations. `h` is by
-    distinct frequency, and `row` gives each reading's.
+    distinct frequency, and `row` gives each reading's. `noise` is the flags', which like the
+    firmware's leaves the law's slope out.
     """
     m, spokes = _circle(h)
     n = spokes[:, 0]
@@ -48,8 +49,6 @@ def solve(seen: Seen, h: Complexes, row: Integers, with_u95: bool = True) -> Ans
     impossible = defined & (np.abs(swing) > flags.PASSIVE_MARGIN * mean)
     bits = flags.SINGULAR_SPACING * ~(chords >= flags.SINGULAR_CHORD)
     bits |= flags.NO_SIGNAL * ~(defined | blind)
-    bits |= flags.NEAR_UNITY * (
-        defined & flagging.near_unity(mean, swing, d_mean, d_swing, seen.noise)
-    )
+    bits |= flags.NEAR_UNITY * (defined & flagging.near_unity(mean, swing, d_mean, d_swing, noise))
     bits |= flags.NOT_PASSIVE * impossible
     return Answer(gamma, np.where(impossible, np.nan, u95), bits)
