@@ -73,6 +73,7 @@ def solving() -> Iterator[Row]:
                 os.posix_spawn(sys.executable, [sys.executable, *words], os.environ), 0
             )
             assert not status
+            os.remove(output)
             megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
             yield (
                 f"Solve {repeats * 10_000:,} rows",

@@ -10,8 +10,6 @@ like ones as their mean and contrasts, since those vary on different scales.
 """
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.ndimage import gaussian_filter1d
 
 from triprobe.arrays import Floats
 from triprobe.calibration.forward import Unknowns
@@ -41,7 +39,8 @@ def slow_axes(fixture: Fixture, frequency_hz: Floats, at: Unknowns) -> Floats:
         turn[:, fixture.probes : count + 1] = turn[:, :1]
     turn *= np.exp(-2j * beta[:, None] * delay_mm(beta, waves / turn))
     turn *= np.exp(1j * np.angle((waves / turn).sum(axis=0)))
-    mix = block_diag(_contrasts(fixture.probes), np.eye(waves.shape[1] - fixture.probes))
+    mix = np.eye(waves.shape[1])
+    mix[: fixture.probes, : fixture.probes] = _contrasts(fixture.probes)
     cos, sin = mix * turn.real[:, None], mix * turn.imag[:, None]
     axes = np.zeros((len(beta), *at.local.shape[1:] * 2))
     axes[:, :count, :count] = _contrasts(count)
@@ -89,6 +88,8 @@ class Smoothness:
 
     def adapt(self, local: Floats, covariance: Floats, own: Floats) -> None:
         """Improve `precision`, given the solution that it led to and that solution's covariance."""
+        from scipy.ndimage import gaussian_filter1d  # slow to import, and most commands never fit
+
         data_precision = ((self.axes @ own) * self.axes).sum(axis=2)
         scale = np.median(data_precision, axis=0) / (self._stencil**2).sum(axis=1)[:, None]
         if not self.precision.any():

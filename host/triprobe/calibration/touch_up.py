@@ -9,7 +9,6 @@ from datetime import UTC, datetime
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.optimize import least_squares
 
 from triprobe.arrays import Floats
 from triprobe.calibration.checks import check_flags, check_limits
@@ -188,6 +187,8 @@ def _misfit(standards: Standards, residuals: Floats, gains: Floats) -> float:
 
 def touch_up_standards(old: Calibration, standards: Standards) -> tuple[Calibration, TouchUp]:
     """Return the renewed calibration, and what changed."""
+    from scipy.optimize import least_squares
+
     standards = _usable_rows(old, standards)
     _check(old, standards)
     change, grid = _Change(old, standards), old.frequency_hz

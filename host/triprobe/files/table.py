@@ -180,7 +180,7 @@ class _Reader:
         numbers: Sequence[int] = range(first, first + len(rows))
         faults: dict[int, str] = {}
         columns: dict[str, Column] = {}
-        if self.rows and regular and not any('"' in line or "#" in line for line in lines):
+        if self.rows and regular and not any(mark in "".join(lines) for mark in '"#'):
             cells = list(zip(*rows, strict=True))
             columns = self._columns(header, numbers, cells)
         if not columns or any(column.faults for column in columns.values()):

@@ -1,7 +1,6 @@
 """Leaving out the detectors that are at fault, while enough remain."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from triprobe.arrays import Integers, Mask
 from triprobe.readings import DISAGREE, left_out_bits
@@ -13,7 +12,7 @@ FEWEST = 3
 _DARK = 0.01  # of the largest reading
 _MOST_FAULTS = 3
 _FEWEST_ROWS = 3
-_NEIGHBOURS = 21
+_NEIGHBOURS = 10  # on each side
 
 
 def _dark(seen: Seen) -> Mask:
@@ -45,6 +44,13 @@ def _culprits(seen: Seen) -> Mask:
     return np.asarray(named & (dark | (agree.sum(axis=1, keepdims=True) == 1)))
 
 
+def _mostly(rows: Mask) -> Mask:
+    """Return where most of the rows nearby are among these."""
+    so_far, at = np.append(0, np.cumsum(rows)), np.arange(len(rows))
+    first, last = np.maximum(at - _NEIGHBOURS, 0), np.minimum(at + _NEIGHBOURS + 1, len(rows))
+    return np.asarray(2 * (so_far[last] - so_far[first]) > last - first)
+
+
 def solve(seen: Seen, clipped: Mask) -> tuple[Answer, Mask]:
     """Return the answers, and which detectors went into each."""
     enough = (seen.used & ~clipped).sum(axis=1, keepdims=True) >= FEWEST
@@ -72,7 +78,7 @@ def solve(seen: Seen, clipped: Mask) -> tuple[Answer, Mask]:
         used[rows] &= ~dead[rows]
         redo(rows)
     # A detector that has drifted does not show in every reading, but is in every one's answer.
-    suspect = uniform_filter1d((answer.bits & DISAGREE != 0) * 1.0, _NEIGHBOURS) > 0.5
+    suspect = _mostly(answer.bits & DISAGREE != 0)
     answer.u95[suspect] = np.nan
     answer.bits |= left_out_bits(~used) | DISAGREE * suspect
     return answer, used
