@@ -12,11 +12,11 @@ from instrument import storage
 from instrument.acquisition import Acquisition
 from instrument.core import Instrument
 from instrument.faults import Faults
-from instrument.logger import Logger
+from instrument.logger import WRITERS, Logger
 from instrument.meter import Meter
 from instrument.settings import Settings
 from instrument.sweep import Sweep
-from modules import rehearse, tidy
+from modules import rehearse, tidy, unload
 from ui.panel import MATERIALS, OVERLAYS, Panel
 
 TYPE_CHECKING = False
@@ -55,6 +55,7 @@ class App:
         self.step()
         tidy(True)
         rehearse(*(OVERLAYS + MATERIALS + board.ADC_DRIVERS))
+        unload(*WRITERS)  # which the wizard brought along
 
         from remote.context import Context
         from remote.session import Session

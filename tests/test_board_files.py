@@ -10,7 +10,7 @@ import pytest
 import skrf
 
 import triprobe
-from tests.support import COAX, LOAD, files_on, gamma_of, rows
+from tests.support import COAX, LOAD, edited, files_on, gamma_of, raw_port, rows
 from tools import rigs
 from triprobe import InstrumentError
 from triprobe.flashing.boards import BLOCK, make_filesystem
@@ -154,3 +154,19 @@ def test_the_longest_sweep_can_be_calibrated_on_an_empty_board(start, attach):
     rig.until(lambda: "STD0001/dark.csv" in names(rig))
     dark = np.genfromtxt(files_on(rig)[FILES + "STD0001/dark.csv"].splitlines(), delimiter=",")
     assert dark[1:, :3] == pytest.approx(0.02, abs=0.005)
+
+
+def test_what_is_loaded_late_leaves_the_heap_again(start):
+    probe = 'lambda c: " ".join(__import__("sys").modules)'
+    rig = start(sources=edited("remote/system_commands.py", 'lambda c: "1999.0"', probe))
+    late = {"remote.trace_commands", "remote.clock_commands", "instrument.calendar"}
+    with raw_port(rig) as port:
+
+        def loaded(line):
+            port.write(line + b";:SYST:VERS?\n")
+            names = set(port.readline().decode().split())
+            return names & (late | {"instrument.provenance", "instrument.names"})
+
+        assert not loaded(b"*CLS") and loaded(b"FORM ASC") == late
+        rig.wait(4)
+        assert not loaded(b"SYST:KEY B;KEY B")

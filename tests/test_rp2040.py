@@ -118,6 +118,37 @@ def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach
     assert device.screenshot().any() and device.query("SYST:FAUL?") == '""""""'
 
 
+def test_a_vnas_forms_and_saved_files_in_single_precision_and_the_real_heap(start):
+    rig = start(engine="rp2040", points=3, view="sweep", start_hz=9_000_000_001)
+    with raw_port(rig) as port:
+
+        def ask(line):
+            port.write(line.encode() + b";:SYST:ECHO? end;FAUL?;ERR?\n")
+            reply = b""
+            while b'"end";' not in reply:
+                reply += port.readline()
+            assert reply.endswith(b'"end";"""""";0,"No error"\n'), reply
+            return reply
+
+        port._sock.settimeout(900)
+        ask("SYST:DATE 2048,2,29;TIME 12,0,0;:INIT;*WAI;:FORM REAL,64")
+        assert np.frombuffer(ask("SENS1:X?")[4:28], ">f8")[0] == 9_000_000_001
+        assert np.frombuffer(ask("TRAC?")[4:52], ">c16") == pytest.approx(LOAD, abs=3e-3)
+        assert ask("CAL:ZERO?").startswith(b"9.91E+37,")
+        ask("SYST:KEY B")
+        while b"SWP0001" not in ask("MMEM:CAT?"):
+            pass
+        ask("DISP:VIEW MET")
+        ask("SYST:KEY B")
+        rig.wait(0.2)
+        ask("SYST:KEY B")
+    for name in ("SWP0001.s1p", "LOG0001.csv"):
+        Path(name).write_bytes(files_on(rig)["/data/files/" + name])
+        saved = triprobe.read_result(name)
+        assert saved.record.simulated and saved.record.date.startswith("2048-02-29T12:00")
+        assert saved.gamma == pytest.approx(LOAD, abs=3e-3) and (saved.volts > 0.02).all()
+
+
 def test_the_fast_solver_is_exact_and_the_table_of_names_has_room():
     bench = rigs.make_bench()
     script = (Path(__file__).parent / "on_device" / "fast_solver.py").read_text()
@@ -125,7 +156,9 @@ def test_the_fast_solver_is_exact_and_the_table_of_names_has_room():
     same, unflagged = map(int, output.splitlines()[-1].split())
     assert same == 150 and 30 < unflagged < 120
     # The table doubles at 1260 and 2540 names, for which a heap in use has no room.
-    assert 1260 < int(re.search(r"n_qstr=(\d+)", output)[1]) < 2400
+    at_start, at_most = map(int, re.findall(r"n_qstr=(\d+)", output))
+    print(f"{at_start} names at the start, and {at_most} at most")
+    assert 1260 < at_start < at_most < 2400
 
 
 def test_the_drawing_loops_in_assembler_equal_those_in_viper():

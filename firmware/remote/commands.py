@@ -12,7 +12,7 @@ from remote import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
     from remote.session import Command
 
@@ -20,17 +20,27 @@ if TYPE_CHECKING:
 _LOADED_LATE = ("remote.clock_commands", "remote.trace_commands")
 
 
-def candidates(start: str = "") -> "Iterator[Command]":
-    """Yield the commands whose patterns hold `start`."""
+def resident(start: str) -> "Iterator[Command]":
+    """Yield the commands that are always in memory, and whose patterns hold `start`."""
     for group in (measure_commands, system_commands, storage_commands, setting_commands):
         for command in group.COMMANDS:
             if start in command[0]:
                 yield command
     yield from setting_commands.generated(start)
+
+
+def late(start: str) -> "Iterator[Command]":
+    """Yield the others, loading each group as it is reached."""
     for name in _LOADED_LATE:
         for command in load(name).COMMANDS:
             if start in command[0]:
                 yield command
+
+
+def candidates() -> "Iterator[Command]":
+    """Yield every command."""
+    yield from resident("")
+    yield from late("")
 
 
 def drop_late_ones() -> None:
@@ -38,12 +48,12 @@ def drop_late_ones() -> None:
     unload("instrument.calendar", *_LOADED_LATE)
 
 
-def find(header: str) -> "Command | None":
+def find(header: str, among: "Callable[[str], Iterator[Command]]") -> "Command | None":
     """Return the command that an upper-case header names. Its words may have the suffix 1."""
     is_query = header[-1] == "?"
     given = (header[:-1] if is_query else header).split(":")
     words = given if header[0] == "*" else [word.rstrip("0123456789") for word in given]
-    for command in candidates(words[-1][:3]):  # every short form shows its first letters
+    for command in among(words[-1][:3]):  # every short form shows its first letters
         pattern = command[0]
         if (pattern[-1] == "?") == is_query and syntax.header_matches(words, pattern.rstrip("?")):
             for index, word in enumerate(words):

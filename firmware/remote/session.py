@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _ABANDONED_MS = const(500)  # a reply that nobody takes for this long gives way to a new command
 _RECENT_MS = const(1000)
+_LATE_MS = const(3000)  # for which commands that were loaded late stay after their last use
 _MOST_CACHED = const(12)
 _STORAGE_ERRORS = {storage.NO_FILE: errors.NO_SUCH_FILE, storage.NO_SPACE: errors.MEDIA_FULL}
 
@@ -40,14 +41,13 @@ class Session:
         self._replying = False  # a reply has begun and its line is not yet ended
         self._blocked_ms: int | None = None
         self._active_ms: int | None = None
+        self._late_ms: int | None = None
 
     @property
     def active(self) -> bool:
         """Whether a host is at work, so that the screen should take less of the time."""
         if self._active_ms is not None and ticks_diff(ticks_ms(), self._active_ms) > _RECENT_MS:
             self._active_ms = None
-            self._cache = {}
-            commands.drop_late_ones()
         return self._active_ms is not None or self._context.stream.running
 
     def step(self) -> bool:
@@ -55,6 +55,9 @@ class Session:
         if self._output and not self._send():
             return False
         if self._job is None:
+            if self._late_ms is not None and ticks_diff(ticks_ms(), self._late_ms) > _LATE_MS:
+                self._late_ms = None
+                commands.drop_late_ones()
             received = self._usb.read_line()
             if received is None:
                 return False
@@ -113,11 +116,14 @@ class Session:
     def _find(self, header: str) -> "Command | None":
         command = self._cache.get(header)
         if command is None:
-            command = commands.find(header)
+            command = commands.find(header, commands.resident)
             if command:
                 if len(self._cache) >= _MOST_CACHED:
                     self._cache = {}
                 self._cache[header] = command
+            else:
+                self._late_ms = ticks_ms()
+                command = commands.find(header, commands.late)
         return command
 
     def _run_line(self, line: str) -> "Generator[None, None, None]":

@@ -10,6 +10,7 @@ from shared_math.solver import Solver
 main.board.prepare()
 main.storage.prepare()
 solver = main.App(main.Faults()).instrument.solver
+micropython.qstr_info()
 list(__import__("remote.commands").commands.candidates())  # with those that are loaded late
 __import__("instrument.records")
 micropython.qstr_info()
