@@ -133,7 +133,7 @@ def served(*words):
         command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
         try:
-            url = re.search(r"socket://127\.0\.0\.1:\d+", process.stderr.readline())[0]
+            url = re.search(r"socket://\S+", process.stderr.readline())[0]
             with triprobe.connect(url) as instrument:
                 yield process, instrument
         finally:

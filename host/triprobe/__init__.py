@@ -1,6 +1,7 @@
 """triprobe: a three-probe vector reflectometer. The names here are the whole public interface."""
 
 from shared_math import VERSION as __version__
+from triprobe import startup as _startup  # noqa: F401 (before the slow imports)
 from triprobe.analysis.displacement import Displacement, displacement
 from triprobe.analysis.mixing import mixture_fraction
 from triprobe.analysis.permittivity import Permittivity, permittivity

@@ -68,7 +68,7 @@ def sim(options: Options) -> None:
         pad_db=options.pad_db, state=options.state, listen=options.listen, ideal=options.ideal,
     ) as virtual:  # fmt: skip
         fitted = f"an ADS131M04, and an ADF4351 times {virtual.multiplier}"
-        say(f"listening on {virtual.url}: {virtual.fixture}; fitted with {fitted}")
+        say(f"listening on {virtual.url} as {virtual.fixture}; fitted with {fitted}")
         for note in virtual._notes:
             say(note)
         if hasattr(signal, "SIGTTIN"):  # in the background, reading the terminal would stop it

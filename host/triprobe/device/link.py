@@ -6,6 +6,7 @@ import secrets
 import time
 from collections.abc import Callable
 from typing import TypeVar
+from urllib.parse import urlsplit
 
 from triprobe.device.ports import open_port
 from triprobe.errors import InstrumentError, LinkError, TriprobeError
@@ -33,6 +34,21 @@ def unquote(text: str) -> str:
     return text[1:-1].replace('""', '"')
 
 
+def _check_url(name: str) -> None:
+    """Refuse a malformed network URL, of which pyserial's own errors do not name the cause."""
+    scheme, separator, _ = name.lower().partition("://")
+    if not separator or scheme not in ("socket", "rfc2217"):
+        return
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(name)
+        if parts.port and (scheme != "socket" or re.fullmatch(r"(logging=\w+)?", parts.query)):
+            return
+    raise LinkError(
+        f"cannot open {name!r}: the URL is malformed; it ends with a port number from 1 to 65535,"
+        f" as in {scheme}://127.0.0.1:5025"
+    )
+
+
 class Link:
     """Each exchange ends with the echo of a new token, so nothing stale passes as a reply."""
 
@@ -40,6 +56,7 @@ class Link:
         self.name = name
         self.timeout_s = timeout_s  # of silence
         self.identity = ",,,"  # the answer to *IDN?, once it is known
+        _check_url(name)
         self._port = open_port(name)
         self._in_step = False
 
