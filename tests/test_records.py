@@ -161,6 +161,15 @@ def test_a_blank_boards_sweep_solves_again_too(run, start):
     assert rows(again)[0]["flags"] == "uncalibrated"
 
 
+def test_the_library_solves_with_the_recorded_calibration(run, rig):
+    assert run("measure", "--port", rig.port.url, "-o", "a.csv").status == 0
+    again = triprobe.solve("a.csv")
+    assert again.gamma == pytest.approx(gamma_of(run("solve", "a.csv").out), abs=1e-6)
+    assert np.isfinite(again.u95).all()
+    with pytest.raises(TriprobeError, match=r"name no calibration.*pass a Calibration"):
+        triprobe.solve(replace(triprobe.read_recording("a.csv"), record=None))
+
+
 def test_a_change_in_the_middle_of_a_log_is_recorded(rig, instrument):
     calibration, parts = instrument.pull("virtual"), []
     with closing(instrument.stream(0.02)) as stream:
@@ -303,7 +312,9 @@ def test_an_interrupted_sweep_stops_the_board(instrument):
 def test_the_zero_command_takes_out_a_drift(run, start):
     port = "--port", drifted(start).port.url
     assert abs(gamma_of(run("measure", *port).out) - LOAD) > 0.01
-    assert column(run("zero", *port).out, "change_v") == pytest.approx([-4e-3, 3e-3, -2e-3], 0.05)
+    outcome = run("zero", *port)
+    assert column(outcome.out, "change_v") == pytest.approx([-4e-3, 3e-3, -2e-3], 0.05)
+    assert "only the offsets" in outcome.err and "triprobe touch-up" in outcome.err
     assert gamma_of(run("measure", *port).out) == pytest.approx(LOAD, abs=3e-3)
 
 
@@ -364,7 +375,7 @@ def test_the_library_takes_what_is_meant_or_says_what_to_pass(instrument):
         lambda: triprobe.read_calibration(3),
         lambda: triprobe.write_result(swept, "a.csv"),
         lambda: solve(swept.volts, "cal.json"),
-        lambda: solve(swept, None),
+        lambda: solve(swept, 5),
         lambda: solve(swept, "cal.json", extension_mm=None),
     ):
         with pytest.raises(TriprobeError, match="; pass "):

@@ -28,6 +28,7 @@ _NO_READING = BAD_CELL | ENDED_EARLY
 SAME_GAMMA = 2e-3  # as far as the board's single precision may be from numpy's
 _FEWEST_ROWS = 5
 _GIVE_ONE = "give --cal or --fixture"
+_PASS_ONE = "pass a Calibration or a Fixture"
 
 
 def as_used(calibration: Calibration, record: Record) -> Calibration:
@@ -107,8 +108,10 @@ class Solver:
         given: Calibration | Fixture | None,
         extension_mm: float | None,
         without: Collection[int] = (),
+        remedy: str = _GIVE_ONE,
     ) -> None:
         self._given, self._extension_mm, self._without = given, extension_mm, without
+        self._remedy = remedy
         self._told: set[str] = set()
 
     def _warn(self, text: str, kind: str = "") -> None:
@@ -126,11 +129,13 @@ class Solver:
         if given:
             return given
         if not record.slot_crc:
-            raise TriprobeError(f"the readings name no calibration of an instrument; {_GIVE_ONE}")
+            raise TriprobeError(
+                f"the readings name no calibration of an instrument; {self._remedy}"
+            )
         if not (packed := slot_cache.recall(record.slot_crc)):
             raise TriprobeError(
                 f"the readings were made with {_named(record)}, which this computer has not"
-                f" seen; fetch it with `triprobe sync pull`, and {_GIVE_ONE}"
+                f" seen; fetch it with `triprobe sync pull`, and {self._remedy}"
             )
         return unpack(packed)
 
@@ -247,16 +252,16 @@ _RECORDED = _Recorded()
 
 def solve(
     recording: Recording | Result | StrPath,
-    calibration: Calibration | Fixture | StrPath,
+    calibration: Calibration | Fixture | StrPath | None = None,
     *,
     extension_mm: float | str = _RECORDED,
     without: Iterable[int | str] | int | str = (),
 ) -> Result:
     """Solve every reading. A fixture alone stands for ideal, equal detectors with no offset.
 
-    Each may be given by its file's name. The recording's re-zero is applied, and so is its port
-    extension, unless `extension_mm` of lossless line is given in its place. `without` names
-    detectors to leave out, as 2 or "v2".
+    Each may be given by its file's name. With no calibration, the recorded one is used. The
+    recording's re-zero is applied, and so is its port extension, unless `extension_mm` of lossless
+    line is given in its place. `without` names detectors to leave out, as 2 or "v2".
     """
     if isinstance(recording, Result):
         recording = recording_in(recording, "the result")
@@ -269,6 +274,7 @@ def solve(
         recording = read_recording(path)
     if isinstance(calibration, str | os.PathLike) and str(calibration).lower().endswith(".toml"):
         calibration = read_fixture(as_path(calibration))
-    given = calibration if isinstance(calibration, Fixture) else as_calibration(calibration)
+    if not (calibration is None or isinstance(calibration, Fixture)):
+        calibration = as_calibration(calibration)
     given_mm = None if extension_mm is _RECORDED else as_mm("extension_mm", extension_mm)
-    return Solver(given, given_mm, as_detectors(without))(recording)
+    return Solver(calibration, given_mm, as_detectors(without), _PASS_ONE)(recording)

@@ -77,6 +77,10 @@ def zero(options: Options) -> None:
     for number, (old, new) in enumerate(zip(before, offsets, strict=True), 1):
         print(f"{number},{new:.7f},{new - old:.7f}")
     say("re-zeroed" + "; switch the source on again" * by_hand)
+    say(
+        "this mends only the offsets; if the diodes have warmed or cooled, readings can be off by"
+        " far more than u95, with no flag, until you run `triprobe touch-up`"
+    )
 
 
 def report_check(outcome: Check) -> None:
