@@ -9,7 +9,7 @@ import triprobe
 from tests.support import result_of
 from triprobe import Line
 
-MISTAKES = ("short", "guide", "reference", "plane")
+MISTAKES = ("short", "guide", "reference", "plane", "thickness")
 POINTS = 41
 
 
@@ -47,6 +47,8 @@ def trial(rng, kind):
     plane_mm, true_mm = rng.normal([0, thickness_mm], [0.05, 0.01])
     if kind == "plane":
         plane_mm = rng.choice([-1, 1]) * rng.uniform(0.3, 1)
+    if kind == "thickness":
+        true_mm *= rng.uniform(1.1, 1.5) ** rng.choice([-1, 1])
     results = []
     for gap_mm in gaps_mm:
         behind = -np.exp(-2j * beta * rng.normal(gap_mm, 0.025 * bool(gap_mm)))
@@ -83,6 +85,6 @@ def tally(kind, count):
 
 
 if __name__ == "__main__":
-    for kind in ("sound", "two gaps", *MISTAKES):
+    for kind in sys.argv[2:] or ("sound", "two gaps", *MISTAKES):
         ends, within = tally(kind, int(sys.argv[1]))
         print(f"{kind}: {dict(ends)}; within u95 {within.round(3)}", flush=True)

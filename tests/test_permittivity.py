@@ -82,13 +82,71 @@ def test_a_loss_that_is_not_resolved_is_a_bound():
         (slab(FR4, 6), "WR-75", 6, "fits in WR-90"),
         (beyond(slab(FR4, 6), 1.0), "WR-90", 6, "1 mm beyond"),
         (beyond(slab(FR4, 6), -0.5), "WR-90", 6, "mm before"),
-        (slab(FR4, 6, 7), "WR-90", 6, "the gap"),
+        (slab(FR4, 6, 7), "WR-90", 6, "before the short (check the gap)"),
+        (slab(FR4, 6), "WR-90", 5, "mm thick (check the thickness)"),
     ],
 )
 def test_a_wrong_setup_is_withheld(result, line, mm, cause):
     found = triprobe.permittivity(result, line, mm)
     assert_withheld(found, "no_fit")
     assert cause in found.notes[0]
+
+
+def recorded(result, **entries):
+    return replace(result, record=Record(line=WR90.line, **entries))
+
+
+def test_a_wrong_thickness_is_found_where_wider_uncertainties_would_hide_it():
+    found = triprobe.permittivity(replace(slab(FR4, 6), u95=np.full(len(HZ), 0.008)), "WR-90", 5)
+    assert_withheld(found, "no_fit")
+    assert float(re.search(r"about (\S+) mm thick", found.notes[0])[1]) == pytest.approx(6, abs=0.1)
+
+
+def test_widened_uncertainties_say_what_to_check():
+    found = triprobe.permittivity(slab(FR4, 6, noise=0.005), "WR-90", 6)
+    assert found.sound.any() and re.search("widened.*the thickness", found.notes[0])
+
+
+@pytest.mark.parametrize(
+    ("mm", "gap_mm", "order"),
+    [([0.5, 0.5], [0, 9.5], "--gap-mm 0 9.5;"), ([13, 20], [0, 0], "--thickness-mm 13 20;")],
+)
+def test_lengths_in_the_wrong_order_are_put_right(mm, gap_mm, order):
+    results = [slab(FR4, *lengths) for lengths in zip(mm, gap_mm, strict=True)]
+    with pytest.raises(TriprobeError, match=f"another order, {order}"):
+        triprobe.permittivity(results, "WR-90", mm[::-1], gap_mm=gap_mm[::-1])
+
+
+def test_an_unnoticed_gap_is_named_and_a_recorded_guide_is_not():
+    found = triprobe.permittivity(recorded(slab(FR4, 6, 1)), None, 6)
+    assert_withheld(found, "no_fit")
+    assert "check the gap" in found.notes[0] and "guide" not in " ".join(found.notes)
+
+
+def test_a_wrong_guess_is_blamed_alone():
+    found = triprobe.permittivity(slab(2.05 - 0.0006j, 10), "WR-90", 10, guess=10)
+    assert_withheld(found, "no_fit")
+    assert "--guess" in found.notes[0] and "guide" not in " ".join(found.notes)
+
+
+def test_a_recorded_port_extension_is_named():
+    extended = recorded(beyond(slab(FR4, 6), -5), extension_mm=5)
+    assert (
+        "without the recorded port extension of 5 mm"
+        in (triprobe.permittivity(extended, None, 6).notes[0])
+    )
+    too_long = recorded(beyond(slab(FR4, 6), -5), extension_mm=12)
+    assert "port extension moves by 12 mm" in triprobe.permittivity(too_long, None, 6).notes[0]
+
+
+def test_an_insensitive_sample_names_its_flag_and_remedies_that_work():
+    def water(mm, **options):
+        return triprobe.permittivity(slab(60 - 30j, mm), "WR-90", mm, **options)
+
+    found = water(10)
+    assert "flagged insensitive" in found.summary and not found.sound.any()
+    ways = re.search(r"about (\S+) mm thick.*--plane-tolerance-mm (\S+)", found.notes[0])
+    assert water(float(ways[1])).sound.any() and water(10, plane_tolerance_mm=ways[2]).sound.any()
 
 
 def test_a_forgotten_short_is_withheld():

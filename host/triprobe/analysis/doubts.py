@@ -1,16 +1,14 @@
 """What can be wrong with a band's ε as a whole, and the likely cause."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shared_math.geometry import WAVEGUIDES
 from shared_math.permittivity import DOUBTFUL_CHANGE
-from triprobe.analysis import dispersion, search
+from triprobe.analysis import dispersion, mistakes, search
 from triprobe.analysis.dispersion import Fit
 from triprobe.analysis.measurements import Measurements, Tolerances
-from triprobe.fixture import Line
 
 _MOST_FALL = 0.10  # of ε′ across the band, with no loss to account for it
 _MOST_MISFIT = 0.15  # in Γ
@@ -18,8 +16,6 @@ _MOST_SCATTER = 0.05  # of ε
 _MOST_DRIFT = 0.01  # of ε, if the residual is a trend
 _FAR_BETTER = 3.0
 _FEWEST_FOR_TREND = 8
-_TRIED_ROOTS = 3
-_OPEN_GUIDE = -0.25j  # roughly what an open flange reflects
 _NOISE_EXCESS = 0.48  # the median size of round noise, in units of its u95
 _THIN_X = 1.3
 _LIKELY_DISPERSION = 0.08  # of ε, across the band
@@ -34,49 +30,46 @@ class Verdict:
     widening: float = 1.0
     steep: bool = False  # ε′ falls faster than its loss accounts for
     setups: Sequence[str] = ()  # others than the one given, in which a steady ε fits
+    cause: str = ""  # of the misfit, where it is not the setup
 
 
 def _has_trend(data: Measurements) -> bool:
     return len(np.unique(data.hz)) >= _FEWEST_FOR_TREND
 
 
-def _other_lines(data: Measurements, most_eps: float) -> Iterator[tuple[Fit, str]]:
-    guides = [Line(width_nm / 1e6) for _, width_nm, _, _ in WAVEGUIDES]
-    for line in [g for g in guides if 0.4 * data.hz.max() < g.cutoff_hz < data.hz.min()] + [Line()]:
-        if abs(line.width_mm - data.line.width_mm) > 0.005 * line.width_mm:
-            moved = replace(data, line=line)
-            for start in search.candidates(moved, most_eps)[0][:1]:
-                yield dispersion.steady(moved, start), f"in {line.name} (check the guide)"
+def _other_setups(
+    data: Measurements, eps: complex, below: float, clearly: float
+) -> list[str] | None:
+    """Return the names of the mistakes that explain the band, best first; None if none does.
 
-
-def _other_planes(data: Measurements, most_eps: float) -> Iterator[tuple[Fit, str]]:
-    plane_mm = data.line.wavelength_mm(data.middle_hz) / 20
-    loose = replace(data, tolerances=replace(data.tolerances, plane_mm=plane_mm))
-    for start in search.candidates(data, most_eps)[0][:_TRIED_ROOTS]:
-        fit = dispersion.steady(loose, start)
-        beyond_mm = max((loose.slip_mm @ fit.slips)[0, :, 0], key=abs)
-        if abs(beyond_mm) > dispersion.MOST_SLIP * data.tolerances.plane_mm:
-            where = f"{abs(beyond_mm):.2g} mm {'beyond' if beyond_mm > 0 else 'before'}"
-            yield fit, f"if the face lies {where} the plane of Γ (check that plane)"
-
-
-def _other_ends(data: Measurements, most_eps: float) -> Iterator[tuple[Fit, str]]:
-    for end in (0, _OPEN_GUIDE if data.line.width_mm else 1):
-        bare = replace(data, end=end)
-        for start in search.candidates(bare, most_eps)[0][:1]:
-            yield dispersion.steady(bare, start), "with no short behind it (check the short)"
-
-
-def _other_setups(data: Measurements, eps: complex, below: float) -> list[tuple[Fit, str]]:
-    """Return each mistake under which a steady ε leaves a misfit below some size; best first."""
+    A steady ε must leave a misfit `below` some size. Another length mimics dispersion well, so it
+    counts alone only below `clearly`.
+    """
     if not _has_trend(data):
-        return []
+        return None
     most_eps = max(search.MOST_EPS, 2 * abs(eps))
-    tried = [
-        pair for kind in (_other_lines, _other_planes, _other_ends) for pair in kind(data, most_eps)
-    ]
-    tried.sort(key=lambda pair: pair[0].misfit)
-    return [pair for pair in tried if pair[0].misfit < min(below, 2 * tried[0][0].misfit)]
+    kinds = mistakes.other_lines, mistakes.other_planes, mistakes.other_ends
+    tried = [pair for kind in kinds for pair in kind(data, most_eps) if pair[0].misfit < below]
+    if limit := below if tried else clearly:
+        kinds = mistakes.other_thickness, mistakes.other_gap, mistakes.no_extension
+        lengths = [pair for kind in kinds for pair in kind(data, most_eps)]
+        tried += [pair for pair in lengths if pair[0].misfit < limit and pair[0].excess <= 1]
+    if not tried:
+        return None
+    named = sorted((pair for pair in tried if pair[1]), key=lambda pair: pair[0].misfit)
+    likely = (
+        text for fit, text in named if fit.misfit < 2 * named[0][0].misfit and fit.excess <= 1
+    )
+    return list(dict.fromkeys(likely))[:2]
+
+
+def better_order(data: Measurements, misfit: float, most_eps: float) -> str:
+    """Return the lengths in another order, if that fits and leaves far less than `misfit`."""
+    if len(data.gamma) > 1 and misfit > search.CALIBRATION_ERROR and _has_trend(data):
+        for fit, text in mistakes.other_order(data, most_eps):
+            if _FAR_BETTER * fit.misfit < misfit and fit.misfit < _MOST_MISFIT / _FAR_BETTER:
+                return text
+    return ""
 
 
 def _is_material(data: Measurements, fit: Fit) -> bool:
@@ -108,19 +101,29 @@ def judge(data: Measurements, eps: complex) -> Verdict:
     below = max(
         below, min(strict.misfit, plain.misfit / 2, float(np.median(data.u95[data.present])))
     )
-    if setups := _other_setups(data, eps, below):
-        named = dict.fromkeys(text for other, text in setups if other.excess <= 1)
-        return Verdict(fit, False, setups=list(named)[:2])
+    clearly = 0 if close else strict.misfit / _FAR_BETTER
+    if (setups := _other_setups(data, eps, below, clearly)) is not None:
+        return Verdict(fit, False, setups=setups)
     fits = fit.excess <= 1 or fit.misfit < search.CALIBRATION_ERROR or _is_material(data, fit)
     return Verdict(fit, fits, 1 if close else fit.excess / _NOISE_EXCESS, steep)
 
 
+def what_to_check(data: Measurements) -> str:
+    """Return all that may have been given wrongly, but for what the record confirms."""
+    guide = "" if data.line_confirmed else "the guide, "
+    line = guide if data.line.width_mm else "the line's impedance (--line-ohms), "
+    extension = f", which the recorded port extension moves by {data.extension_mm:g} mm"
+    text = f"check the short behind the sample, {line}the thickness, the gap and the plane of Γ"
+    return text + extension * bool(data.extension_mm)
+
+
 def cause_of_misfit(data: Measurements, verdict: Verdict) -> str:
     """Return what to check, the more exactly if one wrong length or line explains it all."""
+    if verdict.cause:
+        return verdict.cause
     if verdict.setups:
         return "a steady one fits " + ", or ".join(verdict.setups)
-    line = "the guide" if data.line.width_mm else "the line's impedance (--line-ohms)"
-    return f"check the short behind the sample, {line}, the thickness, the gap and the plane of Γ"
+    return what_to_check(data)
 
 
 def is_thin(data: Measurements, eps: complex) -> bool:
@@ -148,6 +151,24 @@ def thin_remedy(data: Measurements) -> str:
         gap_mm = data.line.wavelength_mm(data.middle_hz) / 4
         return f"leave an air gap of about {gap_mm:.3g} mm behind it, and give that as --gap-mm"
     return "use a thicker sample, or state a closer --plane-tolerance-mm if you hold one"
+
+
+def insensitive_remedy(data: Measurements, eps: complex) -> str:
+    """Return those changes that would bring the uncertainty under a tenth of ε."""
+
+    def enough(other: Measurements) -> bool:
+        error = np.median(np.fmax(*other.uncertainty(np.full(len(other.hz), eps))))
+        return bool(error < DOUBTFUL_CHANGE * abs(eps)) and not is_too_thin(other, eps)
+
+    ways = []
+    quarter_mm = data.thickness_mm.max() * np.pi / 2 / abs(data.thickest.x(data.middle_hz, eps))
+    count = len(data.gamma)
+    if enough(replace(data, thickness_mm=np.full(count, quarter_mm), gap_mm=np.zeros(count))):
+        ways.append(f"use a sample about {quarter_mm:.2g} mm thick, against the short")
+    closer_mm = data.tolerances.plane_mm / 5
+    if enough(replace(data, tolerances=replace(data.tolerances, plane_mm=closer_mm))):
+        ways.append(f"state --plane-tolerance-mm {closer_mm:g} if you hold that")
+    return ", or ".join(ways) or "add a measurement with another gap or thickness"
 
 
 def root_notes(data: Measurements, eps: complex) -> list[str]:

@@ -19,7 +19,10 @@ _STRAY = 3.0  # times a row's error, from the band's curve
 
 @dataclass(eq=False)
 class Estimate:
-    """`marks` are the flags' rows. `withheld` says why the band has no figure, if it has none."""
+    """`marks` are the flags' rows. `withheld` says why the band has no figure, if it has none.
+
+    `remedies` say, by flag, what to do if too many rows have it.
+    """
 
     eps: Complexes
     real_u95: Floats
@@ -27,20 +30,25 @@ class Estimate:
     marks: dict[str, Mask] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     withheld: str = ""
+    remedies: dict[str, str] = field(default_factory=dict)
 
 
 def _root(band: Measurements, guess: float | None) -> tuple[complex, Verdict, list[str]]:
     """Return the steady ε that the band, or else the guess, singles out."""
-    found, misfit = search.candidates(band, max(search.MOST_EPS, 2 * (guess or 0)))
+    most_eps = max(search.MOST_EPS, 2 * (guess or 0))
+    found, misfit = search.candidates(band, most_eps)
+    if order := doubts.better_order(band, misfit.min(initial=np.inf), most_eps):
+        raise TriprobeError(
+            f"the lengths fit the measurements far better in another order, {order}; give them in"
+            " the order of the files"
+        )
     if not len(found):
         if abs(band.thickest.x(band.hz.max(), 4.0)) < 0.5:
             raise TriprobeError(
                 f"at {band.thickness_mm.max():g} mm, the sample is too thin to tell its"
                 f" permittivity; {doubts.thin_remedy(band)}"
             )
-        raise TriprobeError(
-            "no passive material fits; check the short, the thickness, the gap and the plane of Γ"
-        )
+        raise TriprobeError(f"no passive material fits; {doubts.what_to_check(band)}")
     left = search.rivals(band, found, misfit, guess)
     eps = complex(found[left[0]])
     verdict = doubts.judge(band, eps)
@@ -50,7 +58,11 @@ def _root(band: Measurements, guess: float | None) -> tuple[complex, Verdict, li
         raise search.ambiguity(found[left])
     notes = doubts.root_notes(band, eps) if verdict.fits and not guess else []
     if misfit[left[0]] > max(3 * misfit[0], search.CALIBRATION_ERROR):
-        notes.append(f"ε′ = {found[0].real:.3g} agrees far better across the band than the guess")
+        better = f"ε′ = {found[0].real:.3g} agrees far better across the band than the guess"
+        if not verdict.fits and doubts.judge(band, complex(found[0])).fits:
+            verdict = replace(verdict, cause=f"{better}; leave out --guess, or correct it")
+        else:
+            notes.append(better)
     return eps, verdict, notes
 
 
@@ -83,14 +95,15 @@ def estimate(data: Measurements, vouched: Mask, guess: float | None) -> Estimate
         if verdict.widening > 1.5:
             notes.append(
                 f"Γ strays from a smooth ε by {verdict.widening:.1f} times its own error; the"
-                " uncertainties are widened to match"
+                f" uncertainties are widened to match, but a wrong setup can put ε outside them;"
+                f" {doubts.what_to_check(band)}"
             )
     real_u95, imag_u95 = data.uncertainty(eps)
     if verdict.fits and verdict.steep:
         real_u95 = np.hypot(real_u95, np.ptp(trend.real))
         notes.append(
             "ε′ falls faster than its loss accounts for, and the fall is added to its uncertainty;"
-            " check the guide and the lengths"
+            f" {doubts.what_to_check(band)}"
         )
     stray = np.abs(data.gamma - data.model(trend, slips))
     marks: dict[str, Any] = {
@@ -105,4 +118,9 @@ def estimate(data: Measurements, vouched: Mask, guess: float | None) -> Estimate
     known = vouched & ~marks["no_fit"] & ("too_thin" not in wrong)
     real_u95, imag_u95 = np.where(known, [real_u95, imag_u95], np.nan)
     withheld = next((what for what, _ in wrong.values()), "")
-    return Estimate(eps, real_u95, imag_u95, marks, notes, withheld)
+    remedies = {name: f"rows are flagged {name}; {doubts.what_to_check(band)}" for name in marks}
+    if marks["insensitive"].any() and not wrong:
+        wide = replace(band, u95=band.u95 * max(verdict.widening, 1))
+        remedy = doubts.insensitive_remedy(wide, steady)
+        remedies["insensitive"] = f"the uncertainty is over a tenth of ε; {remedy}"
+    return Estimate(eps, real_u95, imag_u95, marks, notes, withheld, remedies)

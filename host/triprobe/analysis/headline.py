@@ -1,6 +1,6 @@
 """The figure for a band, as far as its rows bear one out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Headline:
     text: str
     rows: Mask
     loss_unresolved: Mask
+    notes: list[str] = field(default_factory=list)
 
 
 def median_text(values: Floats, u95: Floats) -> str:
@@ -37,7 +38,11 @@ def headline(found: Estimate) -> Headline:
         return Headline(f"no figure for the band: {found.withheld}", none, unresolved)
     if rows.sum() < max(1, _LEAST_SOUND * len(rows)):
         cause = f"{(~rows).sum()} of {len(rows)} frequencies are doubtful"
-        return Headline(f"no figure for the band: {cause}", none, unresolved)
+        counts = {name: int(marked.sum()) for name, marked in found.marks.items() if marked.any()}
+        names = sorted(counts, key=lambda name: -counts[name])
+        cause += "".join(f", {counts[name]} flagged {name}" for name in names)
+        remedies = [found.remedies[name] for name in names[:1]]
+        return Headline(f"no figure for the band: {cause}", none, unresolved, remedies)
     text = f"median ε′ {median_text(found.eps.real[rows], found.real_u95[rows])}, "
     if np.median((loss - found.imag_u95)[rows]) > 0:
         text += f"ε″ {median_text(loss[rows], found.imag_u95[rows])}"

@@ -43,6 +43,8 @@ class Measurements:
     gamma: Complexes
     u95: Floats
     end: complex = -1
+    line_confirmed: bool = False  # by the readings' records
+    extension_mm: float = 0.0  # of the port, as they all record it
 
     def at(self, columns: Integers | Mask) -> "Measurements":
         """Return only some of the frequencies."""

@@ -155,7 +155,7 @@ def _solve(
     sound = placed(figure.rows)
     return Permittivity(
         rows.hz, placed(found.eps.real), placed(-found.eps.imag), join_flags(flags, marks),
-        notes + found.notes + _row_notes(rows, data.line, sound),
+        notes + found.notes + figure.notes + _row_notes(rows, data.line, sound),
         placed(found.real_u95), placed(found.imag_u95), sound,
         figure.text + " (simulated)" * sources.is_simulated(results),
     )  # fmt: skip
@@ -191,11 +191,14 @@ def permittivity(
         _length("the gap's tolerance", gap_tolerance_mm, 0, 10),
     )
     rows = gather(results, _number("the error of Γ", gamma_u95, 1e-5, 0.2))
+    line = given or sources.recorded_line(results)
     data = Measurements(
-        given or sources.recorded_line(results),
+        line,
         _lengths("the thickness", thickness_mm, len(results), 0.001),
         _lengths("the gap", gap_mm, len(results), 0),
         tolerances, rows.hz, rows.gamma, rows.u95,
+        line_confirmed=sources.confirm(results, line),
+        extension_mm=sources.recorded_extension_mm(results),
     )  # fmt: skip
     guess = None if guess is None else _number("the guess", guess, 1, 10_000)
     return _solve(results, rows, data, guess)

@@ -16,13 +16,13 @@ _SEED_FREQUENCIES = 5
 _GUESS_FACTOR = 1.5
 
 
-def _seeds(sample: Sample, hz: Floats, gamma: Complexes, most_eps: float) -> Complexes:
+def _seeds(sample: Sample, hz: Floats, gamma: Complexes, most_eps: float, count: int) -> Complexes:
     """Return the ε of every root at a few frequencies."""
     top = float(sample.x(hz.max(), most_eps).real)
     if top > np.pi * _MOST_ROOTS:
         raise TriprobeError("the sample is over 1000 wavelengths thick; check its thickness")
     seeds = []
-    for row in spread(len(hz), _SEED_FREQUENCIES):
+    for row in spread(len(hz), count):
         starts = np.arange(min(0.3, top / 2), top + 1.5, np.pi / 3) - 0.05j
         starts = np.concatenate([starts, starts[:40] - 1j, sample.half_space_x(hz, gamma)[[row]]])
         x = sample.root(hz[[row]], gamma[[row]], starts)
@@ -31,10 +31,12 @@ def _seeds(sample: Sample, hz: Floats, gamma: Complexes, most_eps: float) -> Com
     return eps[np.isfinite(eps)]
 
 
-def candidates(data: Measurements, most_eps: float) -> tuple[Complexes, Floats]:
+def candidates(
+    data: Measurements, most_eps: float, seeds: int = _SEED_FREQUENCIES
+) -> tuple[Complexes, Floats]:
     """Return each constant ε that fits best near a root, with its mean misfit in Γ; best first."""
     eps = np.concatenate([
-        _seeds(data.sample(index), data.hz[rows], data.gamma[index, rows], most_eps)
+        _seeds(data.sample(index), data.hz[rows], data.gamma[index, rows], most_eps, seeds)
         for index, rows in enumerate(data.present) if rows.any()
     ])[:, None]  # fmt: skip
     which, rows = np.nonzero(data.present)

@@ -82,6 +82,18 @@ def recorded_line(results: Sequence[Result]) -> Line:
     return line
 
 
+def confirm(results: Sequence[Result], line: Line) -> bool:
+    """Return whether every result records that it was made in this line."""
+    recorded = all(any(record.line for record in _records([result])) for result in results)
+    return recorded and not other_lines(results, line)
+
+
+def recorded_extension_mm(results: Sequence[Result]) -> float:
+    """Return the port extension that the records share, or 0."""
+    lengths = {record.extension_mm for record in _records(results)}
+    return lengths.pop() if len(lengths) == 1 else 0.0
+
+
 def described(line: Line) -> str:
     """Return a line's name, with a TEM line's speed."""
     return line.name if line.width_mm else f"TEM at {line.velocity_factor:g} c"
