@@ -152,7 +152,9 @@ class _Rows:
             if any(getattr(part, name, None) is None for part in parts):
                 names -= {name}
         columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in names}
-        records = np.concatenate([part.each_record() for part in parts])
+        records = None
+        if any(part.row_records is not None or part.record != parts[0].record for part in parts):
+            records = np.concatenate([part.each_record() for part in parts])
         return cls(record=parts[0].record, row_records=records, **columns)
 
     def each_record(self) -> Records:
@@ -173,9 +175,11 @@ class _Rows:
     @property
     def flags(self) -> list[str]:
         """What is doubtful about each row, as names joined by `|`; empty if nothing is."""
-        pairs = list(zip(self.flag_bits.tolist(), self.lost.tolist(), strict=True))
-        texts = {pair: flag_text(*pair) for pair in set(pairs)}
-        return [texts[pair] for pair in pairs]
+        distinct, which = np.unique(self.flag_bits, return_inverse=True)
+        texts = np.array([flag_text(bits) for bits in distinct.tolist()], object)[which]
+        for row in np.flatnonzero(self.lost):
+            texts[row] = flag_text(int(self.flag_bits[row]), int(self.lost[row]))
+        return list(texts)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

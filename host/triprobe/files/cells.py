@@ -39,9 +39,10 @@ def _plain(cells: Sequence[str], scale: float) -> Column | None:
         return None
     if not np.abs(values).max() < 1e100:
         return None
-    return Column(
-        values * scale, {m: [row for row, cell in enumerate(cells) if m in cell] for m in marks}
-    )
+    rows = list(range(len(cells)))
+    if marks and text.count(marks[0]) < len(cells):
+        rows = [row for row, cell in enumerate(cells) if marks[0] in cell]
+    return Column(values * scale, dict.fromkeys(marks, rows))
 
 
 def _quantity(name: str, cell: str, scale: float) -> tuple[float, str]:
