@@ -163,7 +163,7 @@ def test_a_blank_boards_sweep_solves_again_too(run, start):
 
 def test_the_library_solves_with_the_recorded_calibration(run, rig):
     assert run("measure", "--port", rig.port.url, "-o", "a.csv").status == 0
-    again = triprobe.solve("a.csv")
+    again = triprobe.solve("a.csv", None)
     assert again.gamma == pytest.approx(gamma_of(run("solve", "a.csv").out), abs=1e-6)
     assert np.isfinite(again.u95).all()
     with pytest.raises(TriprobeError, match=r"name no calibration.*pass a Calibration"):

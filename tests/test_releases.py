@@ -17,9 +17,7 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: pat
 
 @each_release
 def test_the_public_surface_is_still_there(release):
-    now = set(surface())
-    now |= {line.partition("=")[0] for line in now}  # a required argument may gain a default
-    assert not set((release / "surface.txt").read_text().splitlines()) - now
+    assert not set((release / "surface.txt").read_text().splitlines()) - set(surface())
 
 
 @each_release

@@ -252,14 +252,14 @@ _RECORDED = _Recorded()
 
 def solve(
     recording: Recording | Result | StrPath,
-    calibration: Calibration | Fixture | StrPath | None = None,
+    calibration: Calibration | Fixture | StrPath | None,
     *,
     extension_mm: float | str = _RECORDED,
     without: Iterable[int | str] | int | str = (),
 ) -> Result:
     """Solve every reading. A fixture alone stands for ideal, equal detectors with no offset.
 
-    Each may be given by its file's name. With no calibration, the recorded one is used. The
+    Each may be given by its file's name. A calibration of None is the recorded one. The
     recording's re-zero is applied, and so is its port extension, unless `extension_mm` of lossless
     line is given in its place. `without` names detectors to leave out, as 2 or "v2".
     """
