@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import triprobe
-from tests.support import LOAD, files_on
+from tests.support import LOAD, WR90, files_on
 from tests.surface import surface
 from tools import rigs
+from triprobe.flashing.boards import make_filesystem
+from triprobe.virtual import VirtualInstrument
 
 RELEASES = sorted((Path(__file__).parent / "released").iterdir())
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -44,3 +46,17 @@ def test_the_boards_data_open(release, start, attach):
     assert device.measure().gamma == pytest.approx(LOAD, abs=3e-3)
     assert [device.pull(slot).method for slot in device.slots()] == ["paper", "full"]
     assert data.items() <= files_on(rig).items()
+
+
+def test_a_virtual_instruments_state_from_1_0_reads_as_it_did(tmp_path):
+    release = RELEASES[0]
+    paths = [path for path in (release / "data").rglob("*") if path.is_file()]
+    data = {f"/{path.relative_to(release).as_posix()}": path.read_bytes() for path in paths}
+    (tmp_path / "flash.bin").write_bytes(make_filesystem(data))
+    (tmp_path / "hardware.txt").write_text(f"{WR90}, pad of 0 dB")
+    for _ in range(2):
+        with (
+            VirtualInstrument(LOAD, state=tmp_path) as virtual,
+            triprobe.connect(virtual.url) as device,
+        ):
+            assert device.measure().gamma == pytest.approx(LOAD, abs=3e-3)

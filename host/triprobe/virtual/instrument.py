@@ -48,7 +48,11 @@ class VirtualInstrument:
         kept = State(state) if state else None
         files = kept.files() if kept else None
         self._notes = []
-        if kept and (before := kept.other_hardware(f"{fixture}, pad of {pad_db:g} dB")) and files:
+        hardware = f"{fixture}, pad of {pad_db:g} dB"
+        # Release 1.0's bench had ideal amplifiers, and calibrations made on it hold only there.
+        bench.ideal_amplifier = bool(kept and files and kept.hardware() == hardware)
+        hardware = "real amplifiers, " * (not bench.ideal_amplifier) + hardware
+        if kept and (before := kept.other_hardware(hardware)) and files:
             self._notes.append(f"warning: {state} was set up on {before}; configure and calibrate")
         if blank and files:
             self._notes.append(f"{state} is not blank, and is used as it is")

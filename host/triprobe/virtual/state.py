@@ -41,10 +41,14 @@ class State:
             self.close()
             raise FileError(f"another virtual instrument is using {folder}; stop it") from None
 
+    def hardware(self) -> str:
+        """Return what the flash last ran on, or nothing."""
+        self._lock.seek(0)
+        return self._lock.read()
+
     def other_hardware(self, hardware: str) -> str:
         """Note what the flash now runs on. Return what it ran on before, if that differs."""
-        self._lock.seek(0)
-        before = self._lock.read()
+        before = self.hardware()
         self._lock.truncate(0)
         self._lock.write(hardware)
         self._lock.flush()
