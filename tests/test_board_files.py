@@ -159,7 +159,8 @@ def test_the_longest_sweep_can_be_calibrated_on_an_empty_board(start, attach):
 def test_what_is_loaded_late_leaves_the_heap_again(start):
     probe = 'lambda c: " ".join(__import__("sys").modules)'
     rig = start(sources=edited("remote/system_commands.py", 'lambda c: "1999.0"', probe))
-    late = {"remote.trace_commands", "remote.clock_commands", "instrument.calendar"}
+    late = {f"remote.{name}_commands" for name in ("trace", "clock", "storage")}
+    late.add("instrument.calendar")
     with raw_port(rig) as port:
 
         def loaded(line):
@@ -167,6 +168,6 @@ def test_what_is_loaded_late_leaves_the_heap_again(start):
             names = set(port.readline().decode().split())
             return names & (late | {"instrument.provenance", "instrument.names"})
 
-        assert not loaded(b"*CLS") and loaded(b"FORM ASC") == late
+        assert not loaded(b"*CLS") and loaded(b"FORM ASC;:SYST:TIME 1,2,3;:CAL:ZERO:CLE") == late
         rig.wait(4)
         assert not loaded(b"SYST:KEY B;KEY B")

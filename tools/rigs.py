@@ -63,9 +63,9 @@ def run_script(bench: Bench, data: Mapping[str, bytes], engine: str, script: str
     files = firmware(engine)
     preamble = files.pop(LOADER_PATH).decode().partition("from main")[0]
     with running(bench, {**data, **files}, engine) as rig:
-        transport = SerialTransport(rig.port.url, timeout=600)
+        transport = SerialTransport(rig.port.url, timeout=2400)
         transport.enter_raw_repl(soft_reset=False)
-        output, error = transport.exec_raw(preamble + script, timeout=600)
+        output, error = transport.exec_raw(preamble + script, timeout=2400)
         transport.close()
     if error:
         raise RuntimeError(error.decode())
