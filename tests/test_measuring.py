@@ -179,6 +179,7 @@ def test_the_unix_engine_runs_with_no_native_code(monkeypatch, start, attach):
     monkeypatch.setattr(unix_engine, "ARCHITECTURE", "")
     rig = start(speed=1, points=5, view="sweep")
     device = attach(rig)
-    assert device.sweep().gamma == pytest.approx(LOAD, abs=3e-3)
+    sweep = device.sweep()
+    assert (np.abs(sweep.gamma - LOAD) < 2.5 * sweep.u95).all() and sweep.u95.max() < 5e-3
     assert shows(device.screenshot(), "RL") and rig.screen().any()
     assert device.query("SYST:FAUL?") == '""""""'

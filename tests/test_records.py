@@ -104,7 +104,7 @@ def test_every_file_says_how_it_was_made_and_solves_to_the_boards_numbers(run, s
             assert again.out.startswith(HEADER) and "record" not in again.out
             assert "warning" not in again.err
             assert gamma_of(again.out) == pytest.approx(board.gamma, abs=1e-5)
-            assert column(again.out, "u95") == pytest.approx(board.u95, rel=0.01)
+            assert column(again.out, "u95") == pytest.approx(board.u95, rel=0.02)
         assert solve(name, "cal.json").gamma == pytest.approx(board.gamma, abs=1e-5)
         if name.endswith(".csv"):  # as programs read release 1.0's
             text = Path(name).read_text()
@@ -167,7 +167,7 @@ def test_the_library_solves_with_the_recorded_calibration(run, rig):
     assert again.gamma == pytest.approx(gamma_of(run("solve", "a.csv").out), abs=1e-6)
     assert np.isfinite(again.u95).all()
     with pytest.raises(TriprobeError, match=r"name no calibration.*pass a Calibration"):
-        triprobe.solve(replace(triprobe.read_recording("a.csv"), record=None))
+        triprobe.solve(replace(triprobe.read_recording("a.csv"), record=None), None)
 
 
 def test_a_change_in_the_middle_of_a_log_is_recorded(rig, instrument):

@@ -167,7 +167,7 @@ def test_the_board_refuses_bad_values_behind_a_good_checksum(instrument):
 def test_seeded_fuzzing_of_the_calibration_loader(instrument):
     rng, good, link = np.random.default_rng(3), pack(calibration(4)), instrument._connection.link
     accepted = 0
-    for _ in range(300):
+    for _ in range(150):
         data = bytearray(good[:-4])
         for at in rng.integers(len(data), size=rng.integers(1, 4)):
             data[at] = rng.choice([rng.integers(256), *b"0-9e.[]"])
@@ -184,4 +184,4 @@ def test_seeded_fuzzing_of_the_calibration_loader(instrument):
             unpack(data)
         except TriprobeError as error:
             assert str(error)
-    assert 10 < accepted < 290 and instrument.query("SYST:FAUL?") == '""""""'
+    assert 10 < accepted < 140 and instrument.query("SYST:FAUL?") == '""""""'

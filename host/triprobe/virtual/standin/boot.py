@@ -11,18 +11,31 @@ import vfs
 import wire
 
 _BLOCK = 4096
+_KEPT_BLOCKS = 17
 _BLOCK_COUNT, _BLOCK_SIZE, _ERASE = 4, 5, 6
 
 
 class _Flash:
+    """littlefs reads a few bytes at a time, so whole blocks are kept here until they change."""
+
+    def __init__(self) -> None:
+        self._held = [-1] * _KEPT_BLOCKS
+        self._blocks = [memoryview(bytearray(_BLOCK)) for _ in self._held]
+
     def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
-        buffer[:] = wire.ask("r", block, offset, len(buffer).to_bytes(2, "little"))
+        slot = block % _KEPT_BLOCKS
+        if self._held[slot] != block:
+            self._blocks[slot][:] = wire.ask("r", block, 0, _BLOCK.to_bytes(2, "little"))
+            self._held[slot] = block
+        buffer[:] = self._blocks[slot][offset : offset + len(buffer)]
 
     def writeblocks(self, block: int, buffer: bytes, offset: int = 0) -> None:
+        self._held[block % _KEPT_BLOCKS] = -1
         wire.ask("w", block, offset, buffer)
 
     def ioctl(self, operation: int, block: int) -> int:
         if operation == _ERASE:
+            self._held[block % _KEPT_BLOCKS] = -1
             wire.ask("e", block)
         return {_BLOCK_COUNT: int(sys.argv[5]), _BLOCK_SIZE: _BLOCK}.get(operation, 0)
 
