@@ -8,13 +8,14 @@ from micropython import const
 
 from drivers.adf4351 import Adf4351
 from drivers.keypad import Keypad
-from drivers.st7789 import St7789, answers
+from drivers.st7789 import St7789, answers, reset
 from drivers.supply import Supply
 from drivers.watchdog import Watchdog
+from features import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from instrument.acquisition import Adc
+    from instrument.parts import Adc
 
 _DETECTOR_1 = const(26)
 _DETECTOR_2 = const(27)
@@ -52,8 +53,6 @@ _USB_SENSE = const(24)
 _LED = const(25)
 _VSYS = const(29)
 
-ADC_DRIVERS = ("drivers.ads131m04", "drivers.onchip_adc")
-
 _IS_PICO_2 = "RP2350" in os.uname().machine
 
 
@@ -67,19 +66,20 @@ def prepare() -> None:
 
 
 def _bus() -> SPI:
-    return SPI(0, sck=Pin(_BUS_SCK), mosi=Pin(_BUS_MOSI), miso=Pin(_BUS_MISO))
+    return SPI(0, 8_000_000, sck=Pin(_BUS_SCK), mosi=Pin(_BUS_MOSI), miso=Pin(_BUS_MISO))
 
 
 def open_adc(name: str, gain: int) -> "Adc":
     """Return the named converter. Only its driver is loaded. Raises ChipMissing."""
     if name == "ads131m04":
-        from drivers.ads131m04 import Ads131m04
-
-        return Ads131m04(_bus(), Pin(_ADC_CS, Pin.OUT), Pin(_ADC_DRDY, Pin.IN, Pin.PULL_UP), gain)
-    from drivers.onchip_adc import OnChipAdc
-
-    inputs = [ADC(Pin(pin)) for pin in (_DETECTOR_1, _DETECTOR_2, _DETECTOR_3)]
-    return OnChipAdc(inputs, has_wide_codes=not _IS_PICO_2)
+        select, ready = Pin(_ADC_CS, Pin.OUT), Pin(_ADC_DRDY, Pin.IN, Pin.PULL_UP)
+        external: Adc = load("drivers.ads131m04").Ads131m04(_bus(), select, ready, gain)
+        return external
+    for pin in (_DETECTOR_1, _DETECTOR_2, _DETECTOR_3):
+        ADC(Pin(pin))  # which makes it an analog input
+    base, request = (0x400A0000, 48) if _IS_PICO_2 else (0x4004C000, 36)
+    adc: Adc = load("drivers.onchip_adc").OnChipAdc(base, request, has_wide_codes=not _IS_PICO_2)
+    return adc
 
 
 def open_synthesizer(reference_hz: int, multiplier: int, power: int) -> Adf4351:
@@ -88,10 +88,15 @@ def open_synthesizer(reference_hz: int, multiplier: int, power: int) -> Adf4351:
     return Adf4351(_bus(), latch, lock, reference_hz, multiplier, power)
 
 
-def open_display() -> tuple[St7789, bool]:
+def reset_display() -> int:
+    """Reset the display, and return when. Other work can fill the time that it then needs."""
+    return reset(Pin(_LCD_RST, Pin.OUT))
+
+
+def open_display(reset_ms: int) -> tuple[St7789, bool]:
     """Return the display, and whether it answered. It is driven either way."""
     select, data_mode = Pin(_LCD_CS, Pin.OUT, value=1), Pin(_LCD_DC, Pin.OUT)
-    present = answers(Pin(_LCD_RST, Pin.OUT), select, data_mode, Pin(_LCD_SCK), Pin(_LCD_MOSI))
+    present = answers(reset_ms, select, data_mode, Pin(_LCD_SCK), Pin(_LCD_MOSI))
     # SPI1's default MISO is the DC pin.
     spi = SPI(1, 62_500_000, sck=Pin(_LCD_SCK), mosi=Pin(_LCD_MOSI), miso=None)
     return St7789(spi, select, data_mode, Pin(_LCD_BACKLIGHT, Pin.OUT, value=0)), present

@@ -8,6 +8,6 @@ _POINTS = const(401)
 
 PIXELS = bytearray(240 * 240 // 2)
 # Built from ranges, since a bytes object to copy from would leave a hole of the same size.
-SWEEP_VALUES = array("f", range(5 * _POINTS))
+SWEEP_RESULTS = array("i", range(8 * _POINTS))
 TRACE = array("H", range(7 * _POINTS))
-STORED_TRACE = array("H", range(7 * _POINTS))
+REGISTERS = array("i", range(256))  # see shared_math.layout

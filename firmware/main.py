@@ -8,16 +8,18 @@ import buffers  # noqa: F401
 
 # isort: split
 import board
+import features
 from instrument import storage
-from instrument.acquisition import Acquisition
 from instrument.core import Instrument
 from instrument.faults import Faults
-from instrument.logger import WRITERS, Logger
+from instrument.logger import Logger
 from instrument.meter import Meter
+from instrument.parts import Parts
 from instrument.settings import Settings
 from instrument.sweep import Sweep
-from modules import rehearse, tidy, unload
-from ui.panel import MATERIALS, OVERLAYS, Panel
+from ui.desk import Desk
+from ui.panel import Panel
+from ui.screen import Screen
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,40 +41,39 @@ class App:
 
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
-        settings = Settings(faults)
-        acquisition = Acquisition(board.open_adc, board.open_synthesizer)
-        self.instrument = instrument = Instrument(acquisition, settings, faults)
-        display, answered = board.open_display()
+        features.keep_loaded()
+        reset_ms = board.reset_display()
+        settings, parts = Settings(faults), Parts(board.open_adc, board.open_synthesizer)
+        self.instrument = instrument = Instrument(parts, settings, faults)
+        display, answered = board.open_display(reset_ms)
         if not answered:
-            acquisition.missing["display"] = "No answer from display"
+            parts.missing["display"] = "No answer from display"
         meter, sweep, logger = Meter(instrument), Sweep(instrument), Logger(instrument)
-        self.panel = panel = Panel(
-            instrument, meter, sweep, logger,
-            display, board.open_keypad(), board.open_supply(), board.open_led(),
-        )  # fmt: skip
-        # The first reading goes on screen before the rest is loaded.
+        desk = Desk(instrument, meter, sweep, logger, board.open_keypad(), board.open_supply())
+        self.panel = panel = Panel(desk, Screen(desk, display), board.open_led())
+        # The first reading goes on screen before the rest of the core is loaded.
         self._tasks: tuple[Task, ...] = (meter, panel)
         self.step()
-        tidy(True)
-        rehearse(*(OVERLAYS + MATERIALS + board.ADC_DRIVERS))
-        unload(*WRITERS)  # which the wizard brought along
+        features.drop()
+        desk.trace.update()
+        features.load("ui.view")
+        features.load("remote.session")
 
         from remote.context import Context
         from remote.session import Session
-        from remote.stream import Stream
         from remote.usb import Usb
 
         self.usb = usb = Usb()
-        stream = Stream(instrument, meter, usb)
-        session = Session(usb, Context(instrument, meter, sweep, stream, panel))
-        panel.finish_loading(lambda: session.active)
-        tidy(False)
+        context = Context(panel, usb)
+        session = Session(usb, context)
+        panel.host_frame_ms = session.frame_ms
+        features.keep_loaded()
         # In order of their claim on the ADC.
-        self._tasks = (session, panel, logger, stream, sweep, meter, settings)
+        self._tasks = (session, panel, logger, context, sweep, meter, settings)
 
     def step(self) -> bool:
         """Give each task a turn, and return whether any has more to do."""
-        self.instrument.new_turn()
+        self.instrument.runner.new_turn()
         busy = False
         for task in self._tasks:
             try:

@@ -14,12 +14,18 @@ CAL_MISMATCH = 0x0400
 UNLOCKED = 0x0800
 ADC_ERROR = 0x1000
 OVERDRIVEN = 0x2000
+# Three probes never raise these. The host has other bits for the first four.
+LEFT_OUT_1 = 1 << 14
+AMBIGUOUS = 1 << 24
+DISAGREE = 1 << 25
+NEEDS_SWEEP = 1 << 27  # only the host can solve it
+CLIPPED_4 = 1 << 28
 
-CLIPPED = CLIPPED_1 | CLIPPED_2 | CLIPPED_3
+CLIPPED = CLIPPED_1 | CLIPPED_2 | CLIPPED_3 | CLIPPED_4
 # Faults of the volts themselves: solving them again with another calibration cannot mend these.
 ACQUISITION = CLIPPED | UNLOCKED | ADC_ERROR
 # With one of these the number is no measurement at all.
-INVALID = NO_SIGNAL | UNLOCKED | ADC_ERROR
+INVALID = NO_SIGNAL | UNLOCKED | ADC_ERROR | NEEDS_SWEEP
 # With one of these the error has a cause that no calibration has measured, so no u95 holds.
 # NEAR_UNITY and SINGULAR_SPACING only magnify the known errors, and u95 grows with them. Noise
 # alone can raise NOT_PASSIVE on a short, so under that flag u95 is judged reading by reading.
@@ -41,6 +47,12 @@ NAMES = (
     "adc_error",
     "overdriven",
 )
+_MORE_NAMES = (
+    (AMBIGUOUS, "ambiguous"),
+    (DISAGREE, "disagree"),
+    (NEEDS_SWEEP, "needs_sweep"),
+    (CLIPPED_4, "clipped_4"),
+)
 
 # Thresholds. They are part of the flags' definition, so the numpy reference uses them too.
 NEAR_UNITY_MAGNITUDE = 0.95  # of the reflection as the probes see it, that is, behind any pad
@@ -53,6 +65,13 @@ CLIP_PIN_V = 3.10  # at the Pico's pins
 CLIP_DIVIDED_V = 1.02  # at the ADS131M04
 
 
+def clipped(channels: int) -> int:
+    """Return the flags for the detectors whose bits are set."""
+    return (channels & 7) * CLIPPED_1 | (channels >> 3 & 1) * CLIPPED_4
+
+
 def describe(bits: int) -> str:
     """Return the names of the set bits, joined by `|`."""
-    return "|".join([name for index, name in enumerate(NAMES) if bits >> index & 1])
+    names = [name for index, name in enumerate(NAMES) if bits >> index & 1]
+    names += [name for bit, name in _MORE_NAMES if bits & bit]
+    return "|".join(names + ["left_out_%d" % (n + 1) for n in range(4) if bits & LEFT_OUT_1 << n])

@@ -8,6 +8,7 @@ SYNC = 0x5AA5
 SIZE = 64
 
 # Sync, flags, sequence number, seconds and microseconds since the stream began, frequency in Hz,
-# three volts, Re Γ, Im Γ, the index within a sweep, the settings' revision, and spare bytes.
-BODY = "<HHIIIQfffffHH12s"
+# three volts, Re Γ, Im Γ, the index within a sweep, the settings' revision, a fourth detector's
+# volts, the flags from bit 14 on, and a spare word. With three probes the last three are 0.
+BODY = "<HHIIIQfffffHHfII"
 BODY_SIZE = 60  # a little-endian CRC-32 of the body follows

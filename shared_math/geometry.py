@@ -41,7 +41,17 @@ WAVEGUIDES = (
 )
 
 # The instrument's settings that make a Geometry, in its constructor's order.
-GEOMETRY_SETTINGS = ("width_nm", "velocity_ppb", "l12_nm", "l23_nm", "port_nm")
+GEOMETRY_SETTINGS = (
+    "width_nm",
+    "velocity_ppb",
+    "l12_nm",
+    "l23_nm",
+    "port_nm",
+    "l34_nm",
+    "junction",
+)
+# So many probes, perhaps with a reference detector; or so many detectors, with no drawing.
+JUNCTIONS = ("P3", "P2", "P4", "P1R", "P2R", "P3R", "D2", "D3", "D4")
 
 _TURN_BITS = 28  # a fraction of a turn stays a small integer on a 32-bit board
 _HALF_TURN = 1 << _TURN_BITS - 1
@@ -85,19 +95,33 @@ class Geometry:
     """An air-filled rectangular guide in its TE10 mode, or a TEM line if the width is 0."""
 
     def __init__(
-        self, width_nm: int, velocity_ppb: int, l12_nm: int, l23_nm: int, port_nm: int
-    ) -> None:
+        self, width_nm: int, velocity_ppb: int, l12_nm: int, l23_nm: int, port_nm: int,
+        l34_nm: int = 3_560_000, junction: str = "P3",
+    ) -> None:  # fmt: skip
         self.width_nm = width_nm
         self.velocity_ppb = FREE_SPACE_PPB if width_nm else velocity_ppb
         self.l12_nm = l12_nm
         self.l23_nm = l23_nm
+        self.l34_nm = l34_nm
+        self.junction = junction
+        self.probes = int(junction[1]) if junction[0] == "P" else 0
+        self.detectors = int(junction[1]) + len(junction) - 2
         self.port_nm = port_nm  # from probe 1
         self.cutoff_hz = LIGHT_M_S * 500_000_000 // width_nm if width_nm else 0
         self._speed_nm_s = LIGHT_M_S * self.velocity_ppb
 
     def as_list(self) -> list[int]:
-        """Return the constructor's arguments."""
+        """Return the constructor's arguments for three probes."""
         return [self.width_nm, self.velocity_ppb, self.l12_nm, self.l23_nm, self.port_nm]
+
+    def spacings_nm(self) -> list[int]:
+        """Return the length from each probe to the next."""
+        return [self.l12_nm, self.l23_nm, self.l34_nm][: max(0, self.probes - 1)]
+
+    def distances_nm(self) -> list[int]:
+        """Return each probe's distance from the port."""
+        spacings = self.spacings_nm()
+        return [self.port_nm - sum(spacings[:index]) for index in range(self.probes)]
 
     def band(self) -> tuple[int, int]:
         """Return the line's usual band; for TEM, where the spacing is λ/16 to λ/8."""

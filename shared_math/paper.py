@@ -7,7 +7,7 @@ Standards that cannot be right raise ValueError, in words that fit the handheld'
 from math import acos, atan2, cos, pi, sin, sqrt
 
 from shared_math.geometry import Geometry
-from shared_math.polish import distances_nm, polish
+from shared_math.polish import polish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -188,10 +188,10 @@ class Survey:
             self.misfit += 2.0 * (2.0 - sqrt(abs(peak)))
 
     def record(self, frequency_hz: int, gains: "Sequence[float]") -> "tuple[float, ...]":
-        """Return one frequency's values for a `table.RECORD`, after the frequency."""
+        """Return one frequency's values for a record of version 1, after the frequency."""
         per_nm = 4e-6 * pi / self.drawn.wavelength_mm(frequency_hz)
         phases = [
             (drawn - built) * per_nm
-            for drawn, built in zip(distances_nm(self.drawn), distances_nm(self.built))
+            for drawn, built in zip(self.drawn.distances_nm(), self.built.distances_nm())
         ]
         return tuple(gains) + (1.0, 1.0, 1.0) + tuple(phases) + (0.0, self.misfit, 0.0, 0.0)

@@ -17,12 +17,6 @@ if TYPE_CHECKING:
 _STEPS = 5
 
 
-def distances_nm(geometry: Geometry) -> tuple[int, int, int]:
-    """Return each probe's distance from the port."""
-    middle = geometry.port_nm - geometry.l12_nm
-    return geometry.port_nm, middle, middle - geometry.l23_nm
-
-
 def _eliminate(rows: "list[list[float]]") -> list[float]:
     """Solve positive definite equations, whose last column is the right-hand side."""
     for index, pivot in enumerate(rows):
@@ -43,7 +37,7 @@ def _accumulate(
     frequency_hz, positions, readings = scan
     guided = geometry.guided_hz(frequency_hz)
     per_mm = 4.0 * pi / geometry.wavelength_mm(frequency_hz)
-    phases = [geometry.round_trip(guided, distance) for distance in distances_nm(geometry)]
+    phases = [geometry.round_trip(guided, distance) for distance in geometry.distances_nm()]
     depth = unknowns[3]
     for number, place in enumerate(positions):
         angles = [phases[i] + per_mm * (place + unknowns[i]) for i in range(3)]
@@ -83,6 +77,6 @@ def polish(
             for j in range(i):
                 rows[i][j] = rows[j][i]
         unknowns = [value + step for value, step in zip(unknowns, _eliminate(rows))]
-    d1, d2, d3 = [d + round(shift * 1e6) for d, shift in zip(distances_nm(geometry), unknowns)]
+    d1, d2, d3 = [d + round(shift * 1e6) for d, shift in zip(geometry.distances_nm(), unknowns)]
     misfit = sqrt(abs(squares) / (2 * count))
     return Geometry(geometry.width_nm, geometry.velocity_ppb, d1 - d2, d2 - d3, d1), misfit

@@ -1,4 +1,4 @@
-"""From three detector voltages to Γ, with no trigonometry per reading.
+"""Three probes: from their voltages to Γ, its flags and u95, with no trigonometry per reading.
 
 Detector i reads P_i = level · k_i · |1 + h_i Γ|². On an ideal line h_i = exp(−j4πd_i/λg).
 Any three h_i lie on a circle, with centre m and n = h_2 − m. With Γ = w/(n − m w),
@@ -6,180 +6,92 @@ Any three h_i lie on a circle, with centre m and n = h_2 − m. With Γ = w/(n �
     P_i/k_i = S + Re(f_i u),   f_i = (h_i − m)/n,   w = u/(S + sqrt(S² − |u|²)),
 
 which is the paper's problem in its linear form, followed by one bilinear map.
+`shared_math.solver_terms` prepares the terms.
 """
 
-from math import cos, sin, sqrt
+from math import sqrt
 
 from shared_math import flags
-from shared_math.geometry import Geometry
+from shared_math.common import TINY, linearize, pick, squared_radius, with_budget
+from shared_math.detectors import Z
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-# Three gains, three |h|, and three phases of h relative to the ideal line's.
-IDEAL_CONSTANTS = (1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
-
 # (S² − |u|²)/S² at that magnitude.
 _NEAR_UNITY = (2.0 / (1.0 + flags.NEAR_UNITY_MAGNITUDE**2) - 1.0) ** 2
-_PASSIVE = flags.PASSIVE_MARGIN**2
 
 
-class Detectors:
-    """The law P = v (1 + c1 v + c2 v²) on v = polarity · (volts − dark), for each detector."""
-
-    def __init__(
-        self,
-        dark: "Sequence[float]" = (0.0, 0.0, 0.0),
-        polarity: "Sequence[int]" = (1, 1, 1),
-        law: "Sequence[Sequence[float]]" = ((0.0, 0.0), (0.0, 0.0), (0.0, 0.0)),
-        span: "Sequence[float]" = (1e30, 1e30, 1e30),
-        floor: float = 0.0,
-        noise: "Sequence[float]" = (0.0, 0.0, 0.0),
-    ) -> None:
-        self.dark = dark
-        self.polarity = polarity
-        self.law = law
-        self.span = span  # the largest v for which the law is known
-        self.floor = floor  # with every P below this there is no signal
-        self.noise = noise  # of one reading, in volts
+def _smaller_root(depth: float) -> float:
+    return depth / (1.0 + sqrt(1.0 - depth * depth))
 
 
-def _chord(radius: float, middle_radius: float, angle: float) -> tuple[float, float]:
-    """Return radius·exp(j angle) − middle_radius, without cancellation at small angles."""
-    half = sin(0.5 * angle)
-    return (radius - middle_radius) - 2.0 * radius * half * half, radius * sin(angle)
+def _radius_at_probe(
+    slopes: "Sequence[float]", variances: "Sequence[float]", x: float, y: float, size: float,
+    s: float, d: float,
+) -> float:  # fmt: skip
+    """Return u95² of w. The pattern's depth and angle are nearly linear in the readings.
+
+    |w| is not linear in the depth near 1, so that one's interval goes through the root by its ends.
+    """
+    x1, x3, y1, y3 = slopes
+    var1, var2, var3 = variances
+    size += TINY
+    per_mean = 1.0 / max(abs(s), TINY)
+    cx, cy, depth = (x + TINY) / size, y / size, size * per_mean
+    r1, r3 = x1 * (cx + depth) + y1 * cy, x3 * (cx + depth) + y3 * cy
+    r2 = r1 + r3 + depth
+    t1, t3 = y1 * cx - x1 * cy, y3 * cx - x3 * cy
+    t2 = t1 + t3
+    spread = sqrt(r1 * var1 * r1 + r2 * var2 * r2 + r3 * var3 * r3) + TINY
+    across = t1 * var1 * t1 + t2 * var2 * t2 + t3 * var3 * t3
+    joint = r1 * var1 * t1 + r2 * var2 * t2 + r3 * var3 * t3
+
+    reach, depth, r = Z * spread * per_mean, min(depth, 1.0), size / max(d, size)
+    above, below = min(depth + reach, 1.0), max(depth - reach, -1.0)
+    radial = max(_smaller_root(above) - r, r - _smaller_root(below)) * (1.0 / Z)
+    turning = (0.5 + 0.5 * r * r) * per_mean
+    xx, yy, xy = radial * radial, across * turning * turning, joint / spread * radial * turning
+    half = 0.5 * (xx - yy)
+    split = sqrt(half * half + xy * xy)
+    return squared_radius(yy + half + split, yy + half - split)
 
 
-class Solver:
-    """Call `tune` once for a frequency, then `solve` for each reading; Γ is in `re` and `im`."""
+def solve(terms: "Sequence[float]", volts: "Sequence[float]") -> tuple[float, float, float, int]:
+    """Return Re Γ, Im Γ, u95 and the flags."""
+    x1, x3, y1, y3, dx, dy, de, ur, ui, er, ei, stretch = terms[:12]
+    p1, n1, silent1, over1 = linearize(terms[12:19], volts[0])
+    p2, n2, silent2, over2 = linearize(terms[19:26], volts[1])
+    p3, n3, silent3, over3 = linearize(terms[26:33], volts[2])
 
-    def __init__(self, geometry: Geometry, detectors: Detectors, extension_nm: int = 0) -> None:
-        self.geometry = geometry
-        self.detectors = detectors
-        self.extension_nm = extension_nm
-        self.re = 0.0
-        self.im = 0.0
-        self.tuned_flags = 0
-        self.laws: tuple[float, ...] = ()
-        self.map: tuple[float, ...] = ()
+    x = x1 * (p1 - p2) + x3 * (p3 - p2)
+    y = y1 * (p1 - p2) + y3 * (p3 - p2)
+    s = p2 - x
+    radicand = p2 * (s - x) - y * y  # S² − X² − Y², because p2 = S + X
+    inside = (radicand > 0.0) & (s > 0.0)  # or else take the nearest point on the circle
+    root, size = sqrt(max(radicand, 0.0)), sqrt(x * x + y * y)
+    d, e = pick(inside, s + root, size), pick(inside, s - root, size)
+    denominator = d + dx * x + dy * y + de * e
+    inverse = pick(denominator > TINY, 1.0 / max(denominator, TINY), 0.0)
+    re, im = (ur * x - ui * y + er * e) * inverse, (ui * x + ur * y + ei * e) * inverse
+    size2 = re * re + im * im
 
-    def tune(self, frequency_hz: int, constants: "Sequence[float]" = IDEAL_CONSTANTS) -> None:
-        """Prepare for readings at one frequency. Raises ValueError below cutoff."""
-        geometry = self.geometry
-        guided = geometry.guided_hz(frequency_hz)
-        self.tuned_flags = flags.OVERMODED if 0 < 2 * geometry.cutoff_hz < frequency_hz else 0
-        self._tune_laws(constants)
+    # The radicand must clear its limit by more than noise can have added to it.
+    g1, g3 = x1 * (s + x) + y1 * y, x3 * (s + x) + y3 * y  # −½ of its slope against each reading
+    g2 = (s + g1 + g3) * terms[20] * terms[25]
+    g1, g3 = g1 * terms[13] * terms[18], g3 * terms[27] * terms[32]
+    doubt = 2.0 * flags.NOISE_MARGIN * sqrt(g1 * g1 + g2 * g2 + g3 * g3)
+    impossible = size > flags.PASSIVE_MARGIN * s
+    bits = (
+        (over1 | over2 | over3) * flags.OVERDRIVEN
+        | (silent1 & silent2 & silent3 | (denominator <= TINY)) * flags.NO_SIGNAL
+        | ((radicand - _NEAR_UNITY * s * s <= doubt) | (s <= 0.0)) * flags.NEAR_UNITY
+        | (impossible | (size2 > flags.PASSIVE_MARGIN**2)) * flags.NOT_PASSIVE
+    )
 
-        # Work in a frame that is turned so that h_2 is real; `turn` undoes that at the end.
-        _, _, _, r1, r2, r3, phase1, phase2, phase3 = constants
-        ar, ai = _chord(r1, r2, phase1 - phase2 - geometry.round_trip(guided, geometry.l12_nm))
-        br, bi = _chord(r3, r2, phase3 - phase2 + geometry.round_trip(guided, geometry.l23_nm))
-        to_plane_nm = geometry.port_nm - geometry.l12_nm + self.extension_nm
-        turn = geometry.round_trip(guided, to_plane_nm) - phase2
-
-        cross = ar * bi - ai * br
-        if abs(cross) < 1e-9:  # two probes read alike, and nothing can be solved
-            self.tuned_flags |= flags.SINGULAR_SPACING
-            self.map = (0.0,) * 13
-            return
-        aa, bb = ar * ar + ai * ai, br * br + bi * bi
-        nr, ni = (bb * ai - aa * bi) / (2.0 * cross), (aa * br - bb * ar) / (2.0 * cross)
-        mr, mi = r2 - nr, -ni
-        nn = nr * nr + ni * ni
-        if min(aa, bb, (ar - br) ** 2 + (ai - bi) ** 2) < flags.SINGULAR_CHORD**2 * nn:
-            self.tuned_flags |= flags.SINGULAR_SPACING
-
-        # With D, E = S ± sqrt(S² − |u|²), the bilinear map has a real denominator:
-        # Γ = (u n̄ − m̄ E) / (|n|² D − 2 Re(n̄ m u) + |m|² E).
-        tr, ti = cos(turn) / nn, sin(turn) / nn
-        ur, ui = nr * tr + ni * ti, nr * ti - ni * tr
-        self.map = (
-            (bi * nr - br * ni) / cross,
-            (ar * ni - ai * nr) / cross,
-            (br * nr + bi * ni) / cross,
-            -(ar * nr + ai * ni) / cross,
-            -2.0 * (nr * mr + ni * mi) / nn,
-            2.0 * (nr * mi - ni * mr) / nn,
-            (mr * mr + mi * mi) / nn,
-            ur,
-            -ui,
-            -(mr * tr + mi * ti),
-            ui,
-            ur,
-            mi * tr - mr * ti,
-        )
-
-    def _tune_laws(self, gains: "Sequence[float]") -> None:
-        """Fold each detector's polarity and gain into its polynomial."""
-        detectors = self.detectors
-        laws: tuple[float, ...] = ()
-        for index in range(3):
-            scale = 1.0 / gains[index]
-            signed = scale * detectors.polarity[index]
-            c1, c2 = detectors.law[index]
-            limit = flags.OVERDRIVE * detectors.span[index]
-            floor = detectors.floor * scale
-            noise = 2.0 * flags.NOISE_MARGIN * detectors.noise[index] * scale
-            dark = detectors.dark[index]
-            laws += (dark, signed, scale * c1, signed * c2, floor, -limit, limit, noise)
-        self.laws = laws
-
-    def solve(self, v1: float, v2: float, v3: float) -> int:
-        """Solve one reading and return its flags.
-
-        On the board every float operation allocates, so this is written out flat.
-        """
-        (
-            dark1, a1, b1, c1, floor1, low1, high1, noise1,
-            dark2, a2, b2, c2, floor2, low2, high2, noise2,
-            dark3, a3, b3, c3, floor3, low3, high3, noise3,
-        ) = self.laws  # fmt: skip
-        x1, x3, y1, y3, dx, dy, de, rx, ry, re, ix, iy, ie = self.map
-        result = self.tuned_flags
-
-        v1 -= dark1
-        v2 -= dark2
-        v3 -= dark3
-        if not (low1 < v1 < high1 and low2 < v2 < high2 and low3 < v3 < high3):
-            result |= flags.OVERDRIVEN
-        p1 = v1 * (a1 + v1 * (b1 + v1 * c1))
-        p2 = v2 * (a2 + v2 * (b2 + v2 * c2))
-        p3 = v3 * (a3 + v3 * (b3 + v3 * c3))
-        if p1 <= floor1 and p2 <= floor2 and p3 <= floor3:
-            result |= flags.NO_SIGNAL
-
-        p1 -= p2
-        p3 -= p2
-        x = x1 * p1 + x3 * p3
-        y = y1 * p1 + y3 * p3
-        s = p2 - x
-        radicand = p2 * (s - x) - y * y  # S² − X² − Y², because p2 = S + X
-        if radicand > 0.0 and s > 0.0:
-            root = sqrt(radicand)
-            d = s + root
-            e = s - root
-            # The radicand must clear its limit by more than noise can have added to it.
-            clear = radicand - _NEAR_UNITY * s * s
-            p1 = x1 * (s + x) + y1 * y  # from here on, −½ of its slope against each reading
-            p3 = x3 * (s + x) + y3 * y
-            p2 = (s + p1 + p3) * noise2
-            p1 *= noise1
-            p3 *= noise3
-            if clear < 0.0 or clear * clear < p1 * p1 + p2 * p2 + p3 * p3:
-                result |= flags.NEAR_UNITY
-        else:  # outside the circle: take the nearest point on it
-            d = e = sqrt(x * x + y * y)
-            result |= flags.NEAR_UNITY
-            if d > flags.PASSIVE_MARGIN * s:
-                result |= flags.NOT_PASSIVE
-
-        denominator = d + dx * x + dy * y + de * e
-        if denominator > 0.0:
-            self.re = x1 = (rx * x + ry * y + re * e) / denominator
-            self.im = y1 = (ix * x + iy * y + ie * e) / denominator
-            if x1 * x1 + y1 * y1 > _PASSIVE:
-                result |= flags.NOT_PASSIVE
-            return result
-        self.re = self.im = 0.0
-        return result | flags.NO_SIGNAL
+    own = d * d * (terms[33] + terms[34] * size2)  # the level is d/2
+    variances = n1 * n1 + own, n2 * n2 + own, n3 * n3 + own
+    square = _radius_at_probe(terms[:4], variances, x, y, size, s, d)
+    square *= stretch * (d * inverse) * (d * inverse)
+    return re, im, with_budget(terms[35:], square, size2, impossible), bits

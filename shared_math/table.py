@@ -1,16 +1,18 @@
 """A calibration as the board stores it, and its interpolation between frequencies.
 
 The bytes are: `TPCAL`, a version byte, the header's length, a JSON header, one record for each
-frequency, and a CRC-32 of all that. In version 2 the header counts the records, and an annex that
-only the host reads comes before the CRC. Records are fetched as needed, so a table takes no heap.
+frequency, and a CRC-32 of all that. In version 2 the header counts the records, each record is
+longer, and an annex that only the host reads comes before the CRC. Records are fetched as needed,
+so a table takes no heap.
 """
 
 import json
 import struct
 from binascii import crc32
+from math import pi, sin, sqrt
 
-from shared_math.geometry import FREE_SPACE_PPB, Geometry
-from shared_math.solver import Detectors
+from shared_math.detectors import Detectors
+from shared_math.geometry import FREE_SPACE_PPB, JUNCTIONS, Geometry
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,16 +23,22 @@ VERSION = 2
 MAX_POINTS = 401
 MAX_ANNEX = 23_000
 
-# Frequency; the solver's nine constants; and four error terms, from which the host makes u95.
-RECORD = "<Q13f"
-RECORD_SIZE = 60
-_RECORD_LIMITS = ((1e-12, 1e6),) * 3 + ((1e-3, 1e2),) * 3 + ((-1e4, 1e4),) * 3 + ((0.0, 1e3),) * 4
+_RECORD_LIMITS = ((1e-12, 1e6), (1e-3, 1e2), (-1e4, 1e4), (0.0, 1e3))
 
 _MAGIC = b"TPCAL"
 _PREFIX = "<5sBH"
 _PREFIX_SIZE = 8
 _MAX_HEADER = 1024
-MAX_SIZE = _PREFIX_SIZE + _MAX_HEADER + MAX_POINTS * RECORD_SIZE + MAX_ANNEX + 4
+_MAX_RECORD = 84
+MAX_SIZE = _PREFIX_SIZE + _MAX_HEADER + MAX_POINTS * _MAX_RECORD + MAX_ANNEX + 4
+
+
+def record_format(detectors: int, version: int) -> str:
+    """Return a record's layout: the frequency, the gains, radii and phases, and four errors.
+
+    Version 2 adds what the rest of the calibration's error adds to u95 at |Γ| = 0, 0.5 and 0.9.
+    """
+    return "<Q%df" % (3 * detectors + (4 if version == 1 else 7))
 
 
 def pack_header(header: "dict[str, Any]") -> bytes:
@@ -47,6 +55,27 @@ def _check_numbers(name: str, values: "Any", count: int, low: float, high: float
             raise ValueError("%s is out of range" % name)
 
 
+def _geometry(header: "Any") -> Geometry:
+    return Geometry(*(header["geometry"] + header.get("junction", [])))
+
+
+def _check_junction(header: "Any") -> int:
+    """Check what a header adds for any junction but three probes, and return its detectors."""
+    junction, off_line = header["junction"], header.get("off_line")
+    known = isinstance(junction, list) and len(junction) == 2 and junction[1] in JUNCTIONS[1:]
+    if not known or not isinstance(junction[0], int) or not isinstance(off_line, list):
+        raise ValueError("the junction is not known here")
+    _check_numbers("the fixture", junction[:1], 1, 1, 1e11)
+    _check_numbers("the level", header.get("level"), 2, 0, 10)
+    geometry = _geometry(header)
+    count = geometry.detectors
+    if not count <= geometry.probes + len(off_line) <= max(3, count):
+        raise ValueError("the junction is not known here")
+    for pair in off_line:
+        _check_numbers("a detector's delay", pair, 2, -1e9, 1e9)
+    return count
+
+
 def check_header(header: "Any") -> None:
     """Raise ValueError unless the header's values are fit to solve with."""
     if not isinstance(header, dict):
@@ -56,16 +85,17 @@ def check_header(header: "Any") -> None:
     whole = all(isinstance(value, int) for value in geometry)
     if not whole or min(geometry[1:4]) < 1 or geometry[1] > FREE_SPACE_PPB:
         raise ValueError("the fixture is out of range")
-    _check_numbers("dark", header.get("dark"), 3, -1e3, 1e3)
-    _check_numbers("noise", header.get("noise"), 3, 0, 1e3)
-    _check_numbers("span", header.get("span"), 3, 1e-12, 1e6)
+    count = _check_junction(header) if "junction" in header else 3
+    _check_numbers("dark", header.get("dark"), count, -1e3, 1e3)
+    _check_numbers("noise", header.get("noise"), count, 0, 1e3)
+    _check_numbers("span", header.get("span"), count, 1e-12, 1e6)
     _check_numbers("floor", [header.get("floor")], 1, 0, 1e3)
-    _check_numbers("polarity", header.get("polarity"), 3, -1, 1)
+    _check_numbers("polarity", header.get("polarity"), count, -1, 1)
     if any(abs(sign) != 1 for sign in header["polarity"]):
         raise ValueError("polarity must be 1 or -1")
     law = header.get("law")
-    if not isinstance(law, list) or len(law) != 3:
-        raise ValueError("law must hold 3 pairs")
+    if not isinstance(law, list) or len(law) != count:
+        raise ValueError("law must hold %d pairs" % count)
     for pair in law:
         _check_numbers("law", pair, 2, -1e12, 1e12)
     if not isinstance(header.get("method"), str) or not isinstance(header.get("date"), str):
@@ -76,9 +106,12 @@ def check_header(header: "Any") -> None:
     _check_numbers("the ADC's gain and averaging", [adc.get("gain"), adc.get("samples")], 2, 0, 1e9)
 
 
-def check_record(record: "Sequence[float]") -> None:
+def check_record(record: "Sequence[float]", width: int = 3, any_h: bool = False) -> None:
     """Raise ValueError unless a record's constants are in range. NaN never is."""
-    for index, (low, high) in enumerate(_RECORD_LIMITS):
+    for index in range(len(record) - 1):
+        low, high = _RECORD_LIMITS[min(3, index // width)]
+        if any_h and index < 2 * width:  # a detector off the line may see the load hardly, or alone
+            low, high = 1e-20 * (index < width), 1e6
         if not low <= record[index + 1] <= high:
             raise ValueError("a constant at %d Hz is out of range" % record[0])
 
@@ -97,8 +130,7 @@ class Table:
         if not 1 <= version <= VERSION:
             raise ValueError("its format version %d is not known here" % version)
         self._first = _PREFIX_SIZE + header_size
-        room, over = divmod(size - 4 - self._first, RECORD_SIZE)
-        if header_size > _MAX_HEADER or size > MAX_SIZE or room < 1 or (over and version == 1):
+        if header_size > _MAX_HEADER or not self._first + 4 < size <= MAX_SIZE:
             raise ValueError("its size is wrong")
         self.checksum: int = struct.unpack("<I", read(size - 4, 4))[0]
         actual = 0
@@ -109,12 +141,21 @@ class Table:
 
         header = json.loads(read(_PREFIX_SIZE, header_size))
         check_header(header)
+        self.geometry = _geometry(header)
+        # With two probes, the source's known level has constants like a third detector's.
+        self.width: int = (
+            self.geometry.probes + len(header["off_line"]) if "junction" in header else 3
+        )
+        self._format = record_format(self.width, version)
+        self._step = struct.calcsize(self._format)
+        room, over = divmod(size - 4 - self._first, self._step)
+        if over and version == 1:
+            raise ValueError("its size is wrong")
         self.points: int = room if version == 1 else header.get("points")
         if not isinstance(self.points, int) or not 1 <= self.points <= min(room, MAX_POINTS):
             raise ValueError("its size is wrong")
-        self.annex_at = self._first + self.points * RECORD_SIZE
+        self.annex_at = self._first + self.points * self._step
         self.header: dict[str, Any] = header
-        self.geometry = Geometry(*header["geometry"])
         self.low_hz = self._frequency(0)
         self.high_hz = self._frequency(self.points - 1)
         self._below = 0  # the record at or below the last frequency asked for
@@ -122,17 +163,19 @@ class Table:
     def detectors(self, dark: "Sequence[float] | None" = None) -> Detectors:
         """Return the detector laws, with other dark offsets if given."""
         header = self.header
-        return Detectors(
+        detectors = Detectors(
             dark or header["dark"], header["polarity"], header["law"], header["span"],
             header["floor"], header["noise"],
         )  # fmt: skip
+        detectors.level = header.get("level", detectors.level)
+        return detectors
 
     def record(self, index: int) -> "tuple[Any, ...]":
-        """Return one record, laid out as RECORD."""
-        return struct.unpack(RECORD, self._read(self._first + index * RECORD_SIZE, RECORD_SIZE))
+        """Return one record, as `record_format` lays it out."""
+        return struct.unpack(self._format, self._read(self._first + index * self._step, self._step))
 
     def _frequency(self, index: int) -> int:
-        frequency_hz: int = struct.unpack("<Q", self._read(self._first + index * RECORD_SIZE, 8))[0]
+        frequency_hz: int = struct.unpack("<Q", self._read(self._first + index * self._step, 8))[0]
         return frequency_hz
 
     def check_records(self) -> "Iterator[None]":
@@ -143,7 +186,7 @@ class Table:
             if record[0] <= previous:
                 raise ValueError("its frequencies must rise, and lie above cutoff")
             previous = record[0]
-            check_record(record)
+            check_record(record, self.width, "junction" in self.header)
             yield None
 
     def _locate(self, frequency_hz: int) -> int:
@@ -160,21 +203,20 @@ class Table:
         self._below = low
         return low
 
-    def constants(self, frequency_hz: int) -> "Sequence[float]":
-        """Return the solver's constants; outside the band, those of the nearer edge.
+    def at(
+        self, frequency_hz: int, convert: "Any" = tuple
+    ) -> "tuple[Sequence[float], Sequence[float]]":
+        """Return the solver's constants and errors; outside the band, those of the nearer edge.
 
-        Between records it is the polynomial through the two on each side. An outer record that
-        is much closer to its neighbour than the interval is wide would amplify noise, and is
-        left out.
+        Between records the constants lie on the polynomial through the two on each side. An outer
+        record that is much closer to its neighbour than the interval is wide would amplify noise,
+        and is left out. `convert` puts a record in the form in which it is interpolated.
         """
-        if frequency_hz <= self.low_hz:
-            return self.record(0)[1:10]
-        if frequency_hz >= self.high_hz:
-            return self.record(self.points - 1)[1:10]
-        below = self._locate(frequency_hz)
+        end = 1 + 3 * self.width
+        below = self.points - 1 if frequency_hz >= self.high_hz else self._locate(frequency_hz)
         lower = self.record(below)
-        if lower[0] == frequency_hz:
-            return lower[1:10]
+        if lower[0] >= frequency_hz or below == self.points - 1:
+            return convert(lower)[1:end], _errors(lower[end:], 0.0)
         upper = self.record(below + 1)
         width = upper[0] - lower[0]
         records = [lower, upper]
@@ -184,13 +226,24 @@ class Table:
                 if 3 * abs(outer[0] - inner[0]) >= width:
                     records.append(outer)
         offsets = [(record[0] - frequency_hz) / width for record in records]
-        result = list(lower[1:10])
+        records = [convert(record) for record in records]
+        first = records[0]
+        result = list(first[1:end])
         for index in range(1, len(records)):
             weight = 1.0
             for other, offset in enumerate(offsets):
                 if other != index:
                     weight *= offset / (offset - offsets[index])
             record = records[index]
-            for column in range(9):
-                result[column] += weight * (record[column + 1] - lower[column + 1])
-        return result
+            for column in range(1, end):
+                result[column - 1] += weight * (record[column] - first[column])
+        share = -offsets[0]
+        errors = tuple([a + share * (b - a) for a, b in zip(lower[end:], upper[end:])])
+        return result, _errors(errors, sin(pi * share))
+
+
+def _errors(stored: "tuple[float, ...]", between: float) -> "tuple[float, ...]":
+    """Return a record's errors as the solvers take them. The third applies between records."""
+    between *= stored[2]
+    steady = sqrt(stored[0] * stored[0] + between * between)
+    return (steady, stored[1], stored[3]) + (stored[4:] or (0.0, 0.0, 0.0))

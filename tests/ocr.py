@@ -9,7 +9,11 @@ from scipy.signal import fftconvolve
 
 from triprobe.flashing.bundle import firmware_folder
 
-FONTS = runpy.run_path(str(firmware_folder() / "ui" / "fonts.py"))
+FONTS = {
+    key: value
+    for name in ("fonts.py", "figures.py")
+    for key, value in runpy.run_path(str(firmware_folder() / "ui" / name)).items()
+}
 
 
 @cache

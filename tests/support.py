@@ -9,8 +9,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from shared_math import solver, solver_terms
+from shared_math.detectors import UNKNOWN_ERRORS
 from triprobe import Fixture, Line, Result
-from triprobe.fixture import DEFAULT_FIXTURE
+from triprobe.fixture import DEFAULT_FIXTURE, to_geometry
 from triprobe.flashing.boards import read_filesystem
 from triprobe.flashing.bundle import firmware_sources
 from triprobe.virtual.loads import make_load
@@ -40,6 +42,19 @@ def rms(values):
 def result_of(hz, gamma, **columns):
     hz, gamma = np.broadcast_arrays(hz, np.asarray(gamma, complex))
     return Result(frequency_hz=hz, gamma=gamma, u95=np.full(len(hz), np.nan), **columns)
+
+
+def float_solver(fixture, detectors, hz, constants=solver_terms.IDEAL_CONSTANTS):
+    """Return the board's solver for three probes, as a function from volts to Γ, u95 and flags."""
+    known, terms = solver_terms.prepare(
+        to_geometry(fixture), detectors, hz, constants, UNKNOWN_ERRORS
+    )
+
+    def solve(volts):
+        re, im, u95, bits = solver.solve(terms, volts)
+        return re + 1j * im, u95, known | int(bits)
+
+    return solve
 
 
 def put(rig, load):

@@ -25,7 +25,7 @@ def test_the_adf4351_model_gives_the_datasheets_example():
 
 
 def test_the_ads131m04_model_answers_as_the_datasheet_has_it():
-    chip = Ads131m04(lambda: (0.6, -1.3, 0.0), None)
+    chip = Ads131m04(lambda taps: (0.6, -1.3, 0.0), None)
 
     def frame(command, time_s):
         chip.select(True, time_s)
@@ -111,25 +111,22 @@ def test_averaging_lowers_the_noise(start, attach):
 
 def test_a_drifting_source_affects_all_detectors_alike():
     script = """
-from drivers.onchip_adc import OnChipAdc
-class Rising:
-    code = 600
-    def read_u16(self):
-        self.code += 3
-        return self.code << 4
-adc = OnChipAdc([Rising()] * 3, True)
-adc.sample(16)
-print(*adc.sums[:3])
+import array, board, machine
+def rising(count):
+    return [600 + 9 * turn + 3 * channel for channel in range(3) for turn in reversed(range(count))]
+machine.conversions, sums = rising, array.array("i", range(4))
+board.open_adc("onchip", 1).take(sums, 16)
+print(*sums[:3])
 """
-    sums = rigs.run_script(rigs.make_bench(), {}, "unix", script).split()
-    assert len(sums) == 3 and len(set(sums)) == 1
+    sums = np.array(rigs.run_script(rigs.make_bench(), {}, "unix", script).split(), int)
+    assert len(sums) == 3 and np.ptp(sums) <= 12  # of the 192 that taking them in turn makes
 
 
 def test_a_frame_that_is_cut_short_is_made_whole_by_the_next():
     script = """
 import board
 from ui.canvas import PALETTE, RED, WHITE, Canvas
-display, canvas = board.open_display()[0], Canvas()
+display, canvas = board.open_display(board.reset_display())[0], Canvas()
 display.set_palette(PALETTE)
 canvas.frame.fill(WHITE)
 display.show(canvas.pixels, bool)

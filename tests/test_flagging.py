@@ -7,12 +7,11 @@ import pytest
 
 import triprobe
 from shared_math import flags
-from shared_math.solver import Detectors, Solver
-from tests.support import WR90
+from shared_math.detectors import Detectors
+from tests.support import WR90, float_solver
 from tools.recordings import record
 from triprobe import Recording, reference
 from triprobe.calibration.model import AdcSettings
-from triprobe.fixture import to_geometry
 from triprobe.readings import CHECK_FAILED, RECONNECTED
 from triprobe.reference.flagging import clipped
 from triprobe.virtual.junction import Junction
@@ -81,8 +80,8 @@ def test_noise_does_not_clear_near_unity_and_both_solvers_agree(noise_v):
     junction, rng = Junction(WR90, noise_v=noise_v), np.random.default_rng(2)
     calibration = calibration_for(junction=junction)
     names = ("dark_v", "polarity", "law", "span_v", "floor_v", "noise_v")
-    floats = Solver(to_geometry(WR90), Detectors(*(getattr(calibration, name) for name in names)))
-    floats.tune(10**10, calibration.constants[1])
+    detectors = Detectors(*(getattr(calibration, name) for name in names))
+    floats = float_solver(WR90, detectors, 10**10, calibration.constants[1])
     for load, near in (
         (-np.exp(-2j * WR90.line.beta(1e10) * 19.8), True),
         (RING / 0.8, True),
@@ -91,7 +90,7 @@ def test_noise_does_not_clear_near_unity_and_both_solvers_agree(noise_v):
     ):
         result = triprobe.solve(record(junction, HZ, load, rng), calibration)
         assert near is None or ((result.flag_bits & flags.NEAR_UNITY > 0) == near).all()
-        assert [floats.solve(*volts) for volts in result.volts] == result.flag_bits.tolist()
+        assert [floats(volts)[2] for volts in result.volts] == result.flag_bits.tolist()
 
 
 def test_u95_is_empty_where_it_is_not_known_to_hold():

@@ -159,8 +159,8 @@ def test_a_reference_that_is_not_last_is_refused(tmp_path):
 
 
 def test_the_board_is_not_given_a_calibration_that_it_cannot_use(instrument):
-    with pytest.raises(TriprobeError, match="three probes and nothing else"):
-        instrument.push(bench_of("six-port").calibration, "six")
+    with pytest.raises(TriprobeError, match="4 detectors at most"):
+        instrument.push(bench_of("five probes").calibration, "five")
     assert instrument.slots() == ["virtual"]
 
 

@@ -127,11 +127,12 @@ def test_a_rezero_takes_out_a_drifted_offset(rig, instrument):
     [
         ("s = p2 - x", "s = p2 - x * 1.002"),
         ("- phase2\n", "- phase2 + 0.002\n"),
-        ("        else:  #", "        elif (y := -y) or 1:  #"),
+        ("(radicand > 0.0) & (s > 0.0)", "radicand > 0.0 or (y := -y) > 1e9"),
     ],
 )
 def test_check_fails_on_a_fault_planted_in_the_solver(run, start, old, new):
-    rig = start(rigs.make_bench("match"), sources=edited("shared_math/solver.py", old, new))
+    name = "solver_terms" if "phase2" in old else "solver"
+    rig = start(rigs.make_bench("match"), sources=edited(f"shared_math/{name}.py", old, new))
     outcome = run("check", "--port", rig.port.url)
     assert outcome.status == 1 and "FAILED" in outcome.err
 

@@ -4,8 +4,8 @@ Emulation is slow, so each boot is put to several uses.
 """
 
 import math
-import re
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +13,14 @@ import pytest
 
 import triprobe
 from tests.support import LOAD, WR90, edited, files_on, put, raw_port, rms
+from tests.surface import scpi_patterns
 from tools import rigs
 from tools.recordings import standards, write_folder
 from triprobe import Fixture, Recording, reference
 from triprobe.device import sync
 from triprobe.device.check import solve_on_device
+from triprobe.errors import InstrumentError
+from triprobe.files.slot_cache import remember
 from triprobe.flashing.repl import Repl
 from triprobe.virtual.junction import Junction
 from triprobe.virtual.port import UsbPort
@@ -25,6 +28,7 @@ from triprobe.virtual.rig import Rig
 from triprobe.virtual.rp2040_engine import Rp2040Engine
 
 pytestmark = pytest.mark.rp2040
+SLOT = "/data/cal/virtual.cal"
 
 
 def test_flash_installs_onto_bare_micropython_and_upgrades_with_data_intact(run, stack, backups):
@@ -149,16 +153,72 @@ def test_a_vnas_forms_and_saved_files_in_single_precision_and_the_real_heap(star
         assert saved.gamma == pytest.approx(LOAD, abs=3e-3) and (saved.volts > 0.02).all()
 
 
-def test_the_fast_solver_is_exact_and_the_table_of_names_has_room():
+@pytest.mark.brief
+def test_the_tapes_are_exact_and_running_allocates_nothing():
     bench = rigs.make_bench()
     script = (Path(__file__).parent / "on_device" / "fast_solver.py").read_text()
     output = rigs.run_script(bench, rigs.calibrated(bench), "rp2040", script)
-    same, unflagged = map(int, output.splitlines()[-1].split())
-    assert same == 150 and 30 < unflagged < 120
-    # The table doubles at 1260 and 2540 names, for which a heap in use has no room.
-    at_start, at_most = map(int, re.findall(r"n_qstr=(\d+)", output))
-    print(f"{at_start} names at the start, and {at_most} at most")
-    assert 1260 < at_start < at_most < 2400
+    print(output)
+    sweep, stream, three, four = np.array(output.split(), int).reshape(4, 2).tolist()
+    assert sweep[0] <= 0 and sweep[1] > 15 and stream[0] <= 0 and stream[1] > 60
+    assert three[0] == four[0] == 40 and three[1] > 2 and four[1] > 1
+
+
+@pytest.mark.brief
+def test_four_detectors_and_then_the_on_chip_adc_stream_sweep_and_pass_the_check(start, attach):
+    bench = rigs.make_bench(junction=Junction(replace(WR90, reference=True)))
+    data = rigs.calibrated(bench, samples=2, points=5)
+    data["/data/cal/pico.cal"] = rigs.calibrated(rigs.make_bench(), adc="onchip")[SLOT]
+    remember(data[SLOT])
+    remember(data["/data/cal/pico.cal"])
+    rig = start(bench, data, engine="rp2040")
+    device = attach(rig)
+    for line in ("", 'ADC:TYPE ONCH;:AVER:COUN 16;:FIXT:JUNC P3;:CAL:SEL "pico"'):
+        device.query(line or "*CLS")
+        with closing(device.stream(0)) as batches:
+            streamed = next(filter(len, batches))
+        for result in (streamed, device.sweep(), device.sweep()):
+            assert set(result.flags) == {""} and rms(result.gamma - LOAD) < 0.008
+    assert device.query("SYST:FAUL?") == '""""""'
+
+
+def test_a_401_point_calibration_every_screen_and_every_command_fit_the_heap(start, attach):
+    rig = start(engine="rp2040", points=401, samples=1)
+    device = attach(rig)
+
+    def until(query, text):
+        while text not in device.query(query):
+            assert device.query("SYST:FAUL?") == '""""""'
+            rig.wait(0.5)
+
+    device.press("y", "down", "press", "down", "down", "press", "press")
+    for step in range(14):
+        put(rig, "match" if step < 2 else f"short@{1.8 * (step - 2)}")
+        device.press("a")
+        until("MMEM:CAT?", ("dark", "match", f"short-{step - 1:02}")[min(step, 2)] + ".csv")
+    until("CAL:SEL?", '"cal1"')
+    use_everything(rig, device)
+
+
+def test_every_screen_and_every_command_fit_the_heap_with_401_points(start, attach):
+    rig = start(engine="rp2040", points=401, samples=1)
+    use_everything(rig, attach(rig))
+
+
+def use_everything(rig, device):
+    """A command may be refused for want of parameters, but its group has then been loaded."""
+    link = device._connection.link
+    link.query("INIT;*WAI", extra_s=3600)
+    device.press("a", "x", "x", "press", "x", "x", "x", "y", "down", "press", "down", "press")
+    device.press("press", "y", "x", "b", "b")  # into the wizard and out, and a log
+    for pattern in sorted(
+        scpi_patterns(), key=lambda pattern: pattern in ("*RST", "SYSTem:PRESet")
+    ):
+        if not pattern.startswith(("STReam:STARt", "INIT", "TRIG", "*TRG", "CALibration:ZERO")):
+            with suppress(InstrumentError):
+                link.query(pattern.replace("[", "").replace("]", ""), extra_s=3600)
+    print("free heap:", device.query("SYST:MEM?;MEM:PIEC?"))
+    assert device.query("SYST:FAUL?") == '""""""'
 
 
 def test_the_drawing_loops_in_assembler_equal_those_in_viper():

@@ -9,20 +9,17 @@ import pytest
 import skrf
 
 import triprobe
-from shared_math import flags, geometry, readout, solver
-from shared_math.solver import Detectors, Solver
-from tests.support import COAX, WR28, WR90, column, rows
+from shared_math import flags, geometry, readout, solver, solver_terms
+from shared_math.detectors import Detectors
+from tests.support import COAX, WR28, WR90, column, float_solver, rows
 from triprobe import Fixture, Line, Recording, TriprobeError, reference
-from triprobe.fixture import to_geometry
 
 CASES = [(WR90, 10**10), (WR28, 33 * 10**9), (COAX, 2_400_000_000)]
 
 
 def solve_floats(fixture, hz, volts):
-    floats = Solver(to_geometry(fixture), Detectors(floor=1e-3))
-    floats.tune(hz)
-    bits = floats.solve(*map(float, volts))
-    return complex(floats.re, floats.im), bits
+    gamma, _, bits = float_solver(fixture, Detectors(floor=1e-3), hz)([*map(float, volts)])
+    return gamma, bits
 
 
 def solve_numpy(fixture, hz, volts):
@@ -74,19 +71,23 @@ def test_doubtful_readings_are_flagged(solve, fixture, hz, volts, flag):
 @pytest.mark.parametrize("parts", [(16, 16), (8, 8), (16, 8), (11, 13)])
 def test_in_single_precision(monkeypatch, parts):
     """Every operation rounds to float32 here, as on the board."""
-    for module, f in ((solver, np.sin), (solver, np.cos), (solver, np.sqrt), (geometry, np.sqrt)):
+    for module, f in (
+        (solver_terms, np.sin),
+        (solver_terms, np.cos),
+        (solver, np.sqrt),
+        (geometry, np.sqrt),
+    ):
         monkeypatch.setattr(module, f.__name__, lambda x, f=f: f(np.float32(float(x))))
     monkeypatch.setattr(geometry, "_RADIANS_PER_STEP", np.float32(geometry._RADIANS_PER_STEP))
     hz = 10_400_001_001
     fixture = Fixture(WR90.line, [WR90.line.wavelength_mm(hz) / part for part in parts], 137.12)
-    single = Solver(to_geometry(fixture), Detectors())
-    single.tune(hz, np.float32(solver.IDEAL_CONSTANTS))
+    single = float_solver(fixture, Detectors(), hz, np.float32(solver_terms.IDEAL_CONSTANTS))
     for size in (0, 0.003, 0.01, 0.1, 0.5, 0.9, 0.99, 1):
         for gamma in size * np.exp(2j * np.pi * np.arange(24) / 24):
             volts = reference.ideal_readings(fixture, hz, gamma).astype(np.float32)
-            single.solve(*volts)
-            assert type(single.re) is np.float32
-            error = abs(complex(single.re, single.im) - solve_numpy(fixture, hz, volts)[0])
+            found = single(volts)[0]
+            assert type(found) is np.complex64
+            error = abs(complex(found) - solve_numpy(fixture, hz, volts)[0])
             assert error < (2e-5 if size <= 0.9 else 2e-3)
 
 

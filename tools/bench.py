@@ -17,7 +17,9 @@ GROUPS: dict[str, Callable[[], Iterator[tuple[str, str]]]] = {
     "solve": bench_host.solving,
     "adc": bench_host.adc_accuracy,
     "stages": bench_device.stages,
-    "meter": bench_device.meter_and_stream,
+    "meter": bench_device.meter,
+    "streams": bench_device.streams,
+    "repeat": bench_device.repeated_sweeps,
     "sweep": bench_device.sweep_and_heap,
 }
 

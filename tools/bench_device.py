@@ -1,13 +1,21 @@
 """Speed and memory of the firmware on the emulated RP2040. All times are the board's own."""
 
+import cmath
+import math
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tools import rigs
 from triprobe.device.instrument import Instrument, connect
+from triprobe.files.slot_cache import remember
+from triprobe.fixture import DEFAULT_FIXTURE
+from triprobe.virtual.bench import Bench
+from triprobe.virtual.factory import SLOT
+from triprobe.virtual.junction import Junction
 from triprobe.virtual.pins import KEYS
 from triprobe.virtual.rig import Rig
 
@@ -20,6 +28,9 @@ _TITLE, _SMITH_MARKER, _PLOT_NAME = np.s_[38:57, :130], np.s_[38:57, 150:], np.s
 _MENU_COUNT, _MENU_ROW = np.s_[38:57, 180:], np.s_[57:78, :2]
 
 _FRAME_GAP_S = 0.012  # bursts of pixels that follow each other this closely are one frame
+_DRAWING_S = 0.015  # a pause in a stream that is so long is a frame
+_STREAM_S = 2.1
+_SIX_PORT = Junction(replace(DEFAULT_FIXTURE, reference=True))
 
 
 def _frames(rig: Rig, since_s: float) -> list[tuple[float, float]]:
@@ -67,21 +78,80 @@ def _keys(rig: Rig, where: str, presses: list[tuple[str, Place]]) -> Row:
     return f"Key {where}, {len(keys)} presses", figure
 
 
-def _stream(rig: Rig, instrument: Instrument, seconds: float, sweeps: bool) -> tuple[float, float]:
-    """Return readings a second and frames a second."""
+def _stream(rig: Rig, instrument: Instrument, seconds: float, flagged: bool = False) -> str:
+    """Time a stream from the end of one frame on the screen to that of another."""
     start_s, times, lost = rig.bench.time_s, [], 0
-    with closing(instrument.stream(0, sweeps=sweeps)) as batches:
+    with closing(instrument.stream(0)) as batches:
         for batch in batches:
-            assert batch.time_s is not None and not batch.flag_bits.any(), set(batch.flags)
+            assert batch.time_s is not None, "a stream has times"
+            assert ((batch.flag_bits != 0) == flagged).all(), set(batch.flags)
             times += batch.time_s.tolist()
             lost += batch.lost.sum()
             if times and times[-1] - times[0] > seconds:
                 break
     assert not lost
-    return (len(times) - 1) / (times[-1] - times[0]), _frame_rate(rig, start_s)
+    pauses = np.flatnonzero(np.diff(times) > _DRAWING_S)
+    first, last = pauses[[0, -1]] if len(pauses) > 1 else (0, len(times) - 1)
+    rate = (last - first) / (times[last] - times[first])
+    return f"{rate:.0f} readings/s, {_frame_rate(rig, start_s):.1f} frames/s"
 
 
-def meter_and_stream() -> Iterator[Row]:
+def _heap(instrument: Instrument, when: str) -> Row:
+    free, piece = instrument.query("SYST:MEM?;MEM:PIEC?").split(";")
+    return f"Free heap, {when}", f"{free} bytes, {piece} in one piece"
+
+
+@contextmanager
+def _board(bench: Bench, **settings: object) -> Iterator[tuple[Rig, Instrument]]:
+    flash = rigs.calibrated(bench, **settings) | rigs.firmware("rp2040")
+    remember(flash[f"/data/cal/{SLOT}.cal"])  # or the host would first fetch it, slowly
+    with rigs.running(bench, flash, "rp2040") as rig, connect(rig.port.url) as instrument:
+        yield rig, instrument
+        assert instrument.query("SYST:FAUL?") == '""""""'
+
+
+def streams() -> Iterator[Row]:
+    """Calibrated, with the meter live on a load that moves."""
+    with _board(rigs.make_bench("moving"), samples=2) as (rig, instrument):
+        yield "Stream, ADS131M04, 2 samples", _stream(rig, instrument, _STREAM_S)
+        rig.bench.attach(lambda hz, time_s: cmath.rect(0.995, time_s))
+        yield "The same, every reading flagged", _stream(rig, instrument, _STREAM_S, flagged=True)
+    with _board(rigs.make_bench("moving"), adc="onchip") as (rig, instrument):
+        yield "Stream, on-chip ADC, 16 samples", _stream(rig, instrument, _STREAM_S)
+    with _board(rigs.make_bench("moving", _SIX_PORT), samples=2) as (rig, instrument):
+        yield "Stream, four detectors, 2 samples", _stream(rig, instrument, _STREAM_S)
+
+
+def turning(hz: float, time_s: float = 0.0) -> complex:
+    """Return a load that turns by 120° from each of 101 points to the next."""
+    return cmath.rect(0.5, 2 * math.pi * hz / 126e6)
+
+
+def _repeated_sweep(bench: Bench, name: str) -> Iterator[Row]:
+    with _board(bench, samples=2, view="sweep") as (rig, instrument):
+        synthesizer = bench.synthesizer
+        assert synthesizer
+        rig.until(lambda: len(synthesizer.tuned_s) > 110)
+        first = list(synthesizer.tuned_s)
+        rig.wait(1.1)  # the screen slows down for a second after a command
+        start_s = bench.time_s
+        rig.wait(1.0)
+        rate = sum(start_s < at_s <= start_s + 1 for at_s in rig.call(synthesizer.tuned_s.copy))
+        frames = _frame_rate(rig, start_s)
+        result = instrument.sweep()
+        error = result.gamma - [turning(hz) for hz in result.frequency_hz]
+        rms = np.sqrt(np.mean(np.abs(error) ** 2))
+        yield f"Repeated sweep, {name}", f"{rate} points/s, {frames:.1f} frames/s, {rms:.4f} rms"
+        yield "Its first pass", f"{1 / np.median(np.diff(first)):.0f} points/s"
+
+
+def repeated_sweeps() -> Iterator[Row]:
+    """101 points on screen, with the ADS131M04 at 2 samples, on a load that turns fast."""
+    yield from _repeated_sweep(rigs.make_bench(turning), "three probes")
+    yield from _repeated_sweep(rigs.make_bench(turning, _SIX_PORT), "four detectors")
+
+
+def meter() -> Iterator[Row]:
     """With the on-chip ADC, and a load that moves so that every frame differs."""
     bench = rigs.make_bench("moving")
     flash = rigs.calibrated(bench, adc="onchip") | rigs.firmware("rp2040")
@@ -97,22 +167,13 @@ def meter_and_stream() -> Iterator[Row]:
             ("y x x x x x", _LEGEND),
         ])  # fmt: skip
         yield "Y to the whole menu", f"{_key_latency_s(rig, 'y', _MENU_ROW, 0.1) * 1e3:.0f} ms"
-        rig.press("y")
-        with connect(rig.port.url) as instrument:
-            rate, frames = _stream(rig, instrument, 1.6, sweeps=False)
-            yield "Stream, on-chip ADC, 16 samples", f"{rate:.0f} readings/s, {frames:.1f} frames/s"
-            yield "Sweep, on-chip ADC", f"{_stream(rig, instrument, 1.0, True)[0]:.0f} points/s"
 
 
 def sweep_and_heap() -> Iterator[Row]:
     """With the ADS131M04, a 401-point calibration and a 401-point sweep on screen."""
-    bench = rigs.make_bench("antenna")
-    flash = rigs.calibrated(bench, points=401, view="sweep") | rigs.firmware("rp2040")
-    with rigs.running(bench, flash, "rp2040") as rig, connect(rig.port.url) as instrument:
-        start_s = bench.time_s
+    with _board(rigs.make_bench("antenna"), points=401, view="sweep") as (rig, instrument):
         instrument._connection.link.query("INIT;*WAI", extra_s=3600)
-        yield "Sweep, ADS131M04, on screen", f"{401 / (bench.time_s - start_s):.0f} points/s"
-        yield "Free heap, 401-point calibration and sweep", f"{instrument.query('SYST:MEM?')} bytes"
+        yield _heap(instrument, "401-point calibration and sweep")
         instrument.press("press", "a")  # store the trace, and sweep on
         rig.wait(1.1)
         yield _keys(rig, "in mid-sweep, two traces", [("down", _TITLE)] + 3 * [
@@ -124,9 +185,8 @@ def sweep_and_heap() -> Iterator[Row]:
         yield _keys(rig, "in mid-sweep, Smith chart", 2 * [
             ("right right left left", _SMITH_MARKER), ("press press a a y y", _LEGEND),
         ])  # fmt: skip
-        instrument.query("DISP:VIEW MET")
-        rate = _stream(rig, instrument, 1.0, sweeps=False)[0]
-        yield "Stream, ADS131M04, 16 samples", f"{rate:.0f} readings/s"
+        instrument.query("DISP:VIEW SWE")
+        yield _heap(instrument, "after those screens")
 
 
 def stages() -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Write firmware/ui/fonts.py from the DejaVu Sans Bold that matplotlib ships.
+"""Write firmware/ui/fonts.py and figures.py from the DejaVu Sans Bold that matplotlib ships.
 
 A font is 192 little-endian 16-bit offsets, indexed by the last byte of a character's UTF-8, and
 then its glyphs. A glyph is its advance, first row, row count and bytes a row, and then the rows:
@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 FACE = Path(matplotlib.get_data_path()) / "fonts" / "ttf" / "DejaVuSans-Bold.ttf"
-TARGET = Path(__file__).parents[1] / "firmware" / "ui" / "fonts.py"
+FOLDER = Path(__file__).parents[1] / "firmware" / "ui"
 OVERSAMPLE = 8
 ASCII = "".join(map(chr, range(32, 127)))
 
@@ -72,12 +72,15 @@ def literal(data: bytes) -> str:
 
 
 def main() -> None:
-    """Write the module."""
-    text = '"""Bitmaps of DejaVu Sans Bold (see FONT-LICENSE). Made by tools/make_fonts.py."""\n'
+    """Write the modules. The larger fonts are apart, since only some screens load them."""
+    head = '"""Bitmaps of DejaVu Sans Bold (see FONT-LICENSE). Made by tools/make_fonts.py."""\n'
+    texts = {"fonts.py": head, "figures.py": head}
     for name, size, squeeze, height, baseline, characters in FONTS:
         lines = literal(font(size, squeeze, height, baseline, characters))
-        text += f"\n{name} = (\n{lines})  # fmt: skip\n"
-    TARGET.write_text(text)
+        target = "fonts.py" if name == "SMALL" else "figures.py"
+        texts[target] += f"\n{name} = (\n{lines})  # fmt: skip\n"
+    for target, text in texts.items():
+        (FOLDER / target).write_text(text)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ import numpy as np
 from tools import rigs
 from triprobe import connect
 from triprobe.device.frames import Decoder
+from triprobe.device.instrument import Instrument
 from triprobe.device.tally import Tally
 from triprobe.files.logs import LogFile
 from triprobe.virtual.rig import Rig
@@ -64,6 +65,16 @@ def _peak_mb() -> float:
     )
 
 
+def _flash_writes_of_sweeps(rig: Rig, instrument: Instrument, points: int) -> int:
+    journal: list[object] = []
+    instrument.sweep()
+    rig.call(lambda: setattr(rig.engine, "journal", journal))
+    with closing(instrument.stream(0, sweeps=True)) as stream:
+        while points > 0:
+            points -= len(next(stream))
+    return len(journal)
+
+
 def main(count: int) -> None:
     """Exit with a failure if a loss went unreported or memory grew."""
     rng, bench, tally = random.Random(1), rigs.make_bench(), Tally()
@@ -97,13 +108,23 @@ def main(count: int) -> None:
                     time.sleep(rng.uniform(0.1, 3))
                     rig.port.plugged = True
         heap_loss = heap_before - int(instrument.query("SYST:MEM?"))
+        writes = _flash_writes_of_sweeps(rig, instrument, count // 50)
     growth_mb = _peak_mb() - settled_mb
     print(f"{tally}, in {time.monotonic() - start_s:.0f} s")
     print("injected:", ", ".join(f"{n} {kind}" for kind, n in sorted(cable.events.items())))
     print(f"rows that an unreported loss put out of place: {misplaced}")
     print(f"memory: host grew {growth_mb:.1f} MB after the first quarter, board {heap_loss} bytes")
+    print(
+        f"writes to the flash in {count // 50} points of sweeping, after the first pass: {writes}"
+    )
     sys.exit(
-        bool(misplaced or tally.check_failures or growth_mb > _MOST_GROWTH_MB or heap_loss > 2048)
+        bool(
+            writes
+            or misplaced
+            or tally.check_failures
+            or growth_mb > _MOST_GROWTH_MB
+            or heap_loss > 2048
+        )
     )
 
 

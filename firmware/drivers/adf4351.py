@@ -4,7 +4,8 @@ f = multiplier · fPFD · (INT + FRAC/MOD)/divider. It always runs in fractional
 feedback from the VCO itself and the 8/9 prescaler.
 """
 
-from time import sleep_us
+from struct import pack
+from time import sleep_us, ticks_diff, ticks_us
 
 from micropython import const
 
@@ -12,6 +13,8 @@ from drivers import ChipMissing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from machine import SPI, Pin
 
 _VCO_LOW_HZ = 2_200_000_000
@@ -20,8 +23,9 @@ _MOST_DIVIDER = const(64)
 _MOST_MOD = const(4095)
 _MOST_PFD_HZ = const(29_000_000)  # keeps INT at 75 or more, as the 8/9 prescaler needs
 _BAND_SELECT_HZ = const(125_000)
-_LOCK_POLLS = const(200)
-_LOCK_POLL_US = const(100)
+_OLD_LOCK_US = const(100)  # for so long after a retune, the pin may still show the old lock
+_LOCK_POLLS = const(400)
+_LOCK_POLL_US = const(30)
 
 _R1 = const(1 << 27 | 1 << 15 | 1)  # prescaler 8/9, phase word 1
 _R2 = const(1 << 13 | 7 << 9 | 1 << 6 | 2)  # double buffer, 2.5 mA pump, positive polarity
@@ -63,7 +67,8 @@ class Adf4351:
         self, spi: "SPI", latch: "Pin", lock: "Pin", reference_hz: int, multiplier: int, power: int
     ) -> None:
         self._spi = spi
-        self._latch = latch
+        self._latch = latch.value
+        self._sent_us = 0
         self.locked = lock.value
         self._multiplier = multiplier
         self._reference_hz = reference_hz
@@ -81,18 +86,32 @@ class Adf4351:
         self._write(_R5 | _R5_PIN_LOCK_DETECT, self._r4, _R3, self._r2)
 
     def _write(self, *registers: int) -> None:
-        self._spi.init(baudrate=8_000_000, polarity=0, phase=0)
-        for register in registers:
-            self._spi.write(register.to_bytes(4, "big"))
-            self._latch.value(1)
-            self._latch.value(0)
+        self.send([register.to_bytes(4, "big") for register in registers])
 
-    def tune(self, frequency_hz: int) -> bool:
-        """Turn the output on at a frequency and wait for lock. False if it is out of range."""
+    def send(self, words: "Sequence[bytes | memoryview]") -> None:
+        """Write registers, each given as four bytes."""
+        spi, latch = self._spi, self._latch
+        spi.init(polarity=0, phase=0)
+        for word in words:
+            spi.write(word)
+            latch(1)
+            latch(0)
+        self._sent_us = ticks_us()
+
+    def await_lock(self) -> None:
+        """Wait until the loop has locked after `send`, or should long since have."""
+        if 0 <= ticks_diff(ticks_us(), self._sent_us) < _OLD_LOCK_US:
+            sleep_us(_OLD_LOCK_US)
+        for _ in range(_LOCK_POLLS):
+            if self.locked():
+                return
+            sleep_us(_LOCK_POLL_US)
+
+    def words(self, frequency_hz: int) -> bytes:
+        """Return the three registers that turn the output on at a frequency, if it is in range."""
         low_hz, high_hz = frequency_range(self._multiplier)
         if not low_hz <= frequency_hz <= high_hz:
-            self.mute()
-            return False
+            return b""
         shift = 0
         while frequency_hz << shift < _VCO_LOW_HZ * self._multiplier:
             shift += 1
@@ -101,12 +120,8 @@ class Adf4351:
         frac, mod = _nearest_fraction(rest, step)
         if mod == 1:  # MOD starts at 2
             whole, frac, mod = whole + frac, 0, 2
-        self._write(self._r4 | _R4_OUTPUT_ON | shift << 20, _R1 | mod << 3, whole << 15 | frac << 3)
-        for _ in range(_LOCK_POLLS):
-            sleep_us(_LOCK_POLL_US)  # first, since the pin still shows the old lock
-            if self.locked():
-                break
-        return True
+        r4 = self._r4 | _R4_OUTPUT_ON | shift << 20
+        return pack(">III", r4, _R1 | mod << 3, whole << 15 | frac << 3)
 
     def mute(self) -> None:
         """Turn the RF output off."""

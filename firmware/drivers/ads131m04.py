@@ -1,20 +1,21 @@
-"""Texas Instruments ADS131M04: three detectors sampled at once, at 24 bits (datasheet SBAS890).
+"""Texas Instruments ADS131M04: four detectors sampled at once, at 24 bits (datasheet SBAS890).
 
 It keeps its defaults but for the gain: 24-bit words, a CCITT CRC, and 4,000 samples a second
 from an 8.192 MHz clock.
 """
 
-from array import array
 from time import sleep_ms
 
 import micropython
 from micropython import const
 
 from drivers import ChipMissing
-from shared_math.flags import CLIP_DIVIDED_V
+from shared_math.flags import ADC_ERROR, CLIP_DIVIDED_V, clipped
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from machine import SPI, Pin
 
     from viper_types import object, ptr8, ptr32
@@ -31,7 +32,7 @@ _CRC_AT = const(15)
 _RATE_HZ = const(4000)
 _REFERENCE_V = 1.2
 _RAIL = const(0x7FF000)
-_FAULT = const(8)  # in sums[3], above the three clipping bits
+_FAULT = const(16)  # above the four clipping bits
 _READY_POLLS = const(5000)  # some tens of sample periods
 _BAD_FRAMES = const(2)  # that one call may skip
 _STATUS_RESET = const(0x04)  # in STATUS's high byte
@@ -52,24 +53,26 @@ def _intact(frame: object) -> int:
 
 
 @micropython.viper
-def _accumulate(bus: object, frame: object, sums: object, count: int) -> int:
-    """Add `count` fresh conversions to sums[0:3], and mark clipping or a fault in sums[3]."""
+def _accumulate(bus: object, sums: object, count: int, stale: int) -> int:
+    """Skip `stale` frames and sum `count` conversions. Return the channels that clip, or _FAULT."""
     out = ptr32(sums)
-    data = ptr8(frame)
     ready = bus[0]
     select = bus[1]
     exchange = bus[2]
     command = bus[3]
-    top = int(bus[4])
-    stale = 2  # the chip's FIFO holds two old conversions after a pause
-    bad = 0
+    frame = bus[4]
+    top = int(bus[5])
+    data = ptr8(frame)
+    channel = bad = faults = 0
+    while channel < 4:
+        out[channel] = 0
+        channel += 1
     while count:
         polls = 0
-        while stale == 0 and int(ready()):
+        while stale == 0 and ready():
             polls += 1
             if polls > _READY_POLLS:
-                out[3] |= _FAULT
-                return 0
+                return _FAULT
         select(0)
         exchange(command, frame)
         select(1)
@@ -78,43 +81,43 @@ def _accumulate(bus: object, frame: object, sums: object, count: int) -> int:
         elif int(_intact(frame)) == 0 or data[0] & _STATUS_RESET != 0:  # a reset loses the gain
             bad += 1
             if bad > _BAD_FRAMES:
-                out[3] |= _FAULT
-                return 0
+                return _FAULT
         else:
-            for channel in range(3):
+            for channel in range(4):
                 at = 3 + 3 * channel
                 code = ((data[at] << 16 | data[at + 1] << 8 | data[at + 2]) ^ 0x800000) - 0x800000
                 if code >= top or code + _RAIL <= 0:
-                    out[3] |= 1 << channel
+                    faults |= 1 << channel
                 out[channel] += code
             count -= 1
-    return 0
+    return faults
 
 
 class Ads131m04:
-    """After a sampling call, `sums` holds three totals and a word of fault bits.
+    """A sample of `limit_v` or more counts as clipped."""
 
-    A sample of `limit_v` or more counts as clipped.
-    """
-
+    channels = 4
+    rate_hz = _RATE_HZ
     most_samples = 32  # for one call, so that keys stay live
+    # The sinc³ filter spans three sample periods, so a conversion stands for the middle of those.
+    delay_us = 1_500_000 // _RATE_HZ
 
     def __init__(self, spi: "SPI", select: "Pin", ready: "Pin", gain: int) -> None:
         self._spi = spi
         self._select = select
-        self._frame = bytearray(_FRAME_BYTES)
+        self._frame = frame = bytearray(_FRAME_BYTES)
         self._gains = 0x1111 * (1, 2, 4, 8, 16, 32, 64, 128).index(gain)
         self.volts_per_count = _REFERENCE_V / gain / 0x800000
         # At a gain of 1 the amplifier stops before the converter does.
         top = min(_RAIL, int(CLIP_DIVIDED_V / self.volts_per_count))
         self.limit_v = top * self.volts_per_count
-        self._bus = (ready.value, select.value, spi.write_readinto, bytes(_FRAME_BYTES), top)
-        self.sums = array("i", [0, 0, 0, 0])
+        self._bus = (ready.value, select.value, spi.write_readinto, bytes(_FRAME_BYTES), frame, top)
+        self._resting = True
         if not self._configure():
             raise ChipMissing("No ADS131M04 found")
 
     def _take_bus(self) -> None:
-        self._spi.init(baudrate=8_000_000, polarity=0, phase=1)
+        self._spi.init(polarity=0, phase=1)
 
     def _command(self, word: int, argument: int = 0) -> int:
         """Send a command, and return the response to the one before, or -1 if it is damaged."""
@@ -135,16 +138,28 @@ class Ads131m04:
         sleep_ms(2)  # the filter settles in three sample periods
         return self._command(_NULL) == self._gains
 
-    def sample(self, count: int) -> int:
-        """Sum `count` conversions of each detector, and return the count."""
-        sums = self.sums
-        sums[0] = sums[1] = sums[2] = sums[3] = 0
-        self._take_bus()
-        _accumulate(self._bus, self._frame, sums, count)
-        if sums[3] & _FAULT:
-            self._configure()  # so that the next reading is good if the chip is back
-        return count
+    @micropython.native
+    def take(self, sums: "array[int]", count: int) -> int:
+        """Put the sums of `count` conversions in the first four words, and return the flags.
 
-    def sample_cycle(self, mains_hz: int) -> int:
-        """Sum the conversions of one mains cycle, and return their count."""
-        return self.sample((_RATE_HZ + mains_hz // 2) // mains_hz)
+        After `rest` they are all made after this call began. Else they follow on from the last.
+        """
+        stale = 0
+        if self._resting:
+            self._resting = False
+            self._take_bus()
+            stale = 2  # the chip's FIFO holds two old conversions after a pause
+        faults = _accumulate(self._bus, sums, count, stale)
+        if not faults:
+            return 0
+        if faults == _FAULT:
+            self._configure()  # so that the next reading is good if the chip is back
+            self._resting = True
+            return ADC_ERROR
+        return clipped(faults)
+
+    def rest(self) -> None:
+        """Leave the bus to others."""
+        self._resting = True
+
+    close = rest

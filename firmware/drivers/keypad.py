@@ -2,11 +2,14 @@
 
 from time import ticks_add, ticks_diff, ticks_ms
 
+import micropython
 from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from machine import Pin
+
+    from viper_types import object
 
 NAMES = ("up", "down", "left", "right", "press", "a", "b", "x", "y")
 
@@ -14,6 +17,14 @@ _REPEATING = const(4)  # the first four names
 _BOUNCE_MS = const(20)
 _REPEAT_AFTER_MS = const(450)
 _REPEAT_EVERY_MS = const(80)
+
+
+@micropython.viper
+def _all_high(levels: object) -> bool:
+    for level in levels:  # noqa: SIM110
+        if not level():
+            return False
+    return True
 
 
 class Keypad:
@@ -28,6 +39,11 @@ class Keypad:
 
     def poll(self) -> "str | None":
         """Return the name of a key that was just pressed or is repeating."""
+        if _all_high(self._levels) and True not in self._down:
+            return None
+        return self._scan()
+
+    def _scan(self) -> "str | None":
         now = ticks_ms()
         index = -1
         for level in self._levels:

@@ -3,85 +3,157 @@
 Four codes, just below 512, 1536, 2560 and 3584, are about ten times too wide, and every code
 above one of them reads low by the excess. Each sample gets that excess back. Inside a wide code
 the input is known only to ±5 LSB, and no correction can mend that.
+
+The converter takes the three inputs in turn, and DMA writes the codes into a ring, so it goes on
+sampling while the processor solves (RP2040 datasheet, sections 4.9.2 and 2.5).
 """
 
-from array import array
-from time import ticks_diff, ticks_us
-
 import micropython
+import uctypes
+from machine import mem32
 from micropython import const
+from rp2 import DMA
 
-from shared_math.flags import CLIP_PIN_V
+from shared_math.flags import ADC_ERROR, CLIP_PIN_V, clipped
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from machine import ADC
+    from array import array
 
-    from viper_types import object, ptr32
+    from viper_types import object, ptr16, ptr32
 
 _REFERENCE_V = 3.3
 _EXCESS_LSB = const(9)
 _LOW_RAIL = const(20)  # a real converter reads about 15 at 0 V, not 0
 _HIGH_RAIL = const(3845)  # flags.CLIP_PIN_V: the amplifier stops before the converter does
 
+_FCS = const(0x08)
+_FIFO = const(0x0C)
+_DIV = const(0x10)
+_CS_ON = const(1)
+_CS_RUN = const(7 << 16 | 1 << 3 | _CS_ON)  # inputs 0 to 2 in turn, from input 0, without end
+_CS_READY = const(1 << 8)
+_FCS_TO_DMA = const(1 << 24 | 1 << 3 | 1)  # a request for each code
+_FCS_EMPTY = const(1 << 8)
+_CLOCKS = const(352)  # of 48 MHz for each conversion, so 22 µs for the three
+
+_RING_BITS = const(9)
+_RING = const(1 << _RING_BITS - 1)  # codes
+_NEWEST = const(_RING // 2)  # of them, the most that are used: the rest may be overwritten soon
+_TRANSFERS = const(0xFFFFFF)  # two minutes' worth, and a run lasts less than a second
+_POLLS = const(2000)
+_FAULT = const(8)
+
 
 @micropython.viper
-def _accumulate(reads: object, sums: object, count: int, excess: int) -> int:
-    """Add `count` samples of each input, in half LSBs, to sums[0:3]; mark clipping in sums[3].
-
-    The order is 1 2 3 3 2 1, so that a steady drift of the source adds the same to all three.
-    """
+def _accumulate(parts: object, sums: object, count: int) -> int:
+    """Sum `count` samples of each input, in half LSBs. Return the inputs that clip, or _FAULT."""
     out = ptr32(sums)
-    read1 = reads[0]
-    read2 = reads[1]
-    read3 = reads[2]
-    channel = 0
-    direction = 1
+    dma = parts[0]
+    ring = ptr16(parts[1])
+    place = ptr32(parts[2])
+    excess = int(parts[3])
+    made = _TRANSFERS - int(dma.count)
+    at = place[0]
+    while made - at >= 3 * count + 3 or made - at > _NEWEST:
+        at += 3
+    out[0] = out[1] = out[2] = faults = 0
+    first = last = begun = 0
     while count:
-        if channel == 0:
-            code = int(read1()) >> 4
-        elif channel == 1:
-            code = int(read2()) >> 4
-        else:
-            code = int(read3()) >> 4
-        if code <= _LOW_RAIL or code >= _HIGH_RAIL:
-            out[3] |= 1 << channel
-        # Count the wide codes below this one twice, and this one, if it is wide, once.
-        out[channel] += 2 * code + excess * ((code + 512 >> 10) + (code + 513 >> 10))
-        channel += direction
-        if channel < 0 or channel > 2:
-            direction = 0 - direction
-            channel += direction
-            count -= 1
-    return 0
+        polls = 0
+        while made - at < 3:
+            made = _TRANSFERS - int(dma.count)
+            polls += 1
+            if polls > _POLLS:
+                return _FAULT
+        if begun == 0:
+            begun = 1
+            first = ring[at & _RING - 1]
+            last = ring[at + 2 & _RING - 1]
+        channel = 0
+        while channel < 3:
+            code = ring[at & _RING - 1]
+            if code <= _LOW_RAIL or code >= _HIGH_RAIL:
+                faults |= 1 << channel
+            # Count the wide codes below this one twice, and this one, if it is wide, once.
+            out[channel] += code + code + excess * ((code + 512 >> 10) + (code + 513 >> 10))
+            channel += 1
+            at += 1
+        count -= 1
+    # The outer inputs are read a third of a turn early and late. Move both to the middle one's
+    # time, so that a steady drift of the source adds the same to all three.
+    out[0] += (ring[at - 3 & _RING - 1] - first) * 171 + 128 >> 8
+    out[2] -= (ring[at - 1 & _RING - 1] - last) * 171 + 128 >> 8
+    place[0] = at
+    return faults
 
 
 class OnChipAdc:
-    """After a sampling call, `sums` holds three totals and a word of fault bits."""
+    """`base` is the address of its registers, and `request` its number for the DMA."""
 
+    channels = 3
+    rate_hz = 48_000_000 // (3 * _CLOCKS)
     most_samples = 256  # for one call, so that keys stay live
+    delay_us = 0
     limit_v = CLIP_PIN_V
 
-    def __init__(self, inputs: "list[ADC]", has_wide_codes: bool) -> None:
-        self._reads = [channel.read_u16 for channel in inputs]
-        self._excess = _EXCESS_LSB if has_wide_codes else 0
-        self.volts_per_count = _REFERENCE_V / (2 * (4096 + 4 * self._excess))
-        self.sums = array("i", [0, 0, 0, 0])
+    def __init__(self, base: int, request: int, has_wide_codes: bool) -> None:
+        self._cs, self._fcs, self._fifo = base, base + _FCS, base + _FIFO
+        excess = _EXCESS_LSB if has_wide_codes else 0
+        self.volts_per_count = _REFERENCE_V / (2 * (4096 + 4 * excess))
+        self._space = bytearray(4 * _RING)  # the DMA's ring must lie at a multiple of its size
+        start = -uctypes.addressof(self._space) % (2 * _RING)
+        self._ring = memoryview(self._space)[start : start + 2 * _RING]
+        self._place = bytearray(4)  # how many codes have been used
+        self._dma = dma = DMA()
+        self._control = dma.pack_ctrl(
+            size=1, inc_read=False, ring_size=_RING_BITS, ring_sel=True, treq_sel=request
+        )
+        self._parts = (dma, self._ring, self._place, excess)
+        self._resting = True
+        mem32[base + _DIV] = _CLOCKS - 1 << 8
 
-    def sample(self, count: int) -> int:
-        """Sum `count` samples of each detector, and return the count."""
-        sums = self.sums
-        sums[0] = sums[1] = sums[2] = sums[3] = 0
-        _accumulate(self._reads, sums, count, self._excess)
-        return count
+    def _start(self) -> None:
+        while not mem32[self._fcs] & _FCS_EMPTY:
+            mem32[self._fifo]
+        place = self._place
+        place[0] = place[1] = place[2] = 0
+        mem32[self._fcs] = _FCS_TO_DMA
+        self._dma.config(
+            read=self._fifo, write=self._ring, count=_TRANSFERS, ctrl=self._control, trigger=True
+        )
+        mem32[self._cs] = _CS_RUN
+        self._resting = False
 
-    def sample_cycle(self, mains_hz: int) -> int:
-        """Sum samples evenly over one mains cycle, and return their count."""
-        reads, sums, excess = self._reads, self.sums, self._excess
-        period_us = 1_000_000 // mains_hz
-        count = self.sample(0)
-        start = ticks_us()
-        while ticks_diff(ticks_us(), start) < period_us:
-            _accumulate(reads, sums, 2, excess)
-            count += 2
-        return count
+    @micropython.native
+    def take(self, sums: "array[int]", count: int) -> int:
+        """Put the sums of `count` samples in the first three words, and return the flags.
+
+        After `rest` they are all made after this call began. Else they follow on from the last,
+        or are the newest if more than enough are waiting.
+        """
+        if self._resting:
+            self._start()
+        faults = _accumulate(self._parts, sums, count)
+        if not faults:
+            return 0
+        if faults == _FAULT:
+            self.rest()
+            return ADC_ERROR
+        return clipped(faults)
+
+    def rest(self) -> None:
+        """Stop, and leave the converter as `machine.ADC` expects it."""
+        if not self._resting:
+            self._resting = True
+            mem32[self._cs] = _CS_ON
+            while not mem32[self._cs] & _CS_READY:
+                pass
+            mem32[self._cs] = _CS_ON  # the last conversion has moved on to the next input
+            mem32[self._fcs] = 0
+            self._dma.active(False)
+
+    def close(self) -> None:
+        """Give the DMA channel back."""
+        self.rest()
+        self._dma.close()

@@ -17,37 +17,72 @@ def float_routines() -> int:
 
 
 @micropython.asm_thumb
-def run_floats(r0, r1, r2, r3) -> int:
-    # Returns 0 or less if a guard fails. The assembler allows no docstring or typed argument.
-    mov(r4, r0)  # the program: an operation and two registers, again and again
+def play(r0, r1, r2) -> int:
+    # Runs a tape from `triprobe.flashing.tape`. The assembler allows no docstring or typed
+    # argument, and lacks the instructions that are given as data.
+    mov(r4, r0)  # the tape
     mov(r5, r1)  # the registers
     mov(r6, r2)  # the ROM's routines
-    mov(r7, r3)  # where the next result goes
-    label(LOOP)
+    b(NEXT)
+    label(ROM)
+    data(2, 0x58B2)  # ldr r2, [r6, r2]
+    data(2, 0x4790)  # blx r2
+    label(STORE)
+    data(2, 0x51E8)  # str r0, [r5, r7]
+    label(NEXT)
     ldrb(r0, [r4, 1])
     ldrb(r1, [r4, 2])
+    ldrb(r7, [r4, 3])
     lsl(r0, r0, 2)
     lsl(r1, r1, 2)
-    add(r0, r0, r5)
-    add(r1, r1, r5)
-    ldr(r0, [r0, 0])
-    ldr(r1, [r1, 0])
+    lsl(r7, r7, 2)
+    data(2, 0x5828)  # ldr r0, [r5, r0]
+    data(2, 0x5869)  # ldr r1, [r5, r1]
     ldrb(r2, [r4, 0])
-    lsl(r2, r2, 26)  # drop the guard's bit
-    lsr(r2, r2, 26)
-    add(r2, r2, r6)
-    ldr(r2, [r2, 0])
-    data(2, 0x4790)  # blx r2
-    str(r0, [r7, 0])
-    ldrb(r2, [r4, 0])
+    add(r4, 4)
     cmp(r2, 0x40)
-    blt(NEXT)
-    cmp(r0, 0)
-    ble(END)  # a guard has failed
-    label(NEXT)
-    add(r4, 3)
-    add(r7, 4)
-    ldrb(r0, [r4, 0])
-    cmp(r0, 0xFF)
-    bne(LOOP)
+    blt(ROM)
+    beq(AND)
+    cmp(r2, 0x44)
+    bgt(COMPARE)
+    beq(END)
+    cmp(r2, 0x42)
+    blt(OR)
+    beq(XOR)
+    cmp(r0, 0)  # move if
+    beq(NEXT)
+    label(SECOND)
+    mov(r0, r1)
+    b(STORE)
+    label(AND)
+    and_(r0, r1)
+    b(STORE)
+    label(OR)
+    orr(r0, r1)
+    b(STORE)
+    label(XOR)
+    eor(r0, r1)
+    b(STORE)
+    label(COMPARE)  # floats lie in the order of their bits, reversed if both are negative
+    mov(r3, r0)
+    and_(r3, r1)
+    bmi(NEGATIVE)
+    cmp(r0, r1)
+    b(JUDGE)
+    label(NEGATIVE)
+    cmp(r1, r0)
+    label(JUDGE)
+    bgt(ABOVE)
+    cmp(r2, 0x46)
+    beq(SECOND)  # the larger
+    bgt(STORE)  # the smaller
+    mov(r0, 0)
+    b(STORE)
+    label(ABOVE)
+    cmp(r2, 0x46)
+    beq(STORE)
+    bgt(SECOND)
+    mov(r0, 0)
+    mvn(r0, r0)
+    b(STORE)
     label(END)

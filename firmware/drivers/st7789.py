@@ -4,7 +4,7 @@ The whole screen is redrawn in memory for each frame, and only the bands of rows
 are expanded to RGB565 and sent.
 """
 
-from time import sleep_ms
+from time import sleep_ms, ticks_diff, ticks_ms
 
 from machine import Pin
 from micropython import const
@@ -38,12 +38,17 @@ _SETUP = (
 )
 
 
-def answers(reset: Pin, select: Pin, data_mode: Pin, clock: Pin, data: Pin) -> bool:
-    """Reset the controller, and ask for its ID over the data line, which works both ways."""
-    reset.value(0)
+def reset(pin: Pin) -> int:
+    """Reset the controller, and return the time."""
+    pin.value(0)
     sleep_ms(1)
-    reset.value(1)
-    sleep_ms(120)  # before SLPOUT may be sent
+    pin.value(1)
+    return ticks_ms()
+
+
+def answers(reset_ms: int, select: Pin, data_mode: Pin, clock: Pin, data: Pin) -> bool:
+    """Ask for the controller's ID over the data line, which works both ways."""
+    sleep_ms(max(0, 121 - ticks_diff(ticks_ms(), reset_ms)))  # before SLPOUT may be sent
     clock.init(Pin.OUT, value=0)
     data.init(Pin.OUT)
     data_mode.value(0)

@@ -12,13 +12,13 @@ class Stopwatch:
     def __init__(self) -> None:
         self.seconds = 0
         self.micros = 0
-        self._ticks = ticks_us()
+        self.ticks = ticks_us()
 
     def update(self) -> None:
         """Bring the time up to now."""
         now = ticks_us()
-        micros = self.micros + ticks_diff(now, self._ticks)
-        self._ticks = now
+        micros = self.micros + ticks_diff(now, self.ticks)
+        self.ticks = now
         while micros >= 1_000_000:
             micros -= 1_000_000
             self.seconds += 1

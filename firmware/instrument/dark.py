@@ -3,7 +3,8 @@
 from micropython import const
 
 from instrument import Conflict
-from instrument.acquisition import Reading
+from instrument.reading import Reading
+from instrument.recipe import ZEROS
 from shared_math import flags
 
 TYPE_CHECKING = False
@@ -18,8 +19,8 @@ _BOTTOM_V = 0.03  # below the offset that the amplifiers add
 
 def require_sound(reading: Reading) -> None:
     """Raise Conflict unless a reading's volts are fit to calibrate with."""
-    for index, volts in enumerate((reading.v1, reading.v2, reading.v3)):
-        if reading.flags & flags.CLIPPED_1 << index:
+    for index, volts in enumerate(reading.volts):
+        if reading.flags & flags.clipped(1 << index):
             # A standard taken at another level would not fit those before it.
             remedy = "Lower the level or the gain, and start again."
             if volts < _BOTTOM_V:
@@ -34,14 +35,14 @@ def require_sound(reading: Reading) -> None:
 def read_dark(instrument: "Instrument", rows: "list[list[float]]") -> "Iterator[None]":
     """Fill `rows` with readings, the synthesizer muted. A hand-set source is the user's to stop."""
     reading = Reading()
-    was_on = instrument.output
+    was_on = instrument.runner.output
     try:
         if instrument.values["source"] != "manual":
             instrument.set_output(False)
         while len(rows) < _DARK_READINGS:
             yield from instrument.read(instrument.values["frequency_hz"], reading)
             require_sound(reading)
-            rows.append([reading.v1, reading.v2, reading.v3])
+            rows.append(list(reading.volts))
             yield None
     finally:
         instrument.set_output(was_on)
@@ -49,7 +50,7 @@ def read_dark(instrument: "Instrument", rows: "list[list[float]]") -> "Iterator[
 
 def column_means(rows: "list[list[float]]") -> list[float]:
     """Return each detector's mean."""
-    return [sum([row[index] for row in rows]) / len(rows) for index in range(3)]
+    return [sum([row[index] for row in rows]) / len(rows) for index in range(len(rows[0]))]
 
 
 def zero(instrument: "Instrument") -> "Iterator[None]":
@@ -57,9 +58,11 @@ def zero(instrument: "Instrument") -> "Iterator[None]":
     rows: list[list[float]] = []
     yield from read_dark(instrument, rows)
     dark = column_means(rows)
-    if instrument.calibration:
-        header = instrument.calibration.header
-        for index in range(3):
+    table = instrument.recipe.table
+    if table:
+        header = table.header
+        for index in range(len(dark)):
             if abs(dark[index] - header["dark"][index]) > 0.05 * header["span"][index]:
                 raise Conflict("The offsets moved too far. Is the source off?")
-    instrument.set_zero(dark)
+    changes = {name: round(value * 1e9) for name, value in zip(ZEROS, dark)}
+    instrument.change(zero_for=table.checksum if table else 0, **changes)

@@ -12,10 +12,11 @@ from math import sqrt
 
 from micropython import const
 
-from instrument import Conflict, names, provenance, slots, storage
-from instrument.acquisition import Reading
+from instrument import Conflict, names, provenance, storage
 from instrument.calendar import iso_date
 from instrument.dark import column_means, read_dark, require_sound
+from instrument.filing import NewSlot
+from instrument.reading import Reading
 from shared_math import table
 from shared_math.geometry import decimal_text
 from shared_math.paper import Survey
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from instrument.core import Instrument
-    from instrument.sweep import Span
+    from instrument.plan import Span
     from shared_math.geometry import Geometry
 
 POSITIONS = const(12)
@@ -52,10 +53,12 @@ class GuidedCalibration:
     """
 
     def __init__(self, instrument: "Instrument", span: "Span") -> None:
+        if instrument.recipe.solving.junction != "P3" or instrument.values["junction"] != "P3":
+            raise Conflict("The handheld calibrates three probes only. Calibrate from the host.")
         storage.require_room((span.points * _ROW_BYTES + 2048) * (POSITIONS + _MATCH_READINGS))
         self._instrument = instrument
         self._span = span
-        self._geometry = instrument.geometry
+        self._geometry = instrument.recipe.geometry
         self._revision = instrument.revision
         # Sixteenths of the shortest guide wavelength, rounded to a figure that is easy to set.
         step_um = max(1, round(self._geometry.wavelength_mm(span.stop_hz) * 1000 / 16))
@@ -77,7 +80,7 @@ class GuidedCalibration:
 
     def _how_made(self) -> str:
         clock = self._instrument.clock
-        return "|".join(provenance.entries(self._instrument.setup, clock, clock.seconds))
+        return "|".join(provenance.entries(self._instrument.recipe.setup, clock, clock.seconds))
 
     def take_dark(self) -> "Iterator[None]":
         """Record the detectors with the source off."""
@@ -111,8 +114,8 @@ class GuidedCalibration:
                     require_sound(reading)
                     if reading.revision != self._revision:
                         raise Conflict("A setting was changed. Start again.")
-                    volts = (reading.v1, reading.v2, reading.v3)
-                    row = "%d,%.7f,%.7f,%.7f,%s\n" % ((reading.frequency_hz,) + volts + (record,))
+                    volts = reading.volts
+                    row = "%d,%s%s\n" % (reading.frequency_hz, "%.7f," * 3 % volts, record)
                     record = ""
                     file.write(((position + "," if position else "") + row).encode())
                     rows.append([volts[i] - self._dark[i] for i in range(3)])
@@ -177,7 +180,7 @@ class GuidedCalibration:
             "span": self._peak,
             "floor": self._floor,
         }
-        new = slots.NewSlot(slot)
+        new = NewSlot(slot)
         try:
             data = table.pack_header(header)
             checksum = crc32(data)
@@ -186,12 +189,12 @@ class GuidedCalibration:
                 self.done = (index + 1) / span.points
                 frequency_hz = span.frequency(index)
                 values = self.survey.record(frequency_hz, [gains[index] for gains in self._gains])
-                data = struct.pack(table.RECORD, frequency_hz, *values)
+                data = struct.pack(table.record_format(3, 1), frequency_hz, *values)
                 checksum = crc32(data, checksum)
                 new.write(data)
                 yield None
             new.write(struct.pack("<I", checksum))
-            yield from self._instrument.install(new)
+            yield from new.install(self._instrument)
         finally:
             new.abandon()
         self._instrument.select(slot)

@@ -1,17 +1,14 @@
 """Logging to the flash, as one task of the main loop."""
 
+from features import load
 from instrument import storage
-from instrument.acquisition import Reading
 from instrument.clock import Schedule
-from modules import load, unload
+from instrument.reading import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from instrument.core import Instrument
     from instrument.records import LogFile
-
-# These are in memory only while a file is written.
-WRITERS = ("instrument.records", "instrument.provenance", "instrument.calendar", "instrument.names")
 
 
 class Logger:
@@ -34,10 +31,7 @@ class Logger:
     def start(self) -> None:
         """Begin a new file. Raises OSError if the flash is full."""
         self._settle()
-        try:
-            file = load(WRITERS[0]).LogFile(self._instrument)
-        finally:
-            unload(*WRITERS)
+        file = load("instrument.records").LogFile(self._instrument)
         self.name, self.rows, self.problem = file.name, 0, ""
         self._open = file, Schedule(self._instrument.values["log_interval_s"] * 1_000_000)
 
@@ -54,8 +48,7 @@ class Logger:
     def _settle(self) -> None:
         cut_off, self._cut_off = self._cut_off, False
         if cut_off and storage.exists(storage.OPEN_LOG):
-            load(WRITERS[0]).end_open_log()
-            unload(*WRITERS)
+            load("instrument.records").end_open_log()
 
     def step(self) -> bool:
         """Take and store a reading when one is due."""
@@ -64,6 +57,10 @@ class Logger:
                 self._settle()
             return False
         (file, schedule), instrument = self._open, self._instrument
+        if file.detectors != instrument.recipe.solving.detectors:
+            self.abort()
+            self.problem = "New junction: log stopped"
+            return False
         if schedule.wait_us() > 0:
             return False
         if instrument.acquire(instrument.values["frequency_hz"], self._reading):

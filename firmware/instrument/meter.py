@@ -4,8 +4,8 @@ from time import ticks_diff, ticks_ms
 
 from micropython import const
 
-from instrument.acquisition import Reading
-from modules import load
+from features import load
+from instrument.reading import Reading
 from shared_math import flags
 
 TYPE_CHECKING = False
@@ -51,7 +51,7 @@ class Meter:
                 self.tracker().add(reading.re, reading.im)
         if not instrument.hold:
             shown = self.reading = Reading()
-            shown.v1, shown.v2, shown.v3 = reading.v1, reading.v2, reading.v3
+            shown.volts, shown.u95 = reading.volts, reading.u95
             shown.re, shown.im, shown.flags = reading.re, reading.im, reading.flags
             shown.frequency_hz, shown.revision = reading.frequency_hz, reading.revision
             self.count += 1

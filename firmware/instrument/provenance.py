@@ -5,13 +5,14 @@ from binascii import hexlify
 import machine
 
 from instrument.calendar import iso_date
+from instrument.recipe import ZEROS, geometry_of
 from shared_math import VERSION, VIRTUAL_SERIALS
 from shared_math.geometry import decimal_text, line_name
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from instrument.clock import Clock
-    from instrument.core import Setup
+    from instrument.recipe import Setup
 
 
 def _escaped(text: str) -> str:
@@ -32,6 +33,16 @@ def _line(setup: "Setup") -> str:
     return "width_mm=" + decimal_text(setup["width_nm"], 6)
 
 
+def _drawing(setup: "Setup") -> list[str]:
+    geometry = geometry_of(setup)
+    if not geometry.probes:
+        return ["fixture.detectors=%d" % geometry.detectors]
+    return [
+        "fixture.spacing_mm=" + "/".join([decimal_text(n, 6) for n in geometry.spacings_nm()]),
+        "fixture.probe1_to_port_mm=" + decimal_text(geometry.port_nm, 6),
+    ] + ["fixture.reference=yes"] * (geometry.detectors - geometry.probes)
+
+
 def entries(setup: "Setup", clock: "Clock", seconds: int) -> list[str]:
     """Return each `name=value`, for readings that were made so long after power-on."""
 
@@ -48,12 +59,10 @@ def entries(setup: "Setup", clock: "Clock", seconds: int) -> list[str]:
     else:
         found += ["calibration=none", "floor_v=%.6g" % setup["floor_v"]]
     zeroed = setup["zero_for"] == setup["checksum"]
+    found += [_line(setup)] + _drawing(setup)
     found += [
-        _line(setup),
-        "fixture.spacing_mm=" + joined(6, "l12_nm", "l23_nm"),
-        "fixture.probe1_to_port_mm=" + joined(6, "port_nm"),
         "extension_mm=" + joined(6, "extension_nm"),
-        "zero_v=" + (joined(9, "zero1_nv", "zero2_nv", "zero3_nv") if zeroed else "none"),
+        "zero_v=" + (joined(9, *ZEROS[: setup["detectors"]]) if zeroed else "none"),
     ]
     names = ["adc", "gain", "samples"] + ["mains_hz", "mains_cycles"] * bool(setup["mains_hz"])
     found += ["%s=%s" % (name, setup[name]) for name in names]

@@ -11,9 +11,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
 
-    from instrument.acquisition import Reading
     from instrument.clock import Clock, Schedule
     from instrument.core import Instrument
+    from instrument.reading import Reading
     from instrument.sweep import Sweep
 
 _TOUCHSTONE_HEAD = (
@@ -22,10 +22,11 @@ _TOUCHSTONE_HEAD = (
     "! The reference impedance, R 50, is nominal.\n"
     "! Phase convention: exp(+jwt), as a VNA reports it.\n"
 )
-_LOG_HEAD = "time_s,frequency_hz,v1,v2,v3,gamma_re,gamma_im,flags,record\n"
-_FLAGS_COLUMN = const(7)
+_LOG_HEAD = "time_s,frequency_hz,%s,gamma_re,gamma_im,flags,record\n"
+_FEWEST_COLUMNS = const(8)
+_VOLTS = ("v1", "v2", "v3", "v4")
 _ENDED_EARLY = b"ended_early"
-_POINT_BYTES = const(140)
+_POINT_BYTES = const(155)
 _LONGEST_ROW = const(900)
 _CHECK_ROOM_BYTES = const(4096)
 
@@ -44,7 +45,8 @@ def save_sweep(sweep: "Sweep", clock: "Clock") -> "Generator[None, None, str]":
         file.write(b"# Hz S RI R 50\n")
         for line in (_gamma_line, _volts_line):
             if line is _volts_line:
-                file.write(b"! triprobe-points: frequency_hz u95 v1 v2 v3\n")
+                columns = " ".join(_VOLTS[: sweep.setup["detectors"]])
+                file.write(("! triprobe-points: frequency_hz u95 %s\n" % columns).encode())
             for index in range(sweep.span.points):
                 file.write(line(sweep.point(index)).encode())
                 yield None
@@ -63,7 +65,7 @@ def _gamma_line(point: "Reading") -> str:
 
 
 def _volts_line(point: "Reading") -> str:
-    return "! %d nan %.7g %.7g %.7g\n" % (point.frequency_hz, point.v1, point.v2, point.v3)
+    return "! %d nan%s\n" % (point.frequency_hz, " %.7g" * len(point.volts) % point.volts)
 
 
 class LogFile:
@@ -74,12 +76,14 @@ class LogFile:
         self._instrument = instrument
         instrument.clock.update()
         self._began_s = instrument.clock.seconds
-        self._setup = instrument.setup
+        self._setup = instrument.recipe.setup
         self._unchecked = 0
         self._first = True
         self.name = names.new_name("LOG", ".csv")
+        self.detectors: int = self._setup["detectors"]
+        head = _LOG_HEAD % ",".join(_VOLTS[: self.detectors])
         storage.write_whole(storage.OPEN_LOG, self.name)
-        storage.write_whole(storage.FILES + "/" + self.name, _LOG_HEAD)
+        storage.write_whole(storage.FILES + "/" + self.name, head)
 
     def append(self, time: "Schedule", reading: "Reading") -> None:
         """Commit the reading that was just taken. Raises OSError if the flash is full."""
@@ -89,12 +93,15 @@ class LogFile:
             storage.require_room(_CHECK_ROOM_BYTES)
         unrecorded = ("frequency_hz", "start_hz", "stop_hz", "points")
         if self._first or not instrument.still_has(self._setup, unrecorded):
-            record = "|".join(provenance.entries(instrument.setup, instrument.clock, self._began_s))
-        self._setup, self._first = instrument.setup, False
+            record = "|".join(
+                provenance.entries(instrument.recipe.setup, instrument.clock, self._began_s)
+            )
+        self._setup, self._first = instrument.recipe.setup, False
         gamma = "," if reading.flags & flags.INVALID else "%.6f,%.6f" % (reading.re, reading.im)
-        row = "%d.%03d,%d,%.7f,%.7f,%.7f,%s,%s,%s\n" % (
+        row = "%d.%03d,%d,%s%s,%s,%s\n" % (
             time.seconds, time.micros // 1000, reading.frequency_hz,
-            reading.v1, reading.v2, reading.v3, gamma, flags.describe(reading.flags), record,
+            "%.7f," * len(reading.volts) % reading.volts,
+            gamma, flags.describe(reading.flags), record,
         )  # fmt: skip
         with open(storage.FILES + "/" + self.name, "ab") as file:
             file.write(row.encode())
@@ -118,7 +125,7 @@ def _flag_last_row(path: str, size: int) -> None:
         tail = file.read(_LONGEST_ROW)
         row = tail[tail.rfind(b"\n", 0, -1) + 1 :]
         cells = row.split(b",")
-        if row[:1].isdigit() and len(cells) > _FLAGS_COLUMN + 1 and _ENDED_EARLY not in row:
-            cells[_FLAGS_COLUMN] = (cells[_FLAGS_COLUMN] + b"|" + _ENDED_EARLY).lstrip(b"|")
+        if row[:1].isdigit() and len(cells) >= _FEWEST_COLUMNS and _ENDED_EARLY not in row:
+            cells[-2] = (cells[-2] + b"|" + _ENDED_EARLY).lstrip(b"|")
             file.seek(size - len(row))
             file.write(b",".join(cells))

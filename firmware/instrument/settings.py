@@ -5,8 +5,9 @@ from time import ticks_diff, ticks_ms
 
 from micropython import const
 
+from features import load
 from instrument import storage
-from modules import load
+from shared_math.geometry import JUNCTIONS
 from shared_math.table import MAX_POINTS
 
 TYPE_CHECKING = False
@@ -50,12 +51,15 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "velocity_ppb": (1_000_000_000, 50_000_000, 1_000_000_000),
     "l12_nm": (3_560_000, 1000, _LONGEST_NM),
     "l23_nm": (3_560_000, 1000, _LONGEST_NM),
+    "l34_nm": (3_560_000, 1000, _LONGEST_NM),
+    "junction": ("P3", JUNCTIONS),
     "port_nm": (37_120_000, 1000, _LONGEST_NM),
     "slot": ("",),
     "zero_for": (-1, -1, 0xFFFFFFFF),  # the calibration's checksum at the last re-zero; 0 for none
     "zero1_nv": (0, -4_000_000_000, 4_000_000_000),
     "zero2_nv": (0, -4_000_000_000, 4_000_000_000),
     "zero3_nv": (0, -4_000_000_000, 4_000_000_000),
+    "zero4_nv": (0, -4_000_000_000, 4_000_000_000),
     "thickness_nm": (5_000_000, 1000, 999_999_000),
     "gap_nm": (0, 0, 999_999_000),
     "guess_milli": (4000, 1000, 999_990),
@@ -65,6 +69,11 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "backlight_s": (120, 0, 9999),
     "low_battery_mv": (3200, 1800, 5500),
 }
+# Changing these leaves readings as they are.
+PASSIVE = (
+    "view", "plot", "log_interval_s", "backlight_s", "low_battery_mv",
+    "thickness_nm", "gap_nm", "guess_milli", "line_milliohm", "z_unit",
+)  # fmt: skip
 
 
 def allowed(name: str, value: "Any") -> bool:

@@ -1,13 +1,14 @@
-"""Named calibrations on flash. A slot is replaced only by a file that has passed every check."""
+"""Named calibrations on flash."""
 
 import os
 
-from instrument import Conflict, storage
-from shared_math.table import MAX_POINTS, MAX_SIZE, Table
+from features import load
+from instrument import storage
+from shared_math.table import Table
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from instrument.faults import Faults
 
 MAX_SLOTS = 8
 _MAX_NAME = 12
@@ -47,24 +48,22 @@ class OpenTable:
         return data
 
 
-class NewSlot(storage.NewFile):
-    """A calibration on its way into a slot."""
+def require(name: str) -> None:
+    """Raise OSError unless a slot is in use."""
+    os.stat(path(name))
 
-    def __init__(self, name: str, size: int = 0) -> None:
-        target = path(name)
-        if size > MAX_SIZE:
-            raise ValueError("a calibration holds at most %d frequencies" % MAX_POINTS)
-        used = names()
-        if name not in used and len(used) >= MAX_SLOTS:
-            raise Conflict("All %d slots are in use; delete or replace one" % MAX_SLOTS)
-        super().__init__(target, "upload" if size else "calibration")
-        self.name = name
 
-    def check(self) -> "Iterator[None]":
-        """Read back and check all that was written. Raises ValueError."""
-        self.close()
-        written = OpenTable(self.scratch)
+def open_slot(name: str, faults: "Faults") -> "OpenTable | None":
+    """Return a slot's calibration. A missing one is reported, and a damaged one set aside too."""
+    if not name:
+        return None
+    try:
+        file_path = path(name)
         try:
-            yield from written.table.check_records()
-        finally:
-            written.close()
+            return OpenTable(file_path)
+        except ValueError as error:
+            kept = load("instrument.names").set_aside(file_path)
+            faults.report("Bad calibration set aside", "%s: %s; kept as %s\n" % (name, error, kept))
+    except (OSError, ValueError):
+        faults.report("Calibration is missing", "slot %r\n" % name)
+    return None

@@ -8,17 +8,20 @@ ROOT = "/data"
 SLOTS = ROOT + "/cal"
 FILES = ROOT + "/files"  # what the user saved
 OPEN_LOG = ROOT + "/log.open"  # holds the name of the log that is being written
+PLAN = ROOT + "/plan"  # the prepared sweep, which can be made again
 
 NO_FILE = const(2)
 NO_SPACE = const(28)
 
 _BLOCK = const(4096)
-# Logs and sweeps leave room for a second copy of the firmware, which a slot's scratch file also
-# borrows, and for one more slot of 48 KB. A log may overrun by two blocks before it stops.
-_UPDATE_BLOCKS = const(110)
-_SLOT_BLOCKS = const(13 + 2)
+# Logs and sweeps leave room for a second copy of the firmware, which the plan and a slot's scratch
+# file borrow, and for one more slot of 60 KB. A log may overrun by two blocks before it stops.
+_UPDATE_BLOCKS = const(124)
+_SLOT_BLOCKS = const(15 + 2)
 _DIRECTORY = const(0x4000)
 _PARTIAL = ".part"
+
+plan_bytes = 0  # how much of the plan is written, while its file is open and does not tell
 
 
 def prepare() -> None:
@@ -44,7 +47,9 @@ def discard(path: str) -> None:
 
 
 def _spare_blocks() -> int:
-    return int(os.statvfs(ROOT)[3]) - _UPDATE_BLOCKS
+    sizes = [os.stat(path)[6] for path in (PLAN, PLAN + _PARTIAL) if exists(path)] + [plan_bytes]
+    lent = sum([_blocks(size) for size in sizes if size])
+    return int(os.statvfs(ROOT)[3]) + lent - _UPDATE_BLOCKS
 
 
 def _blocks(size: int) -> int:

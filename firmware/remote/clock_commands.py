@@ -6,8 +6,7 @@ from remote.errors import ScpiError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from remote.context import Context
-    from remote.session import Command
+    from remote.context import Command, Context
 
 
 def _set_date(context: "Context", *texts: str) -> None:

@@ -2,50 +2,57 @@
 
 import os
 
-from instrument.acquisition import Reading
+from instrument.reading import Reading
 from remote.errors import Status
-from remote.stream import Framer
+from shared_math import readout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from instrument.core import Instrument, Setup
-    from instrument.meter import Meter
-    from instrument.slots import NewSlot
-    from instrument.sweep import Sweep
+    from collections.abc import Callable
+    from typing import Any
+
+    from instrument.filing import NewSlot
+    from instrument.recipe import Setup
     from remote.stream import Stream
+    from remote.usb import Usb
     from ui.panel import Panel
+
+    # A pattern, with `?` for a query; the fewest and most parameters; and the handler. It gets
+    # the context and the parameters. It returns a reply, nothing, or a generator that yields
+    # parts of a reply, as text or bytes, or None while it waits.
+    Command = tuple[str, int, int, Callable[..., Any]]
 
 
 class Context:
-    """The instrument's parts, and the little state that SCPI itself keeps."""
+    """The instrument's parts, and the little state that SCPI itself keeps.
 
-    def __init__(
-        self,
-        instrument: "Instrument",
-        meter: "Meter",
-        sweep: "Sweep",
-        stream: "Stream",
-        panel: "Panel",
-    ) -> None:
-        self.instrument = instrument
-        self.meter = meter
-        self.sweep = sweep
-        self.stream = stream
-        self.panel = panel
+    It is also the task of the main loop that runs the stream.
+    """
+
+    def __init__(self, panel: "Panel", usb: "Usb") -> None:
+        self.panel, self.usb = panel, usb
+        desk = panel.desk
+        self.instrument, self.meter, self.sweep = desk.instrument, desk.meter, desk.sweep
         self.status = Status()
-        self.framer = Framer()
+        self.stream: Stream | None = None
+        self.streamed = (0, 0)  # how many readings the last stream took, and dropped
         self.upload: NewSlot | None = None
         self.uploaded = self.upload_size = 0
         self.boot_id = int.from_bytes(os.urandom(3), "big")  # tells the host of a restart
-        self.reset()
+        self._forget()
 
-    def reset(self) -> None:
-        """Forget the last reading, and restore how data are triggered and sent."""
+    def _forget(self) -> None:
         self.reading = Reading()  # of the last READ?
         self.setup: Setup | None = None  # that it was taken with
         self.swept = False  # whether a sweep was asked for since
         self.continuous = self.on_bus = False
         self.bits = self.swapped = self.trace_format = 0
+
+    def reset(self) -> None:
+        """Restore the measurement settings and how data are sent, and drop what was measured."""
+        self._forget()
+        self.sweep.clear()
+        self.instrument.reset()
 
     @property
     def free_running(self) -> bool:
@@ -56,3 +63,18 @@ class Context:
         """Begin one sweep. Raises Conflict."""
         self.sweep.trigger()
         self.swept = True
+
+    def ohms(self, reading: Reading) -> tuple[float, float]:
+        """Return a reading's resistance and reactance."""
+        milliohm = self.instrument.values["line_milliohm"]
+        line_ohm = self.instrument.recipe.line_ohm(reading.frequency_hz, milliohm)
+        return readout.impedance(reading.re, reading.im, line_ohm)
+
+    def step(self) -> bool:
+        """Give the stream its turn."""
+        return self.stream is not None and self.stream.step()
+
+    def abort(self) -> None:
+        """End the stream."""
+        if self.stream:
+            self.streamed, self.stream = (self.stream.taken, self.stream.dropped), None

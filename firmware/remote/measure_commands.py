@@ -1,24 +1,25 @@
 """The commands that take and fetch readings, sweeps and streams."""
 
 import struct
-from binascii import hexlify, unhexlify
+from binascii import crc32, hexlify, unhexlify
 
+from features import load
 from instrument import Conflict
-from instrument.sweep import sweep_span
+from instrument.runner import LATEST
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
 from remote.syntax import numbers
-from shared_math import flags, readout
+from shared_math import flags, frame, readout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from instrument.acquisition import Reading
-    from remote.context import Context
-    from remote.session import Command
+    from instrument.reading import Reading
+    from remote.context import Command, Context
 
 _LONGEST_INTERVAL_US = 86_400_000_000
+_SOLVERS_FLAGS = 0x20F1  # those that the volts and the line decide
 
 
 def _gamma(reading: "Reading") -> str:
@@ -28,17 +29,15 @@ def _gamma(reading: "Reading") -> str:
 def _take(context: "Context") -> "Iterator[None]":
     instrument = context.instrument
     yield from instrument.read(instrument.values["frequency_hz"], context.reading)
-    context.setup, context.swept = instrument.setup, False
+    context.setup, context.swept = instrument.recipe.setup, False
     context.meter.offer(context.reading)
 
 
 def _read(context: "Context") -> "Iterator[str | None]":
     yield from _take(context)
     for part in ("adc", "source"):
-        if part in context.instrument.acquisition.missing:
-            context.status.push(
-                errors.HARDWARE_MISSING, context.instrument.acquisition.missing[part]
-            )
+        if part in context.instrument.parts.missing:
+            context.status.push(errors.HARDWARE_MISSING, context.instrument.parts.missing[part])
     yield _gamma(context.reading)
 
 
@@ -60,21 +59,15 @@ def _questionable(context: "Context") -> str:
     bits = 0
     if context.swept:
         for index in range(context.sweep.filled):
-            bits |= context.sweep.flags[index]
+            bits |= context.sweep.flags(index)
     elif context.setup:
         bits = context.reading.flags
     return str(bits)
 
 
-def ohms(context: "Context", reading: "Reading") -> tuple[float, float]:
-    """Return a reading's resistance and reactance."""
-    line_ohm = context.instrument.line_ohm(reading.frequency_hz)
-    return readout.impedance(reading.re, reading.im, line_ohm)
-
-
 def _impedance(context: "Context") -> str:
     reading = _last(context)
-    return numbers(ohms(context, reading), not reading.flags & flags.INVALID)
+    return numbers(context.ohms(reading), not reading.flags & flags.INVALID)
 
 
 def _readout(context: "Context") -> str:
@@ -86,18 +79,26 @@ def _readout(context: "Context") -> str:
 
 
 def _volts(context: "Context") -> str:
-    reading = _last(context)
-    return numbers((reading.v1, reading.v2, reading.v3))
+    return numbers(_last(context).volts)
 
 
-def _frame(context: "Context", reading: "Reading", index: int = 0) -> str:
-    context.framer.pack(reading, index, 0, 0, index)
-    return hexlify(bytes(context.framer.frame)).decode()
+def _uncertainty(context: "Context") -> str:
+    u95 = _last(context).u95
+    return numbers((u95 or 0.0,), u95 is not None)
+
+
+def _frame(reading: "Reading", index: int = 0) -> str:
+    v1, v2, v3, v4 = (reading.volts + (0.0, 0.0))[:4]
+    body = struct.pack(
+        frame.BODY, frame.SYNC, reading.flags & 0x3FFF, index, 0, 0, reading.frequency_hz,
+        v1, v2, v3, reading.re, reading.im, index, reading.revision, v4, reading.flags >> 14, 0,
+    )  # fmt: skip
+    return hexlify(body + struct.pack("<I", crc32(body))).decode()
 
 
 def _read_frame(context: "Context") -> "Iterator[str | None]":
     yield from _take(context)
-    yield quote(_frame(context, context.reading))
+    yield quote(_frame(context.reading))
 
 
 def _trace_frames(context: "Context", first_text: str, count_text: str) -> "Iterator[str]":
@@ -106,7 +107,7 @@ def _trace_frames(context: "Context", first_text: str, count_text: str) -> "Iter
         raise ScpiError(errors.OUT_OF_RANGE, "%d points are taken" % context.sweep.filled)
     yield '"'
     for index in range(first, first + count):
-        yield _frame(context, context.sweep.point(index), index)
+        yield _frame(context.sweep.point(index), index)
     yield '"'
 
 
@@ -115,7 +116,15 @@ def _start_stream(context: "Context", interval: str = "0", kind: str = "READ") -
     if not 0 <= interval_us <= _LONGEST_INTERVAL_US:
         raise ScpiError(errors.OUT_OF_RANGE, "the interval is 0 to 86400 s")
     sweeps = syntax.choice(kind, ("READing", "SWEep"))
-    context.stream.start(interval_us, sweep_span(context.instrument) if sweeps else None)
+    context.abort()
+    context.stream = load("remote.stream").Stream(
+        context.instrument, context.meter, context.usb, interval_us, bool(sweeps)
+    )
+
+
+def _streamed(context: "Context") -> str:
+    stream = context.stream
+    return "%d,%d" % ((stream.taken, stream.dropped) if stream else context.streamed)
 
 
 def _solve(context: "Context", text: str) -> "Iterator[str | None]":
@@ -124,21 +133,25 @@ def _solve(context: "Context", text: str) -> "Iterator[str | None]":
         data = unhexlify(syntax.string(text))
     except ValueError:
         data = b""
-    if not data or len(data) % 12:
-        raise ScpiError(errors.ILLEGAL_VALUE, "send triples of little-endian floats, in hex")
     instrument = context.instrument
-    instrument.tune(instrument.values["frequency_hz"])
-    solver = instrument.solver
+    solving = instrument.recipe.solving
+    count = solving.detectors
+    if not data or len(data) % (4 * count):
+        raise ScpiError(
+            errors.ILLEGAL_VALUE, "send little-endian floats in hex, %d at a time" % count
+        )
+    instrument.runner.go_to(instrument.spot(instrument.values["frequency_hz"]), 0)
     results = b""
-    for offset in range(0, len(data), 12):
-        result = solver.solve(*struct.unpack_from("<fff", data, offset))
-        results += struct.pack("<ffH", solver.re, solver.im, result)
+    for offset in range(0, len(data), 4 * count):
+        solving.run_on(struct.unpack_from("<%df" % count, data, offset))
+        re, im, _, bits = struct.unpack_from("<3fi", LATEST, 16)
+        results += struct.pack("<ffH", re, im, bits & _SOLVERS_FLAGS)
     yield quote(hexlify(results).decode())
 
 
 def _permittivity(context: "Context") -> "Iterator[str | None]":
     yield from _take(context)
-    found = yield from context.instrument.permittivity(context.reading)
+    found = yield from load("instrument.sample").permittivity(context.instrument, context.reading)
     real, imag, doubtful = found or (0.0, 0.0, True)
     yield "%s,%d" % (numbers((real, imag), found is not None), doubtful)
 
@@ -162,6 +175,7 @@ COMMANDS: "tuple[Command, ...]" = (
     ("FETCh?", 0, 0, _fetch),
     ("FETCh:FLAGs?", 0, 0, lambda c: quote(flags.describe(_last(c).flags))),
     ("FETCh:VOLTage?", 0, 0, _volts),
+    ("FETCh:UNCertainty?", 0, 0, _uncertainty),
     ("FETCh:READout?", 0, 0, _readout),
     ("FETCh:IMPedance?", 0, 0, _impedance),
     ("STATus:QUEStionable:CONDition?", 0, 0, _questionable),
@@ -170,8 +184,8 @@ COMMANDS: "tuple[Command, ...]" = (
     ("TRACe:COUNt?", 0, 0, lambda c: "%d,%d" % (c.sweep.filled, c.sweep.triggered)),
     ("TRACe:FRAMe?", 2, 2, _trace_frames),
     ("STReam:STARt", 0, 2, _start_stream),
-    ("STReam:STOP", 0, 0, lambda c: c.stream.abort()),
-    ("STReam:COUNt?", 0, 0, lambda c: "%d,%d" % (c.stream.taken, c.stream.dropped)),
+    ("STReam:STOP", 0, 0, lambda c: c.abort()),
+    ("STReam:COUNt?", 0, 0, _streamed),
     ("CALCulate:PERMittivity?", 0, 0, _permittivity),
     ("CALCulate:DISPlacement?", 0, 0, _displacement),
     ("CALCulate:DISPlacement:ZERO", 0, 0, lambda c: c.meter.tracker().zero()),

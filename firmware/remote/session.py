@@ -4,6 +4,7 @@ from time import ticks_diff, ticks_ms
 
 from micropython import const
 
+from features import cache
 from instrument import Conflict, storage
 from remote import commands, errors, syntax
 from remote.errors import ScpiError
@@ -11,20 +12,15 @@ from remote.usb import MAX_LINE, OVERRUN, PACKET
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Generator, Iterator
-    from typing import Any
+    from collections.abc import Generator, Iterator
 
-    from remote.context import Context
+    from remote.context import Command, Context
     from remote.usb import Usb
-
-    # A pattern, with `?` for a query; the fewest and most parameters; and the handler. It gets
-    # the context and the parameters. It returns a reply, nothing, or a generator that yields
-    # parts of a reply, as text or bytes, or None while it waits.
-    Command = tuple[str, int, int, Callable[..., Any]]
 
 _ABANDONED_MS = const(500)  # a reply that nobody takes for this long gives way to a new command
 _RECENT_MS = const(1000)
-_LATE_MS = const(3000)  # for which commands that were loaded late stay after their last use
+_FRAME_MS = const(450)
+_STREAM_FRAME_MS = const(950)
 _MOST_CACHED = const(12)
 _STORAGE_ERRORS = {storage.NO_FILE: errors.NO_SUCH_FILE, storage.NO_SPACE: errors.MEDIA_FULL}
 
@@ -35,29 +31,25 @@ class Session:
     def __init__(self, usb: "Usb", context: "Context") -> None:
         self._usb = usb
         self._context = context
-        self._cache: dict[str, Command] = {}
         self._job: Generator[None, None, None] | None = None
         self._output = b""
         self._replying = False  # a reply has begun and its line is not yet ended
         self._blocked_ms: int | None = None
         self._active_ms: int | None = None
-        self._late_ms: int | None = None
 
-    @property
-    def active(self) -> bool:
-        """Whether a host is at work, so that the screen should take less of the time."""
+    def frame_ms(self) -> int:
+        """Return the time between the screen's frames while a host is at work, or else 0."""
         if self._active_ms is not None and ticks_diff(ticks_ms(), self._active_ms) > _RECENT_MS:
             self._active_ms = None
-        return self._active_ms is not None or self._context.stream.running
+        if self._context.stream:
+            return _STREAM_FRAME_MS
+        return 0 if self._active_ms is None else _FRAME_MS
 
     def step(self) -> bool:
         """Send what is waiting, go on with the present line, or begin the next."""
         if self._output and not self._send():
             return False
         if self._job is None:
-            if self._late_ms is not None and ticks_diff(ticks_ms(), self._late_ms) > _LATE_MS:
-                self._late_ms = None
-                commands.drop_late_ones()
             received = self._usb.read_line()
             if received is None:
                 return False
@@ -65,7 +57,7 @@ class Session:
             if not fault and not line.strip():
                 return True
             # Frames must not reach a program that has asked for something else.
-            self._context.stream.abort()
+            self._context.abort()
             if fault & OVERRUN:
                 self._context.status.push(errors.INPUT_OVERRUN, "over %d characters" % MAX_LINE)
             elif fault:
@@ -114,16 +106,13 @@ class Session:
             self._context.status.push(errors.INTERRUPTED)
 
     def _find(self, header: str) -> "Command | None":
-        command = self._cache.get(header)
+        command: Command | None = cache.get(header)
         if command is None:
-            command = commands.find(header, commands.resident)
+            command = commands.find(header)
             if command:
-                if len(self._cache) >= _MOST_CACHED:
-                    self._cache = {}
-                self._cache[header] = command
-            else:
-                self._late_ms = ticks_ms()
-                command = commands.find(header, commands.late)
+                if len(cache) >= _MOST_CACHED:
+                    cache.clear()
+                cache[header] = command
         return command
 
     def _run_line(self, line: str) -> "Generator[None, None, None]":

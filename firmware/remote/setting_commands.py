@@ -3,15 +3,14 @@
 from instrument.settings import SCHEMA, allowed
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
-from shared_math.geometry import decimal_text, line_name, line_width_nm
+from shared_math.geometry import JUNCTIONS, decimal_text, line_name, line_width_nm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
-    from remote.context import Context
-    from remote.session import Command
+    from remote.context import Command, Context
 
 _LIMITS = ("DEFault", "MINimum", "MAXimum")
 
@@ -33,6 +32,7 @@ _NUMBERS = (
     ("SOURce:SETTle", "settle_us", "S", 6),
     ("FIXTure:WIDTh", "width_nm", "M", 9),
     ("FIXTure:VELocity", "velocity_ppb", "", 9),
+    ("FIXTure:SPACing:THIRd", "l34_nm", "M", 9),
     ("FIXTure:PORT", "port_nm", "M", 9),
     ("CALCulate:PERMittivity:THICkness", "thickness_nm", "M", 9),
     ("CALCulate:PERMittivity:GAP", "gap_nm", "M", 9),
@@ -43,6 +43,7 @@ _NUMBERS = (
 # Pattern, setting, and a mnemonic for each of its choices.
 _CHOICES = (
     ("[SENSe]:ADC:TYPE", "adc", ("ONCHip", "ADS131M04")),
+    ("FIXTure:JUNCtion", "junction", JUNCTIONS),
     ("SOURce:TYPE", "source", ("MANual", "ADF4351")),
     ("DISPlay:VIEW", "view", ("METer", "SMITh", "SWEep", "PERMittivity", "DISPlacement")),
     ("DISPlay:IMPedance", "z_unit", ("NORMalized", "OHM")),
@@ -55,7 +56,7 @@ def _limit(context: "Context", name: str, text: str) -> int:
     limits = entry if len(entry) == 3 else (entry[0], entry[1][0], entry[1][-1])
     which = syntax.choice(text, _LIMITS)
     if which and name in ("frequency_hz", "start_hz", "stop_hz"):
-        return context.instrument.geometry.band()[which - 1]
+        return context.instrument.recipe.geometry.band()[which - 1]
     return int(limits[which])
 
 
@@ -116,6 +117,14 @@ def _set_span(context: "Context", text: str) -> None:
     context.instrument.change(span_hz=syntax.number(text, "HZ"))
 
 
+def _set_bandwidth(context: "Context", text: str) -> None:
+    context.instrument.change(bandwidth_hz=syntax.number(text, "HZ"))
+
+
+def _bandwidth(context: "Context") -> str:
+    return str(context.instrument.setting("bandwidth_hz"))
+
+
 def _set_spacing(context: "Context", first: str, second: str) -> None:
     context.instrument.change(
         l12_nm=_parse(context, "l12_nm", first, "M", 9),
@@ -140,10 +149,14 @@ COMMANDS: "tuple[Command, ...]" = (
     ("[SENSe]:FREQuency:CENTer?", 0, 0, lambda c: str(c.instrument.setting("centre_hz"))),
     ("[SENSe]:FREQuency:SPAN", 1, 1, _set_span),
     ("[SENSe]:FREQuency:SPAN?", 0, 0, lambda c: str(c.instrument.setting("span_hz"))),
+    ("[SENSe]:BANDwidth[:RESolution]", 1, 1, _set_bandwidth),
+    ("[SENSe]:BANDwidth[:RESolution]?", 0, 0, _bandwidth),
+    ("[SENSe]:BWIDth[:RESolution]", 1, 1, _set_bandwidth),
+    ("[SENSe]:BWIDth[:RESolution]?", 0, 0, _bandwidth),
     ("FIXTure:SPACing", 2, 2, _set_spacing),
     ("FIXTure:SPACing?", 0, 0, _spacing),
     ("FIXTure:LINE", 1, 1, _set_line),
     ("FIXTure:LINE?", 0, 0, lambda c: quote(line_name(c.instrument.values["width_nm"]))),
     ("OUTPut[:STATe]", 1, 1, lambda c, text: c.instrument.set_output(syntax.boolean(text))),
-    ("OUTPut[:STATe]?", 0, 0, lambda c: str(int(c.instrument.output))),
+    ("OUTPut[:STATe]?", 0, 0, lambda c: str(int(c.instrument.runner.output))),
 )

@@ -3,8 +3,8 @@
 import os
 from binascii import a2b_base64, b2a_base64, crc32
 
-from instrument import Conflict, dark, slots, storage
-from modules import load, unload
+from features import load
+from instrument import Conflict, filing, slots, storage
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
 
@@ -12,8 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from remote.context import Context
-    from remote.session import Command
+    from remote.context import Command, Context
 
 _CHUNK = 768  # small, since the free heap lies in small pieces
 
@@ -53,7 +52,7 @@ def _begin(context: "Context", name: str, size_text: str) -> None:
     context.upload_size, context.uploaded = syntax.number(size_text), 0
     if context.upload_size < 1:
         raise ScpiError(errors.OUT_OF_RANGE, "the size must be positive")
-    context.upload = slots.NewSlot(_slot_name(name), context.upload_size)
+    context.upload = filing.NewSlot(_slot_name(name), context.upload_size)
     try:
         storage.require_slot_room(slots.path(context.upload.name), context.upload_size)
     except OSError:
@@ -61,7 +60,7 @@ def _begin(context: "Context", name: str, size_text: str) -> None:
         raise
 
 
-def _open_upload(context: "Context") -> slots.NewSlot:
+def _open_upload(context: "Context") -> filing.NewSlot:
     if context.upload is None:
         raise Conflict("no transfer has begun")
     return context.upload
@@ -85,7 +84,7 @@ def _end(context: "Context") -> "Iterator[None]":
     try:
         if context.uploaded != context.upload_size:
             raise ValueError("it is cut short")
-        yield from context.instrument.install(upload)
+        yield from upload.install(context.instrument)
     except ValueError as error:
         raise ScpiError(errors.CORRUPT_DATA, "the calibration is refused: %s" % error)
     finally:
@@ -93,7 +92,7 @@ def _end(context: "Context") -> "Iterator[None]":
 
 
 def _zero(context: "Context") -> str:
-    zero = context.instrument.zero
+    zero = context.instrument.recipe.zero
     return syntax.numbers(tuple(zero or (0.0, 0.0, 0.0)), zero is not None)
 
 
@@ -112,25 +111,22 @@ def _catalog(_: "Context") -> "Iterator[str]":
 
 def _delete_file(context: "Context", text: str) -> None:
     path = _file_path(text)
-    logger = context.panel.logger
+    logger = context.panel.desk.logger
     if logger.running and path.endswith("/" + logger.name):
         raise Conflict("that log is still being written")
-    try:
-        load("instrument.names").remove(syntax.string(text))
-    finally:
-        unload("instrument.names")
+    load("instrument.names").remove(syntax.string(text))
 
 
 COMMANDS: "tuple[Command, ...]" = (
     ("CALibration:CATalog?", 0, 0, lambda c: ",".join(map(quote, slots.names() or [""]))),
     ("CALibration:SELect", 1, 1, _select),
     ("CALibration:SELect?", 0, 0, lambda c: quote(c.instrument.values["slot"])),
-    ("CALibration:DELete", 1, 1, lambda c, name: c.instrument.delete(_slot_name(name))),
+    ("CALibration:DELete", 1, 1, lambda c, name: filing.delete(c.instrument, _slot_name(name))),
     ("CALibration:DATA?", 2, 2, lambda c, name, at: _chunk(slots.path(_slot_name(name)), at)),
     ("CALibration:TRANsfer:BEGin", 2, 2, _begin),
     ("CALibration:TRANsfer:DATA", 2, 2, _data),
     ("CALibration:TRANsfer:END", 0, 0, _end),
-    ("CALibration:ZERO", 0, 0, lambda c: dark.zero(c.instrument)),
+    ("CALibration:ZERO", 0, 0, lambda c: load("instrument.dark").zero(c.instrument)),
     ("CALibration:ZERO?", 0, 0, _zero),
     ("CALibration:ZERO:CLEar", 0, 0, lambda c: c.instrument.change(zero_for=-1)),
     ("MMEMory:CATalog?", 0, 0, _catalog),

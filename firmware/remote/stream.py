@@ -1,74 +1,102 @@
 """Readings sent as binary frames, at an interval or as fast as they come."""
 
+from array import array
 from binascii import crc32
 from struct import pack_into
-from time import ticks_add, ticks_diff, ticks_ms
+from time import ticks_diff, ticks_ms, ticks_us
 
 import micropython
 from micropython import const
 
-from instrument.acquisition import Reading
 from instrument.clock import Schedule
-from instrument.sweep import Span
-from shared_math.frame import BODY, BODY_SIZE, SIZE, SYNC
+from instrument.reading import Reading
+from instrument.runner import LATEST
+from shared_math.frame import BODY_SIZE, SIZE
+
+try:
+    from drivers.crc_armv6m import append_crc
+except ImportError:  # it is built for the RP2040 alone
+
+    def append_crc(frame: bytearray) -> int:  # type: ignore[misc]
+        """Complete a frame."""
+        pack_into("<I", frame, BODY_SIZE, crc32(memoryview(frame)[:BODY_SIZE]))
+        return 0
+
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from instrument.core import Instrument
     from instrument.meter import Meter
     from remote.usb import Usb
+    from viper_types import object, ptr16, ptr32
 
-_BATCH_MS = const(20)  # of readings in one turn, over which the loop's cost is spread
+_BURST_MS = const(190)  # of readings in one turn, over which the loop's cost is spread
+_TRACKING_MS = const(16)  # the displacement tracker gets one reading a turn
 _PATIENCE_MS = const(200)  # with a host that is not reading, before readings are dropped
 _AWAKE_US = const(6000)  # the loop must not go to sleep this close to a reading
 
+# The words of a stream's state.
+_TAKEN = const(0)
+_SECONDS = const(1)
+_MICROS = const(2)
+_TICKS = const(3)
+_POINT = const(4)
+_REVISION = const(5)
 
-class Framer:
-    """Packs readings into its one `frame`."""
 
-    def __init__(self) -> None:
-        self.frame = bytearray(SIZE)
-        self._body = memoryview(self.frame)[:BODY_SIZE]
-
-    @micropython.native
-    def pack(self, reading: Reading, sequence: int, seconds: int, micros: int, point: int) -> None:
-        """Fill the frame."""
-        frame = self.frame
-        pack_into(
-            BODY, frame, 0, SYNC, reading.flags, sequence, seconds, micros, reading.frequency_hz,
-            reading.v1, reading.v2, reading.v3, reading.re, reading.im, point, reading.revision,
-            b"",
-        )  # fmt: skip
-        pack_into("<I", frame, BODY_SIZE, crc32(self._body))
+@micropython.viper
+def _lay_out(frame: object, result: object, state: object, ticks: int) -> int:
+    """Lay a result out as `shared_math.frame` has it. Count it, and move the time on."""
+    words = ptr32(frame)
+    halves = ptr16(frame)
+    given = ptr32(result)
+    now = ptr32(state)
+    halves[0] = 0x5AA5
+    halves[1] = given[7] & 0x3FFF
+    words[1] = now[_TAKEN]
+    words[2] = now[_SECONDS]
+    words[3] = now[_MICROS]
+    words[4] = given[8]
+    words[5] = given[9]
+    words[6] = given[0]
+    words[7] = given[1]
+    words[8] = given[2]
+    words[9] = given[4]
+    words[10] = given[5]
+    halves[22] = now[_POINT]
+    halves[23] = now[_REVISION]
+    words[12] = given[3]
+    words[13] = given[7] >> 14
+    now[_TAKEN] += 1
+    micros = now[_MICROS] + (ticks - now[_TICKS] & 0x3FFFFFFF)
+    while micros >= 1_000_000:
+        micros -= 1_000_000
+        now[_SECONDS] += 1
+    now[_MICROS] = micros
+    now[_TICKS] = ticks
+    return 0
 
 
 class Stream:
-    """`taken` counts readings, and numbers them. `dropped` counts those that found no room."""
+    """One run, of single readings or of sweeps. `dropped` counts those that found no room."""
 
-    def __init__(self, instrument: "Instrument", meter: "Meter", usb: "Usb") -> None:
-        self._instrument = instrument
-        self._meter = meter
-        self._usb = usb
-        self._framer = Framer()
-        self._reading = Reading()
-        self._schedule: Schedule | None = None
-        self.running = False
-        self.taken = self.dropped = 0
-
-    def start(self, interval_us: int, span: "Span | None") -> None:
-        """Stream single readings, or sweeps if given a span."""
-        frequency_hz = self._instrument.values["frequency_hz"]
-        self._span = span or Span(frequency_hz, frequency_hz, 1)
-        self._point = self.taken = self.dropped = 0
-        self._frequency_hz = self._span.start_hz
+    def __init__(
+        self, instrument: "Instrument", meter: "Meter", usb: "Usb", interval_us: int, sweeps: bool
+    ) -> None:
+        self._instrument, self._meter = instrument, meter
+        self._write, self._poll = usb.write, usb.poll_output
+        self._span = instrument.span() if sweeps else None
+        self._frame = bytearray(SIZE)
+        self._state = array("I", range(_REVISION + 1))
+        self._state[_TAKEN] = self._state[_POINT] = self.dropped = 0
         self._blocked_ms: int | None = None
+        self._interval_us = interval_us
         self._schedule = Schedule(interval_us)
-        self.running = True
 
-    def abort(self) -> None:
-        """Stop."""
-        self._schedule = None
-        self.running = False
+    @property
+    def taken(self) -> int:
+        """How many readings were taken. It numbers them."""
+        return self._state[_TAKEN]
 
     def _out_of_patience(self) -> bool:
         if self._blocked_ms is None:
@@ -77,41 +105,48 @@ class Stream:
 
     def step(self) -> bool:
         """Take and send the readings that are due."""
-        schedule = self._schedule
-        if schedule is None:
-            return False
-        instrument, reading, framer, usb = self._instrument, self._reading, self._framer, self._usb
-        points = self._span.points
-        if points == 1:  # follow the keys, as the screen does
-            self._frequency_hz = instrument.values["frequency_hz"]
-        first = self.taken
-        end_ms = ticks_add(ticks_ms(), _BATCH_MS)
-        busy = True
-        while True:
-            wait_us = schedule.wait_us()
-            if wait_us > 0 and not self._point:
-                busy = wait_us < _AWAKE_US
-                break
-            has_room = usb.writable()
-            if has_room:
-                self._blocked_ms = None
-            elif not self._out_of_patience():
-                break
-            if not instrument.acquire(self._frequency_hz, reading):
-                break
-            if has_room:
-                framer.pack(reading, self.taken, schedule.seconds, schedule.micros, self._point)
-                usb.write(framer.frame)
-            else:
-                self.dropped += 1
-            self.taken += 1
-            if points > 1:
-                self._point = (self._point + 1) % points
-                self._frequency_hz = self._span.frequency(self._point)
-            if not self._point:
-                schedule.advance()
-            if ticks_diff(ticks_ms(), end_ms) >= 0:
-                break
-        if self.taken != first:
+        instrument, schedule, state = self._instrument, self._schedule, self._state
+        wait_us = schedule.wait_us()
+        if wait_us > 0 and not state[_POINT]:
+            return wait_us < _AWAKE_US
+        self._has_room = False
+        for _ in self._poll(0):
+            self._has_room, self._blocked_ms = True, None
+        if not self._has_room and not self._out_of_patience():
+            return True
+        state[_SECONDS], state[_MICROS] = schedule.seconds, schedule.micros
+        state[_TICKS], state[_REVISION] = schedule.ticks, instrument.revision
+        frequency_hz, first = instrument.values["frequency_hz"], state[_TAKEN]
+        # Single readings follow the keys, as the screen does.
+        plan = instrument.sweep_plan(self._span) if self._span else instrument.spot(frequency_hz)
+        self._points = plan.points
+        self._flat_out = self._has_room and not self._span and not self._interval_us
+        tracking = instrument.values["view"] == "displacement"
+        instrument.runner.run(plan, state[_POINT], self, _TRACKING_MS if tracking else _BURST_MS)
+        if state[_TAKEN] != first and not self._span:
+            reading = Reading()
+            instrument.fill(reading, frequency_hz)
             self._meter.offer(reading)
-        return busy
+        return True
+
+    @micropython.native
+    def take(self) -> bool:
+        """Send the runner's reading, and return whether the next is due and has room."""
+        frame = self._frame
+        _lay_out(frame, LATEST, self._state, ticks_us())
+        append_crc(frame)
+        due = self._flat_out or self._move_on()
+        if self._has_room:
+            self._write(frame)
+            for _ in self._poll(0):
+                return due
+        return False
+
+    def _move_on(self) -> bool:
+        state = self._state
+        state[_POINT] = (state[_POINT] + 1) % self._points
+        self.dropped += not self._has_room
+        if self._interval_us and not state[_POINT]:
+            self._schedule.advance()
+            return False
+        return True

@@ -6,6 +6,7 @@ from binascii import b2a_base64, crc32, hexlify
 
 import machine
 
+import features
 from drivers.keypad import NAMES
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
@@ -15,21 +16,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from remote.context import Context
-    from remote.session import Command
+    from remote.context import Command, Context
 
 _SCREEN_CHUNK = 192
 
 
 def _identify(_: "Context") -> str:
     return "triprobe,reflectometer,%s,%s" % (hexlify(machine.unique_id()).decode(), VERSION)
-
-
-def reset(context: "Context") -> None:
-    """Restore the measurement settings, and drop what was measured."""
-    context.reset()
-    context.sweep.clear()
-    context.instrument.reset()
 
 
 def _clear(context: "Context") -> None:
@@ -73,7 +66,7 @@ def _set_request_mask(context: "Context", text: str) -> None:
 
 
 def _self_test(context: "Context") -> str:
-    missing = context.instrument.acquisition.missing
+    missing = context.instrument.parts.missing
     for text in missing.values():
         context.status.push(errors.HARDWARE_MISSING, text)
     return str(len(missing))
@@ -81,16 +74,16 @@ def _self_test(context: "Context") -> str:
 
 def _state(context: "Context") -> str:
     instrument = context.instrument
-    table = instrument.calibration
+    table = instrument.recipe.table
     state = {
         "protocol": PROTOCOL,
         "boot": context.boot_id,
         "revision": instrument.revision,
         "settings": instrument.values,
         "checksum": table.checksum if table else 0,
-        "floor": instrument.solver.detectors.floor,
-        "mismatch": instrument.mismatch,
-        "missing": list(instrument.acquisition.missing.values()),
+        "floor": instrument.recipe.setup["floor_v"],
+        "mismatch": instrument.recipe.mismatch,
+        "missing": list(instrument.parts.missing.values()),
         "faults": instrument.faults.count,
     }
     return quote(json.dumps(state))
@@ -101,8 +94,22 @@ def _faults(context: "Context") -> str:
 
 
 def _free_heap(_: "Context") -> str:
-    gc.collect()
+    features.drop()
     return str(gc.mem_free())
+
+
+def _largest_piece(_: "Context") -> str:
+    features.drop()
+    size, step = 0, 1 << 15
+    while step >= 512:
+        try:
+            bytearray(size + step)
+            size += step
+        except MemoryError:
+            pass
+        gc.collect()
+        step >>= 1
+    return str(size)
 
 
 def _key(context: "Context", text: str) -> "Iterator[None]":
@@ -111,10 +118,10 @@ def _key(context: "Context", text: str) -> "Iterator[None]":
 
 
 def _screen(context: "Context") -> "Iterator[str]":
-    data = context.panel.snapshot()
+    data = context.panel.screen.snapshot()
     checksum = crc32(data)
     for start in range(0, len(data), _SCREEN_CHUNK):
-        context.panel.freeze()
+        context.panel.screen.freeze()
         chunk = b2a_base64(bytes(data[start : start + _SCREEN_CHUNK]))[:-1].decode()
         yield chunk if start else '"' + chunk
     yield '",%d' % checksum
@@ -126,7 +133,7 @@ def _set_hold(context: "Context", text: str) -> None:
 
 COMMANDS: "tuple[Command, ...]" = (
     ("*IDN?", 0, 0, _identify),
-    ("*RST", 0, 0, reset),
+    ("*RST", 0, 0, lambda c: c.reset()),
     ("*CLS", 0, 0, _clear),
     ("*OPC", 0, 0, _complete),
     ("*OPC?", 0, 0, _is_complete),
@@ -147,9 +154,10 @@ COMMANDS: "tuple[Command, ...]" = (
     ("SYSTem:FAULt?", 0, 0, _faults),
     ("SYSTem:FAULt:CLEar", 0, 0, lambda c: c.instrument.faults.clear()),
     ("SYSTem:MEMory?", 0, 0, _free_heap),
+    ("SYSTem:MEMory:PIECe?", 0, 0, _largest_piece),
     ("SYSTem:KEY", 1, 1, _key),
     ("DISPlay:DATA?", 0, 0, _screen),
-    ("DISPlay:PALette?", 0, 0, lambda c: ",".join([str(rgb) for rgb in c.panel.palette])),
+    ("DISPlay:PALette?", 0, 0, lambda c: ",".join([str(rgb) for rgb in c.panel.screen.palette])),
     ("DISPlay:HOLD", 1, 1, _set_hold),
     ("DISPlay:HOLD?", 0, 0, lambda c: str(int(c.instrument.hold))),
 )

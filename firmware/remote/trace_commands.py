@@ -4,21 +4,17 @@ import struct
 
 from instrument import Conflict
 from instrument.settings import SCHEMA
-from instrument.sweep import sweep_span
 from remote import errors, syntax
 from remote.errors import ScpiError
-from remote.measure_commands import ohms
 from remote.syntax import INFINITE, NO_NUMBER
-from remote.system_commands import reset
 from shared_math import flags, readout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from instrument.acquisition import Reading
-    from remote.context import Context
-    from remote.session import Command
+    from instrument.reading import Reading
+    from remote.context import Command, Context
 
     Reply = Iterator[str | bytes | None]
 
@@ -82,7 +78,7 @@ def _formatted(context: "Context", paired: bool) -> "Reply":
     def values(point: "Reading") -> tuple[float, ...]:
         re, im = point.re, point.im
         if name in ("POLar", "SMITh"):
-            return ohms(context, point) if paired and name == "SMITh" else (re, im)
+            return context.ohms(point) if paired and name == "SMITh" else (re, im)
         size = readout.magnitude(re, im)
         value = (
             -readout.return_loss_db(size), size, readout.phase_deg(re, im), readout.vswr(size),
@@ -100,7 +96,7 @@ def _data(context: "Context", kind: str = "FDATA") -> "Reply":
 
 
 def _stimulus(context: "Context") -> "Reply":
-    span = sweep_span(context.instrument)
+    span = context.instrument.span()
     return _array(context, span.points, lambda index: (span.frequency(index),))
 
 
@@ -112,7 +108,16 @@ def _frequencies(context: "Context") -> "Reply":
 def _flags(context: "Context") -> "Reply":
     yield from _whole_sweep(context, False)
     for index in range(context.sweep.span.points):
-        yield ("," if index else "") + str(context.sweep.flags[index])
+        yield ("," if index else "") + str(context.sweep.flags(index))
+
+
+def _uncertainties(context: "Context") -> "Reply":
+    def row(index: int) -> tuple[float, ...]:
+        u95 = context.sweep.point(index).u95
+        return (NO_NUMBER if u95 is None else u95,)
+
+    yield from _whole_sweep(context, False)
+    yield from _array(context, context.sweep.span.points, row)
 
 
 def _set_continuous(context: "Context", text: str) -> None:
@@ -175,7 +180,7 @@ def _set_averaging(context: "Context", text: str) -> None:
 
 
 def _set_correction(context: "Context", text: str) -> None:
-    if syntax.boolean(text) != bool(context.instrument.calibration):
+    if syntax.boolean(text) != bool(context.instrument.recipe.table):
         raise Conflict('choose a slot with CAL:SEL, or none with CAL:SEL ""')
 
 
@@ -183,6 +188,7 @@ COMMANDS: "tuple[Command, ...]" = (
     ("TRACe[:DATA]?", 0, 0, _gamma),
     ("TRACe:FREQuency?", 0, 0, _frequencies),
     ("TRACe:FLAGs?", 0, 0, _flags),
+    ("TRACe:UNCertainty?", 0, 0, _uncertainties),
     ("CALCulate[:SELected]:DATA?", 0, 1, _data),
     ("CALCulate[:SELected]:DATA:SDATa?", 0, 0, _gamma),
     ("CALCulate[:SELected]:DATA:FDATa?", 0, 0, lambda c: _formatted(c, True)),
@@ -213,7 +219,7 @@ COMMANDS: "tuple[Command, ...]" = (
     ("[SENSe]:AVERage[:STATe]?", 0, 0, lambda c: "%d" % _averaging(c)),
     ("[SENSe]:AVERage:CLEar", 0, 0, lambda c: None),  # no reading carries anything over
     ("[SENSe]:CORRection[:STATe]", 1, 1, _set_correction),
-    ("[SENSe]:CORRection[:STATe]?", 0, 0, lambda c: "1" if c.instrument.calibration else "0"),
+    ("[SENSe]:CORRection[:STATe]?", 0, 0, lambda c: "1" if c.instrument.recipe.table else "0"),
     ("STATus:OPERation:CONDition?", 0, 0, lambda c: "8" if c.sweep.triggered else "0"),
-    ("SYSTem:PRESet", 0, 0, reset),
+    ("SYSTem:PRESet", 0, 0, lambda c: c.reset()),
 )

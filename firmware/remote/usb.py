@@ -56,6 +56,7 @@ class Usb:
         self._input.register(stdin, select.POLLIN)
         self._output = select.poll()
         self._output.register(stdout, select.POLLOUT)
+        self.poll_output = self._output.ipoll
         self._port = (self._input.poll, stdin.buffer.readinto)
         self.write = stdout.buffer.write
         self._line = bytearray(MAX_LINE)

@@ -21,70 +21,70 @@ from ui.canvas import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ui.canvas import Canvas
-    from ui.panel import Panel
-    from ui.view import View
+    from ui.desk import Desk, View
 
 _KEY_WIDTH = SIZE // 4
 
 
-def _calibration(panel: "Panel") -> tuple[str, int]:
-    instrument = panel.instrument
+def _calibration(desk: "Desk") -> tuple[str, int]:
+    instrument = desk.instrument
     values = instrument.values
-    if not instrument.calibration:
+    if not instrument.recipe.table:
         return "Uncalibrated", AMBER
-    if instrument.mismatch:
+    if instrument.recipe.mismatch:
         return values["slot"] + ": differs", AMBER
-    ends = ("start_hz", "stop_hz") if panel.view.sweeping else ("frequency_hz",)
-    if not all([instrument.covers(values[name]) for name in ends]):  # noqa: C419
+    ends = ("start_hz", "stop_hz") if desk.view.sweeping else ("frequency_hz",)
+    if not all([instrument.recipe.covers(values[name]) for name in ends]):  # noqa: C419
         return values["slot"] + ": off band", AMBER
-    return "%s: %s" % (values["slot"], instrument.calibration.header["method"][:5]), GREEN
+    return "%s: %s" % (values["slot"], instrument.recipe.table.header["method"][:5]), GREEN
 
 
-def _warning(panel: "Panel", top: "View") -> str:
+def _warning(desk: "Desk", top: "View") -> str:
     """Return the one thing that the user most needs to know."""
-    instrument = panel.instrument
-    missing = instrument.acquisition.missing
-    stale = panel.held() and panel.view.revision() != instrument.revision
+    instrument = desk.instrument
+    missing = instrument.parts.missing
+    stale = desk.held() and desk.view.revision() != instrument.revision
     return (
-        panel.alarm
+        desk.alarm
         or missing.get("adc")
+        or missing.get("channel")
         or missing.get("source")
         or ("Held before a change" if stale else "")
         or top.warning()
-        or ("Cal is for " + instrument.mismatch if instrument.mismatch else "")
-        or ("Battery low" if panel.battery_low() else "")
+        or ("Cal is for " + instrument.recipe.mismatch if instrument.recipe.mismatch else "")
+        or ("Battery low" if desk.battery_low() else "")
     )
 
 
-def draw(canvas: "Canvas", panel: "Panel", top: "View") -> None:
+def draw(canvas: "Canvas", desk: "Desk", top: "View") -> None:
     """Draw everything above TOP and below BOTTOM."""
-    frame, values = canvas.frame, panel.instrument.values
+    frame, values = canvas.frame, desk.instrument.values
     frame.fill_rect(0, 0, SIZE, TOP, BAR)
-    if panel.view.sweeping:
+    if desk.view.sweeping:
         canvas.text(2, 1, words.span(values["start_hz"], values["stop_hz"]))
     else:
         canvas.text(2, 1, words.frequency(values["frequency_hz"]))
-    supply = panel.supply
+    supply = desk.supply
     if supply.on_usb:
         canvas.text(SIZE - 2, 1, "USB", GREY, RIGHT)
     else:
         volts = "%d.%d V" % divmod((supply.millivolts + 50) // 100, 10)
-        canvas.text(SIZE - 2, 1, volts, RED if panel.battery_low() else GREEN, RIGHT)
-    canvas.text(2, LINE, *_calibration(panel))
-    if panel.logger.running:
+        canvas.text(SIZE - 2, 1, volts, RED if desk.battery_low() else GREEN, RIGHT)
+    canvas.text(2, LINE, *_calibration(desk))
+    if desk.logger.running:
         canvas.text(SIZE - 50, 1, "LOG", CYAN, RIGHT)
-    if panel.held():
+    if desk.held():
         canvas.text(SIZE - 2, LINE, "HOLD", RED, RIGHT)
     elif values["extension_nm"]:
         canvas.text(SIZE - 2, LINE, "EXT", CYAN, RIGHT)
 
-    warning = _warning(panel, top)
+    warning = _warning(desk, top)
     if warning:
         frame.fill_rect(0, BOTTOM, SIZE, LINE, DARK_RED)
         canvas.text(SIZE // 2, BOTTOM, warning, WHITE, CENTRE)
     frame.fill_rect(0, BOTTOM + LINE, SIZE, 2 * LINE, BAR)
-    if panel.notice:
-        canvas.text(SIZE // 2, BOTTOM + LINE, panel.notice, GREEN, CENTRE)
+    if desk.notice:
+        canvas.text(SIZE // 2, BOTTOM + LINE, desk.notice, GREEN, CENTRE)
     else:
         canvas.text(SIZE // 2, BOTTOM + LINE, top.hint(), GREY, CENTRE)
     for index, label in enumerate(top.labels()):

@@ -1,12 +1,13 @@
 """Permittivity and displacement."""
 
 from instrument import Conflict
-from instrument.acquisition import Reading
+from instrument.reading import Reading
+from instrument.sample import permittivity
 from shared_math import flags
 from shared_math.geometry import decimal_text
 from ui import words
 from ui.canvas import AMBER, CYAN, GREEN, GREY, LINE, RIGHT, SIZE, TOP, WHITE
-from ui.fonts import LARGE, MEDIUM
+from ui.figures import LARGE, MEDIUM
 from ui.meter_view import MeterView
 from ui.view import ReadingView
 
@@ -16,14 +17,14 @@ if TYPE_CHECKING:
 
     from shared_math.permittivity import Permittivity
     from ui.canvas import Canvas
-    from ui.panel import Panel
+    from ui.desk import Desk
 
 
 class PermittivityView(MeterView):
     """The root nearest the user's guess, for a sample with a short behind it."""
 
-    def __init__(self, panel: "Panel") -> None:
-        super().__init__(panel)
+    def __init__(self, desk: "Desk") -> None:
+        super().__init__(desk)
         self._reading = Reading()  # the one that `_found` belongs to
         self._found: Permittivity | None = None
         self._search = self._follow()
@@ -31,8 +32,8 @@ class PermittivityView(MeterView):
     def _follow(self) -> "Iterator[bool | None]":
         """Solve the latest reading again and again, a step each turn. Yield True on news."""
         while True:
-            reading = self.panel.meter.reading
-            found = yield from self.instrument.permittivity(reading)
+            reading = self.desk.meter.reading
+            found = yield from permittivity(self.instrument, reading)
             fresh = reading is not self._reading or found != self._found
             self._reading, self._found = reading, found
             yield fresh
@@ -48,14 +49,14 @@ class PermittivityView(MeterView):
 
     def press(self, key: str) -> None:
         if key == "press":
-            self.panel.edit("guess_milli")
+            self.desk.edit("guess_milli")
         elif key == "b":
-            self.panel.open_menu("Sample")
+            self.desk.open_menu("Sample")
         elif key not in ("left", "right"):
             super().press(key)
 
     def warning(self) -> str:
-        if self.panel.meter.reading.flags & ~(words.GENERAL | flags.NEAR_UNITY):
+        if self.desk.meter.reading.flags & ~(words.GENERAL | flags.NEAR_UNITY):
             return super().warning()
         if self._found is None:
             return "" if self._reading.flags & flags.INVALID else "No root near the guess"
@@ -91,22 +92,22 @@ class DisplacementView(ReadingView):
         return "●Remove the fixed echo"
 
     def press(self, key: str) -> None:
-        tracker = self.panel.meter.tracker()
+        tracker = self.desk.meter.tracker()
         if key == "b":
             tracker.zero()
         elif key == "press":
-            self.panel.excuse_wait()
+            self.desk.excuse_wait()
             if not tracker.remove_fixed_reflection():
                 raise Conflict("Zero, then move the target by a quarter of a wavelength or more.")
         else:
             super().press(key)
 
     def warning(self) -> str:
-        lost = self.panel.meter.tracker().doubtful
+        lost = self.desk.meter.tracker().doubtful
         return super().warning() or ("Track lost: zero again" if lost else "")
 
     def draw(self, canvas: "Canvas") -> None:
-        reading, tracker = self.panel.meter.reading, self.panel.meter.tracker()
+        reading, tracker = self.desk.meter.reading, self.desk.meter.tracker()
         if not self.instrument.hold:
             self._shown_mm = tracker.displacement_mm
         text = words.BLANK if reading.flags & flags.INVALID else "%+.2f" % self._shown_mm

@@ -11,7 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ui.panel import Panel
+    from ui.desk import Desk
     from ui.widgets import Row
 
 _GHZ = ("GHz", (3, 6, 9))
@@ -26,6 +26,7 @@ _NUMBERS: "dict[str, tuple[Any, ...]]" = {
     "span_hz": ("Span",) + _GHZ,
     "points": ("Points", "", (3, 0, 0)),
     "samples": ("Samples", "", (4, 0, 0)),
+    "bandwidth_hz": ("Bandwidth", "Hz", (5, 0, 0)),
     "mains_cycles": ("Mains cycles", "", (2, 0, 0)),
     "extension_nm": ("Port extension",) + _MM,
     "multiplier": ("Multiplier", "", (2, 0, 0)),
@@ -35,6 +36,7 @@ _NUMBERS: "dict[str, tuple[Any, ...]]" = {
     "velocity_ppb": ("TEM velocity", "c", (1, 4, 9)),
     "l12_nm": ("Probe 1 to 2",) + _MM,
     "l23_nm": ("Probe 2 to 3",) + _MM,
+    "l34_nm": ("Probe 3 to 4",) + _MM,
     "port_nm": ("Probe 1 to port",) + _MM,
     "line_milliohm": ("Z0 (0: its own)", "ohm", (4, 2, 3)),
     "thickness_nm": ("Thickness", "mm", (3, 3, 6)),
@@ -51,10 +53,13 @@ _MENUS = {
     ),
     "Calibration": ("slot", "Calibrate here", "Calibrate the sweep", "Re-zero"),
     "Sweep": ("start_hz", "stop_hz", "centre_hz", "span_hz", "points"),
-    "Averaging": ("samples", "mains_hz", "mains_cycles"),
+    "Averaging": ("samples", "mains_hz", "mains_cycles", "bandwidth_hz"),
     "Source": ("source", "multiplier", "reference_hz", "power", "settle_us"),
     "ADC": ("adc", "gain"),
-    "Fixture": ("line", "l12_nm", "l23_nm", "port_nm", "width_nm", "velocity_ppb", "line_milliohm"),
+    "Fixture": (
+        "line", "l12_nm", "l23_nm", "port_nm", "width_nm", "velocity_ppb", "line_milliohm",
+        "junction", "l34_nm",
+    ),
     "Sample": ("thickness_nm", "gap_nm", "guess_milli"),
     "System": ("log_interval_s", "backlight_s", "low_battery_mv", "z_unit", "About"),
 }  # fmt: skip
@@ -65,8 +70,12 @@ _CHOICES = {
     "mains_hz": ("Over mains", ("Off", "50 Hz", "60 Hz")),
     "gain": ("ADS131M04 gain", ("1", "2", "4", "8", "16", "32", "64", "128")),
     "z_unit": ("Impedance as", ("Z/Z0", "Ohms")),
+    "junction": ("Junction", (
+        "3 probes", "2 probes", "4 probes", "1 probe + ref.", "2 probes + ref.", "3 probes + ref.",
+        "Any 2", "Any 3", "Any 4",
+    )),
     "power": ("Power", ("-4 dBm", "-1 dBm", "+2 dBm", "+5 dBm")),
-}
+}  # fmt: skip
 
 
 def _options(name: str) -> "list[tuple[str, Any]]":
@@ -78,44 +87,44 @@ def _options(name: str) -> "list[tuple[str, Any]]":
     return list(zip(_CHOICES[name][1], range(4) if name == "power" else SCHEMA[name][1]))
 
 
-def _choose(panel: "Panel", name: str, title: str) -> None:
+def _choose(desk: "Desk", name: str, title: str) -> None:
     setting = "width_nm" if name == "line" else name
 
     def row(label: str, value: "Any") -> "Row":
         def take() -> None:
-            panel.excuse_wait()  # a calibration may have to be read, or a chip found
-            panel.close()
+            desk.excuse_wait()  # a calibration may have to be read, or a chip found
+            desk.close()
             if name == "slot":
-                panel.instrument.select(value)
+                desk.instrument.select(value)
             else:
-                panel.instrument.change(**{setting: value})
+                desk.instrument.change(**{setting: value})
 
-        return label, "●" if value == panel.instrument.values[setting] else "", take
+        return label, "●" if value == desk.instrument.values[setting] else "", take
 
     if name == "line":
-        panel.excuse_wait()
+        desk.excuse_wait()
     rows = [row(label, value) for label, value in _options(name)]
     chosen = max([index for index, entry in enumerate(rows) if entry[1]] + [0])
-    panel.open(Menu(panel, title, lambda: rows, chosen))
+    desk.open(Menu(desk, title, lambda: rows, chosen))
 
 
-def edit(panel: "Panel", name: str) -> None:
+def edit(desk: "Desk", name: str) -> None:
     """Open the editor of a numeric setting."""
     label, unit, layout = _NUMBERS[name]
     limits = SCHEMA[name][1:] if name in SCHEMA else (0, SCHEMA["stop_hz"][2])
     if name == "low_battery_mv":  # a lower one may be stored, but the screen would fail first
         limits = LEAST_MV, limits[1]
-    panel.open(NumberEditor(panel, name, label, unit, layout, limits))
+    desk.open(NumberEditor(desk, name, label, unit, layout, limits))
 
 
-def _about(panel: "Panel") -> None:
-    panel.excuse_wait()
-    instrument = panel.instrument
+def _about(desk: "Desk") -> None:
+    desk.excuse_wait()
+    instrument = desk.instrument
     lines = ["Free flash: %d KB" % (storage.room() // 1024)]
-    lines += instrument.acquisition.missing.values()
+    lines += instrument.parts.missing.values()
     if instrument.faults.latest:
         lines.append("Last fault: " + instrument.faults.latest)
-    panel.open(Message(panel, "triprobe " + VERSION, "\n".join(lines)))
+    desk.open(Message(desk, "triprobe " + VERSION, "\n".join(lines)))
 
 
 _WIZARDS = {
@@ -125,20 +134,26 @@ _WIZARDS = {
 }
 
 
-def _row(panel: "Panel", name: str) -> "Row":
-    values = panel.instrument.values
+def _open_wizard(desk: "Desk", screen: str) -> None:
+    wizard = desk.load("ui.wizard")
+    desk.close_all()
+    getattr(wizard, screen)(desk)
+
+
+def _row(desk: "Desk", name: str) -> "Row":
+    values = desk.instrument.values
     if name in _MENUS:
-        return name, "▸", lambda: open_menu(panel, name)
+        return name, "▸", lambda: open_menu(desk, name)
     if name in _WIZARDS:
-        return name, "▸", lambda: panel.open_wizard(_WIZARDS[name])
+        return name, "▸", lambda: _open_wizard(desk, _WIZARDS[name])
     if name == "About":
-        return name, "▸", lambda: _about(panel)
+        return name, "▸", lambda: _about(desk)
     if name in _NUMBERS:
         label, unit, layout = _NUMBERS[name]
         shown = decimal_text(
-            panel.instrument.setting(name) // 10 ** (layout[2] - layout[1]), layout[1]
+            desk.instrument.setting(name) // 10 ** (layout[2] - layout[1]), layout[1]
         )
-        return label, (shown + " " + unit).strip(), lambda: edit(panel, name)
+        return label, (shown + " " + unit).strip(), lambda: edit(desk, name)
     if name == "slot":
         label, shown = "Slot", values["slot"] or "None"
     elif name == "line":
@@ -146,9 +161,9 @@ def _row(panel: "Panel", name: str) -> "Row":
     else:
         label = _CHOICES[name][0]
         shown = {value: text for text, value in _options(name)}[values[name]]
-    return label, shown, lambda: _choose(panel, name, label)
+    return label, shown, lambda: _choose(desk, name, label)
 
 
-def open_menu(panel: "Panel", title: str) -> None:
+def open_menu(desk: "Desk", title: str) -> None:
     """Open one of the menus."""
-    panel.open(Menu(panel, title, lambda: [_row(panel, name) for name in _MENUS[title]]))
+    desk.open(Menu(desk, title, lambda: [_row(desk, name) for name in _MENUS[title]]))

@@ -6,13 +6,13 @@ from shared_math import flags, readout
 from shared_math.geometry import frequency_text
 from ui import words
 from ui.canvas import CYAN, GREEN, GRID, RED, RIGHT, SIZE, TOP
-from ui.fonts import LARGE, MEDIUM
+from ui.figures import LARGE, MEDIUM
 from ui.view import ReadingView
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ui.canvas import Canvas
-    from ui.panel import Panel
+    from ui.desk import Desk
 
 _BAR_LEFT = const(180)
 _BAR_WIDTH = const(56)
@@ -20,16 +20,17 @@ _ROW = const(26)
 _STEPS_HZ = (1_000_000, 10_000_000, 100_000_000, 1_000_000_000)
 
 
-def draw_levels(canvas: "Canvas", panel: "Panel", left: int, y: int, width: int) -> None:
+def draw_levels(canvas: "Canvas", desk: "Desk", left: int, y: int, width: int) -> None:
     """Draw a bar for each detector. A full one is clipped, and a clipped one is red."""
-    adc, reading = panel.instrument.acquisition.adc, panel.meter.reading
+    adc, reading = desk.instrument.parts.adc, desk.meter.reading
     scale = width / adc.limit_v if adc else 0.0
-    for index, volts in enumerate((reading.v1, reading.v2, reading.v3)):
-        clipped = reading.flags & flags.CLIPPED_1 << index
+    pitch = 9 if len(reading.volts) > 3 else 12
+    for index, volts in enumerate(reading.volts):
+        clipped = reading.flags & flags.clipped(1 << index)
         length = min(width, int(abs(volts) * scale))
-        canvas.frame.rect(left, y, width + 2, 10, RED if clipped else GRID)
-        canvas.frame.fill_rect(left + 1, y + 1, length, 8, RED if clipped else GREEN)
-        y += 12
+        canvas.frame.rect(left, y, width + 2, pitch - 2, RED if clipped else GRID)
+        canvas.frame.fill_rect(left + 1, y + 1, length, pitch - 4, RED if clipped else GREEN)
+        y += pitch
 
 
 class MeterView(ReadingView):
@@ -47,12 +48,12 @@ class MeterView(ReadingView):
         elif key in ("left", "right"):
             self._step = max(0, min(len(_STEPS_HZ) - 1, self._step + (1 if key == "left" else -1)))
         elif key == "press":
-            self.panel.edit("frequency_hz")
+            self.desk.edit("frequency_hz")
         else:
             super().press(key)
 
     def draw(self, canvas: "Canvas") -> None:
-        reading = self.panel.meter.reading
+        reading = self.desk.meter.reading
         colour = self.colour(reading)
         re, im = reading.re, reading.im
         size = readout.magnitude(re, im)
@@ -70,4 +71,4 @@ class MeterView(ReadingView):
             canvas.text(2, y + 5, label, CYAN)
             canvas.text(SIZE - 3, y, text, colour, RIGHT, MEDIUM)
             y += _ROW
-        draw_levels(canvas, self.panel, _BAR_LEFT, TOP + 3, _BAR_WIDTH)
+        draw_levels(canvas, self.desk, _BAR_LEFT, TOP + 3, _BAR_WIDTH)

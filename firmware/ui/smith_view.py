@@ -13,9 +13,9 @@ from ui.sweep_view import SweptView
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from instrument.acquisition import Reading
+    from instrument.reading import Reading
     from ui.canvas import Canvas
-    from ui.panel import Panel
+    from ui.desk import Desk
     from ui.view import ReadingView
 
 _RADIUS = const(68)
@@ -69,8 +69,8 @@ def _draw_figures(canvas: "Canvas", view: "ReadingView", reading: "Reading") -> 
 class SmithView(MeterView):
     """The live reading. It tunes as the meter does."""
 
-    def __init__(self, panel: "Panel") -> None:
-        super().__init__(panel)
+    def __init__(self, desk: "Desk") -> None:
+        super().__init__(desk)
         self._trail = trace.Trace(array("H", range(trace.COLUMNS * _TRAIL)))
         self._last = (9.0, 9.0)
 
@@ -79,7 +79,7 @@ class SmithView(MeterView):
 
     def press(self, key: str) -> None:
         if key == "press":
-            self.panel.show(SmithSweepView(self.panel))
+            self.desk.show(SmithSweepView(self.desk))
         elif key == "left":
             self._trail.count = 0
         elif key != "right":
@@ -87,7 +87,7 @@ class SmithView(MeterView):
 
     def update(self) -> bool:
         fresh = super().update()
-        reading = self.panel.meter.reading
+        reading = self.desk.meter.reading
         # A point that stands still leaves the trail as it is.
         if fresh and abs(reading.re - self._last[0]) + abs(reading.im - self._last[1]) > 0.02:
             self._last = reading.re, reading.im
@@ -97,7 +97,7 @@ class SmithView(MeterView):
     def draw(self, canvas: "Canvas") -> None:
         _draw_chart(canvas)
         self._trail.draw(_AXES, YELLOW)
-        reading = self.panel.meter.reading
+        reading = self.desk.meter.reading
         if not reading.flags & flags.INVALID:
             colour = self.colour(reading)
             scale = _RADIUS / max(1.0, readout.magnitude(reading.re, reading.im))
@@ -114,7 +114,7 @@ class SmithSweepView(SweptView):
 
     def press(self, key: str) -> None:
         if key == "press":
-            self.panel.show(SmithView(self.panel))
+            self.desk.show(SmithView(self.desk))
         else:
             super().press(key)
 

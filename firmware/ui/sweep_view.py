@@ -2,8 +2,7 @@
 
 from micropython import const
 
-from instrument.logger import WRITERS
-from modules import load, unload
+from features import load
 from shared_math import flags, readout
 from ui import trace, words
 from ui.canvas import BOTTOM, CYAN, GREY, GRID, LINE, RIGHT, SIZE, TOP, WHITE, YELLOW
@@ -13,7 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from instrument.acquisition import Reading
+    from instrument.reading import Reading
     from ui.canvas import Canvas
     from ui.trace import Axis
 
@@ -40,53 +39,51 @@ class SweptView(ReadingView):
         return "Save"
 
     def press(self, key: str) -> None:
-        panel = self.panel
-        shown = panel.trace
+        desk = self.desk
+        shown = desk.trace
         if key in ("left", "right"):
-            step = max(1, shown.count // 50) if panel.keypad.repeats > 5 else 1
+            step = max(1, shown.count // 50) if desk.keypad.repeats > 5 else 1
             shown.marker += step if key == "right" else -step
             shown.marker = max(0, min(shown.count - 1, shown.marker))
         elif key == "down":
             shown.marker = shown.largest(trace.LOSS)
         elif key == "b":
-            panel.sweep.require_whole()
-            panel.notify("Saving...")
-            panel.start(self._save())
+            desk.sweep.require_whole()
+            desk.notify("Saving...")
+            desk.start(self._save())
         else:
             super().press(key)
 
     def _save(self) -> "Iterator[None]":
-        try:
-            name = yield from load(WRITERS[0]).save_sweep(self.panel.sweep, self.instrument.clock)
-        finally:
-            unload(*WRITERS)
-        self.panel.notify("Saved " + name)
+        records = load("instrument.records")
+        name = yield from records.save_sweep(self.desk.sweep, self.instrument.clock)
+        self.desk.notify("Saved " + name)
 
     def update(self) -> bool:
-        return self.panel.trace.update()
+        return self.desk.trace.update()
 
     def revision(self) -> int:
-        return self.panel.sweep.revision
+        return self.desk.sweep.revision
 
     def warning(self) -> str:
-        return words.warning(self.panel.trace.flags)
+        return words.warning(self.desk.trace.flags)
 
     def marked(self) -> "Reading | None":
         """Return the point under the marker, if there is a valid one."""
-        shown = self.panel.trace
-        if shown.marker >= min(shown.count, self.panel.sweep.filled):
+        shown = self.desk.trace
+        if shown.marker >= min(shown.count, self.desk.sweep.filled):
             return None
-        point = self.panel.sweep.point(shown.marker)
+        point = self.desk.sweep.point(shown.marker)
         return None if point.flags & flags.INVALID else point
 
     def comparable(self) -> bool:
         """Return whether there is a stored trace of the same span."""
-        shown = self.panel.trace
+        shown = self.desk.trace
         return shown.stored.count > 0 and shown.stored.ends == shown.ends
 
     def draw(self, canvas: "Canvas") -> None:
-        if self.panel.sweep.problem:
-            canvas.paragraph(TOP + LINE, self.panel.sweep.problem + ". Press Y for the menu.")
+        if self.desk.sweep.problem:
+            canvas.paragraph(TOP + LINE, self.desk.sweep.problem + ". Press Y for the menu.")
         else:
             self.draw_sweep(canvas)
 
@@ -96,7 +93,7 @@ class SweptView(ReadingView):
 
     def draw_traces(self, canvas: "Canvas", axes: "tuple[Axis, Axis]") -> "Reading | None":
         """Draw the stored trace, the live one, and the marker. Return the marked point."""
-        shown = self.panel.trace
+        shown = self.desk.trace
         if self.comparable():
             shown.stored.draw(axes, CYAN, CYAN)
         shown.draw(axes, YELLOW if self.revision() == self.instrument.revision else GREY)
@@ -114,19 +111,19 @@ class SweepView(SweptView):
         return "◂▸Mark ▴Plot ▾Min ●" + ("Drop" if self.comparable() else "Store")
 
     def press(self, key: str) -> None:
-        shown = self.panel.trace
+        shown = self.desk.trace
         if key == "up":
             self.instrument.change(plot=_NEXT_PLOT[self.instrument.values["plot"]])
         elif key == "press" and self.comparable():
-            shown.stored.count = 0
+            shown.stored.drop()
         elif key == "press":
-            self.panel.sweep.require_whole()
+            self.desk.sweep.require_whole()
             shown.stored.copy_from(shown)
         else:
             super().press(key)
 
     def draw_sweep(self, canvas: "Canvas") -> None:
-        shown = self.panel.trace
+        shown = self.desk.trace
         plot = self.instrument.values["plot"]
         name, column, units, low, highs = _PLOTS[plot]
         peak = shown.value(shown.largest(column), column) if shown.count else 0

@@ -5,14 +5,18 @@ from array import array
 import micropython
 from micropython import const
 
-from buffers import PIXELS, STORED_TRACE, TRACE
+from buffers import PIXELS, SWEEP_RESULTS, TRACE
 from raster import join
-from shared_math import flags, readout
-from ui import words
+from shared_math import flags
+from shared_math.layout import MOST_DETECTORS, RESULT_WORDS
 from ui.canvas import AMBER
+from ui.plotting import place
+from ui.words import GENERAL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from instrument.sweep import Sweep
     from viper_types import object, ptr16
 
@@ -28,8 +32,6 @@ PHASE = const(5)  # hundredths of a degree
 _STATE = const(6)  # 0 invalid, 1 sound, 2 doubtful
 COLUMNS = const(7)
 ZERO = const(32768)
-
-_POINTS_A_TURN = const(8)
 
 
 @micropython.viper
@@ -55,10 +57,6 @@ def axis(column: int, low: int, high: int, first: int, size: int, reverse: bool)
     return column, ZERO + low, ZERO + high, start, scale
 
 
-def _store(value: float, factor: int) -> int:
-    return ZERO + int(max(-ZERO, min(ZERO - 1, value * factor)))
-
-
 class Trace:
     """As many points as its buffer holds."""
 
@@ -67,18 +65,15 @@ class Trace:
         self.count = 0
         self.ends = (0, 0)  # of the span, in Hz
 
-    def put(self, index: int, position: int, re: float, im: float, bits: int) -> None:
-        """Set one point."""
+    @micropython.native
+    def put(self, index: int, position: int, words: "array[Any]", re_at: int, bits: int) -> None:
+        """Set one point, from the Re Γ and Im Γ that lie in a buffer."""
         points, at = self._points, index * COLUMNS
-        size = readout.magnitude(re, im)
         points[at + POSITION] = ZERO + position
-        points[at + RE] = _store(re, 10_000)
-        points[at + IM] = _store(im, 10_000)
-        points[at + LOSS] = _store(readout.return_loss_db(size), 100)
-        points[at + VSWR] = _store(readout.vswr(size), 1000)
-        points[at + PHASE] = _store(readout.phase_deg(re, im), 100)
-        points[at + _STATE] = 0 if bits & flags.INVALID else 2 if bits & ~words.GENERAL else 1
-        self.count = max(self.count, index + 1)
+        place(points, at + RE, words, re_at)
+        points[at + _STATE] = 0 if bits & flags.INVALID else 2 if bits & ~GENERAL else 1
+        if index >= self.count:
+            self.count = index + 1
 
     def push(self, re: float, im: float, bits: int) -> None:
         """Append a point, dropping the oldest when full."""
@@ -86,12 +81,16 @@ class Trace:
         if self.count * COLUMNS == len(points):
             points[:-COLUMNS] = points[COLUMNS:]
             self.count -= 1
-        self.put(self.count, 0, re, im, bits)
+        self.put(self.count, 0, array("f", (re, im)), 0, bits)
 
     def copy_from(self, other: "Trace") -> None:
-        """Become a copy of another trace of the same capacity."""
-        self._points[:] = other._points
+        """Become a copy of another trace."""
+        self._points = other._points[: other.count * COLUMNS]
         self.count, self.ends = other.count, other.ends
+
+    def drop(self) -> None:
+        """Give a copy's memory back."""
+        self._points, self.count = array("H"), 0
 
     def value(self, index: int, column: int) -> int:
         """Return one value, in its column's units."""
@@ -123,7 +122,9 @@ class SweepTrace(Trace):
         self._taken = 0
         self._this_pass = self._last_pass = 0
         self.marker = 0
-        self.stored = Trace(STORED_TRACE)
+        self.stored = Trace(array("H"))
+        self._changed = False
+        sweep.follower = self._follow
 
     @property
     def flags(self) -> int:
@@ -131,22 +132,33 @@ class SweepTrace(Trace):
         return self._this_pass | self._last_pass
 
     def update(self) -> bool:
-        """Take in a few of the sweep's new points, and return whether anything changed."""
+        """Return whether anything has changed since the last call."""
+        self._follow()
+        changed, self._changed = self._changed, False
+        return changed
+
+    def _follow(self) -> None:
         sweep = self._sweep
         points = sweep.span.points
-        restarted = self._run != sweep.run
-        if restarted:
-            self._run = sweep.run
+        if self._run != sweep.run:
+            self._run, self._changed = sweep.run, True
             self.count = self._taken = self._this_pass = self._last_pass = 0
             self.ends = sweep.span.start_hz, sweep.span.stop_hz
             self.marker = min(self.marker, points - 1)
-        first = self._taken
-        self._taken = min(sweep.taken, first + _POINTS_A_TURN)
-        for taken in range(first, self._taken):
-            index = taken % points
-            re, im = sweep.gamma(index)
-            self.put(index, 10_000 * index // (points - 1), re, im, sweep.flags[index])
-            self._this_pass |= sweep.flags[index]
-            if index == points - 1:
-                self._last_pass, self._this_pass = self._this_pass, 0
-        return restarted or self._taken != first
+        while self._taken < sweep.taken:
+            self._take(self._taken % points, points - 1)
+
+    def _take(self, index: int, last: int) -> None:
+        bits = self._sweep.flags(index)
+        self.put(
+            index,
+            10_000 * index // last,
+            SWEEP_RESULTS,
+            index * RESULT_WORDS + MOST_DETECTORS,
+            bits,
+        )
+        self._this_pass |= bits
+        if index == last:
+            self._last_pass, self._this_pass = self._this_pass, 0
+        self._taken += 1
+        self._changed = True

@@ -4,15 +4,15 @@ from micropython import const
 
 from shared_math.geometry import decimal_text, frequency_text
 from ui.canvas import BOTTOM, CENTRE, CYAN, GREY, LINE, RIGHT, SELECTED, SIZE, TOP, WHITE, YELLOW
-from ui.fonts import MEDIUM
-from ui.view import View
+from ui.desk import View
+from ui.figures import MEDIUM
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from ui.canvas import Canvas
-    from ui.panel import Panel
+    from ui.desk import Desk
 
     Row = tuple[str, str, Callable[[], object]]  # a label, a value, and what choosing it does
 
@@ -23,8 +23,8 @@ _VISIBLE = (BOTTOM - TOP - LINE) // _ROW
 class Message(View):
     """A few sentences. Any key closes it."""
 
-    def __init__(self, panel: "Panel", title: str, text: str) -> None:
-        super().__init__(panel)
+    def __init__(self, desk: "Desk", title: str, text: str) -> None:
+        super().__init__(desk)
         self._title = title
         self._text = text
 
@@ -32,7 +32,7 @@ class Message(View):
         return "OK", "", "", ""
 
     def press(self, key: str) -> None:
-        self.panel.close()
+        self.desk.close()
 
     def draw(self, canvas: "Canvas") -> None:
         canvas.text(4, TOP + 2, self._title, CYAN)
@@ -43,9 +43,9 @@ class Menu(View):
     """A list. Its rows are made again for each frame, so that they show present values."""
 
     def __init__(
-        self, panel: "Panel", title: str, rows: "Callable[[], list[Row]]", chosen: int = 0
+        self, desk: "Desk", title: str, rows: "Callable[[], list[Row]]", chosen: int = 0
     ) -> None:
-        super().__init__(panel)
+        super().__init__(desk)
         self._title = title
         self._rows = rows
         self._chosen = chosen
@@ -63,9 +63,9 @@ class Menu(View):
             rows = self._rows()
             rows[self._chosen % len(rows)][2]()
         elif key in ("left", "y"):
-            self.panel.close()
+            self.desk.close()
         elif key == "x":
-            self.panel.close_all()
+            self.desk.close_all()
 
     def draw(self, canvas: "Canvas") -> None:
         rows = self._rows()
@@ -86,7 +86,7 @@ class NumberEditor(View):
 
     def __init__(
         self,
-        panel: "Panel",
+        desk: "Desk",
         name: str,
         title: str,
         unit: str,
@@ -94,7 +94,7 @@ class NumberEditor(View):
         limits: tuple[int, int],
     ) -> None:
         """`layout` is the digits before and after the point, and the setting's decimal places."""
-        super().__init__(panel)
+        super().__init__(desk)
         self._name, self._title, self._unit, self._limits = name, title, unit, limits
         self._whole, self._decimals, places = layout
         self._quantum: int = 10 ** (places - self._decimals)
@@ -124,7 +124,7 @@ class NumberEditor(View):
                 )
             self._require_a_span()
             self.instrument.change(**{self._name: self._value})
-            self.panel.close()
+            self.desk.close()
         else:
             super().press(key)
 

@@ -3,14 +3,13 @@
 import gc
 
 from instrument import dark, guided, slots
-from instrument.sweep import Span, sweep_span
-from modules import tidy
+from instrument.plan import Span
 from shared_math import flags
 from shared_math.geometry import decimal_text
 from ui import words
 from ui.canvas import BOTTOM, CYAN, GREEN, GREY, GRID, LINE, RIGHT, SIZE, TOP, WHITE
+from ui.desk import View
 from ui.meter_view import draw_levels
-from ui.view import View
 from ui.widgets import Menu, Message
 
 TYPE_CHECKING = False
@@ -18,14 +17,14 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from ui.canvas import Canvas
-    from ui.panel import Panel
+    from ui.desk import Desk
     from ui.widgets import Row
 
 _STEPS = 2 + guided.POSITIONS
 
 
-def _dark_text(panel: "Panel") -> str:
-    if panel.instrument.values["source"] == "manual":
+def _dark_text(desk: "Desk") -> str:
+    if desk.instrument.values["source"] == "manual":
         return "Switch the source off, then press A."
     return "Press A. The source goes off for a moment, to read the offsets."
 
@@ -36,24 +35,24 @@ class _Prompt(View):
     shows_levels = True
 
     def labels(self) -> tuple[str, str, str, str]:
-        return "" if self.panel.working else "Take", "", "", "Quit"
+        return "" if self.desk.job else "Take", "", "", "Quit"
 
     def hint(self) -> str:
-        return "Measuring: keep it still" if self.panel.working else ""
+        return "Measuring: keep it still" if self.desk.job else ""
 
     def warning(self) -> str:
         # A standard is meant to read dark, or |Γ| = 1.
-        return words.warning(self.panel.meter.reading.flags & flags.ACQUISITION * self._live())
+        return words.warning(self.desk.meter.reading.flags & flags.ACQUISITION * self._live())
 
     def _live(self) -> bool:
-        return self.panel.meter.running and not self.instrument.hold
+        return self.desk.meter.running and not self.instrument.hold
 
     def press(self, key: str) -> None:
         if key == "y":
-            self.panel.cancel()
-            self.panel.close()
+            self.desk.cancel()
+            self.desk.close()
         elif key in ("a", "press"):
-            self.panel.start(self.take())
+            self.desk.start(self.take())
 
     def take(self) -> "Iterator[None]":
         """Do the work."""
@@ -65,20 +64,20 @@ class Zero(_Prompt):
 
     def take(self) -> "Iterator[None]":
         yield from dark.zero(self.instrument)
-        self.panel.close_all()
-        self.panel.notify("Offsets zeroed")
+        self.desk.close_all()
+        self.desk.notify("Offsets zeroed")
 
     def draw(self, canvas: "Canvas") -> None:
         canvas.text(4, TOP + 2, "Re-zero", CYAN)
-        canvas.paragraph(TOP + LINE + 6, _dark_text(self.panel))
+        canvas.paragraph(TOP + LINE + 6, _dark_text(self.desk))
 
 
 class Calibrate(_Prompt):
     """Dark, the matched load, and each position of the short in turn."""
 
-    def __init__(self, panel: "Panel", span: Span, slot: str) -> None:
-        super().__init__(panel)
-        panel.excuse_wait()
+    def __init__(self, desk: "Desk", span: Span, slot: str) -> None:
+        super().__init__(desk)
+        desk.excuse_wait()
         gc.collect()  # so that its arrays lie low in the heap
         self._run = guided.GuidedCalibration(self.instrument, span)
         self._slot = slot
@@ -91,8 +90,8 @@ class Calibrate(_Prompt):
         return "Calculating" if self._calculating else super().hint()
 
     def update(self) -> bool:
-        fresh, self._count = self._count != self.panel.meter.count, self.panel.meter.count
-        return fresh or self.panel.working
+        fresh, self._count = self._count != self.desk.meter.count, self.desk.meter.count
+        return fresh or self.desk.job is not None
 
     def take(self) -> "Iterator[None]":
         run, step = self._run, self._step
@@ -109,7 +108,6 @@ class Calibrate(_Prompt):
             self._calculating = True
             yield from run.locate()
             gc.collect()
-            tidy(True)
             yield from run.store(self._slot)
             built = run.survey.built
             title = "Calibrated: " + self._slot
@@ -121,14 +119,13 @@ class Calibrate(_Prompt):
             title, text = "Refused", "%s Nothing was changed." % error
         finally:
             self._calculating = False
-            tidy(False)
-        self.panel.close_all()
-        self.panel.open(Message(self.panel, title, text))
+        self.desk.close_all()
+        self.desk.open(Message(self.desk, title, text))
 
     def draw(self, canvas: "Canvas") -> None:
         step = self._step
         if step == 0:
-            title, text = "Dark", _dark_text(self.panel)
+            title, text = "Dark", _dark_text(self.desk)
         elif step == 1:
             title, text = "Match", "Fit the matched load, then press A."
             if self.instrument.values["source"] == "manual":
@@ -142,41 +139,41 @@ class Calibrate(_Prompt):
         canvas.text(4, TOP + 2, title, CYAN)
         canvas.text(SIZE - 4, TOP + 2, "%d/%d" % (step + 1, _STEPS), GREY, RIGHT)
         canvas.paragraph(TOP + LINE + 6, text)
-        if self.panel.working:
+        if self.desk.job:
             canvas.frame.rect(4, BOTTOM - 16, SIZE - 8, 12, GRID)
             length = int((SIZE - 10) * self._run.done)
             canvas.frame.fill_rect(5, BOTTOM - 15, length, 10, GREEN)
         elif step and self._live():
-            draw_levels(canvas, self.panel, 4, BOTTOM - 38, SIZE - 10)
+            draw_levels(canvas, self.desk, 4, BOTTOM - 38, SIZE - 10)
             if step == 1:  # a short gives four times the match's level
                 canvas.frame.vline(5 + (SIZE - 10) // 4, BOTTOM - 42, 40, WHITE)
 
 
-def zero(panel: "Panel") -> None:
+def zero(desk: "Desk") -> None:
     """Lead through a re-zero."""
-    panel.open(Zero(panel))
+    desk.open(Zero(desk))
 
 
-def calibrate_here(panel: "Panel") -> None:
+def calibrate_here(desk: "Desk") -> None:
     """Lead through a calibration at the set frequency."""
-    frequency_hz = panel.instrument.values["frequency_hz"]
-    _begin(panel, Span(frequency_hz, frequency_hz, 1))
+    frequency_hz = desk.instrument.values["frequency_hz"]
+    _begin(desk, Span(frequency_hz, frequency_hz, 1))
 
 
-def calibrate_sweep(panel: "Panel") -> None:
+def calibrate_sweep(desk: "Desk") -> None:
     """Lead through a calibration over the sweep."""
-    _begin(panel, sweep_span(panel.instrument))
+    _begin(desk, desk.instrument.span())
 
 
-def _begin(panel: "Panel", span: Span) -> None:
+def _begin(desk: "Desk", span: Span) -> None:
     """Ask for a slot, and start a calibration into it."""
 
     def row(slot: str, remark: str) -> "Row":
-        return slot, remark, lambda: panel.open(Calibrate(panel, span, slot))
+        return slot, remark, lambda: desk.open(Calibrate(desk, span, slot))
 
     used = slots.names()
     rows = [row(slot, "replace") for slot in used]
     if len(used) < slots.MAX_SLOTS:
         free = [name for name in ["cal%d" % n for n in range(1, 9)] if name not in used]
         rows.insert(0, row(free[0], "new"))
-    panel.open(Menu(panel, "Store it in", lambda: rows))
+    desk.open(Menu(desk, "Store it in", lambda: rows))

@@ -13,11 +13,16 @@ _WARNINGS = (
     (flags.CLIPPED_1, "Detector 1 clipped"),
     (flags.CLIPPED_2, "Detector 2 clipped"),
     (flags.CLIPPED_3, "Detector 3 clipped"),
+    (flags.CLIPPED_4, "Detector 4 clipped"),
+    (flags.NEEDS_SWEEP, "Solve this on the host"),
+    (flags.DISAGREE, "Detectors disagree"),
+    (15 * flags.LEFT_OUT_1, "A detector reads nothing"),
     (flags.OVERDRIVEN, "Signal too strong"),
     (flags.OUT_OF_BAND, "Outside calibrated band"),
     (flags.SINGULAR_SPACING, "Bad probe spacing here"),
     (flags.OVERMODED, "Above the guide's band"),
     (flags.NOT_PASSIVE, "Fits no passive load"),
+    (flags.AMBIGUOUS, "Two loads fit"),
     (flags.NEAR_UNITY, "|Γ| near 1: less accurate"),
 )
 # Flags that are about the whole setup, and do not single out a reading.

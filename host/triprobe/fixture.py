@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shared_math.geometry import LIGHT_M_S, Geometry, line_name, line_width_nm
+from shared_math.layout import MOST_DETECTORS as BOARD_DETECTORS
 from triprobe.accepting import as_floats, as_hz, as_real, wrong_kind
 from triprobe.arrays import Complexes, Floats
 from triprobe.errors import TriprobeError
@@ -200,22 +201,28 @@ DEFAULT_FIXTURE = Fixture(Line.named("WR-90"), (3.56, 3.56), 37.12)  # a blank i
 
 
 def to_geometry(fixture: Fixture) -> Geometry:
-    """Return a fixture in the firmware's integers."""
-    if not fixture.is_three_probes:
+    """Return a fixture in the firmware's integers. A spacing that it lacks repeats the last."""
+    if fixture.detectors > BOARD_DETECTORS:
         raise TriprobeError(
-            f"the firmware works with three probes and nothing else, and this is {fixture}; record"
+            f"the board reads {BOARD_DETECTORS} detectors at most, and this is {fixture}; record"
             " the volts, and solve them on the host with `triprobe solve`"
         )
-    lengths = (*fixture.spacing_mm, fixture.probe1_to_port_mm)
-    line = fixture.line
+    spacing_mm = fixture.spacing_mm or DEFAULT_FIXTURE.spacing_mm
+    l12, l23, l34 = (round(length * 1e6) for length in (*spacing_mm, *spacing_mm[-1:] * 2)[:3])
+    port = round((fixture.probe1_to_port_mm or DEFAULT_FIXTURE.probe1_to_port_mm) * 1e6)
+    drawn, line = f"P{fixture.probes}" + "R" * fixture.reference, fixture.line
     return Geometry(
-        round(line.width_mm * 1e6),
-        round(line.velocity_factor * 1e9),
-        *(round(length * 1e6) for length in lengths),
-    )
+        round(line.width_mm * 1e6), round(line.velocity_factor * 1e9), l12, l23, port, l34,
+        f"D{fixture.undrawn}" if fixture.undrawn else drawn,
+    )  # fmt: skip
 
 
 def from_geometry(geometry: Geometry) -> Fixture:
     """Return the fixture that the firmware's integers describe."""
     line = Line(geometry.width_nm / 1e6, geometry.velocity_ppb / 1e9)
-    return Fixture(line, (geometry.l12_nm / 1e6, geometry.l23_nm / 1e6), geometry.port_nm / 1e6)
+    if not geometry.probes:
+        return Fixture.without_drawing(line, geometry.detectors)
+    return Fixture(
+        line, tuple(length / 1e6 for length in geometry.spacings_nm()), geometry.port_nm / 1e6,
+        reference=geometry.detectors > geometry.probes,
+    )  # fmt: skip

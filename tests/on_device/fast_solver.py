@@ -1,24 +1,68 @@
-"""Counts the readings on which the fast solver and the plain one agree to the last bit."""
+"""For each solver, counts the readings on which its tapes and its source agree to the last bit.
 
+Then it counts the bytes that a sweep and a stream allocate while they run.
+"""
+
+import gc
 from random import random, seed
-
-import micropython
+from struct import pack, unpack_from
 
 import main
-from shared_math.solver import Solver
+from instrument.runner import LATEST
+from remote.stream import Stream
+from shared_math import layout
 
 main.board.prepare()
 main.storage.prepare()
-solver = main.App(main.Faults()).instrument.solver
-micropython.qstr_info()
-list(__import__("remote.commands").commands.candidates())  # with those that are loaded late
-__import__("instrument.records")
-micropython.qstr_info()
+app = main.App(main.Faults())
+instrument = app.instrument
+
+
+class Nowhere:
+    write = len
+
+    def poll_output(self, timeout_ms: int) -> tuple[int]:
+        return (1,)
+
+
+def allocated(plan: object, reader: object, longest_ms: int) -> int:
+    gc.collect()
+    before = gc.mem_alloc()
+    instrument.runner.new_turn()
+    instrument.runner.run(plan, instrument.runner._point, reader, longest_ms)
+    return gc.mem_alloc() - before
+
+
+instrument.change(points=3, samples=2)
+sweep, stream = app.panel.desk.sweep, Stream(instrument, app.panel.desk.meter, Nowhere(), 0, False)
+sweep.continuous = True
+while sweep.taken < 4:
+    instrument.runner.new_turn()
+    sweep.step()
+for reader, plan in ((sweep, instrument.sweep_plan(sweep.span)), (stream, None)):
+    if not plan:
+        instrument.runner.new_turn()
+        stream.step()
+        plan = instrument.spot(instrument.values["frequency_hz"])
+    first = reader.taken
+    print(allocated(plan, reader, 60) - allocated(plan, reader, 1), reader.taken - first)
+
 seed(1)
-count = good = 0
-for _ in range(150):
-    volts = [random() * 0.5 for _ in "123"]
-    result = solver.solve(*volts), solver.re, solver.im
-    count += result == (Solver.solve(solver, *volts), solver.re, solver.im)
-    good += not result[0]
-print(count * (type(solver) is not Solver), good)
+for junction in ("P3", "P3R"):
+    if junction != "P3":
+        instrument.change(junction=junction)
+        instrument.select("")
+    solving, runner = instrument.recipe.solving, instrument.runner
+    runner.go_to(instrument.spot(10**10), 0)
+    solve = main.features.load("shared_math." + solving.name).solve
+    terms = unpack_from("%df" % solving.terms.TERMS, runner._following, 4 * layout.HEAD_WORDS)
+    same, seen = 0, set()
+    for _ in range(40):
+        volts = [random() * 0.5 for _ in range(solving.detectors)]
+        solving.run_on(volts)
+        solving.add_u95()
+        re, im, u95, bits = solve(terms, volts)
+        bits |= runner._following[layout.KNOWN_FLAGS]
+        same += bytes(LATEST[4:8]) == pack("3fi", re, im, u95, bits)
+        seen.add(bits)
+    print(same, len(seen))

@@ -4,7 +4,8 @@ from array import array
 from random import choice, getrandbits, randrange, seed
 
 from raster import fast_armv6m, portable
-from ui.fonts import LARGE, MEDIUM, SMALL
+from ui.figures import LARGE, MEDIUM
+from ui.fonts import SMALL
 from ui.trace import COLUMNS, ZERO, axis
 
 seed(2)

@@ -2,13 +2,14 @@
 
 import gc
 from math import atan2, cos, sin, sqrt
+from struct import unpack_from
 from time import ticks_diff, ticks_us
 
 import main
-from instrument.acquisition import Reading
+from buffers import REGISTERS, SWEEP_RESULTS
 from instrument.faults import Faults
-from remote.stream import Framer
-from shared_math.solver import Solver
+from instrument.runner import LATEST
+from shared_math import layout
 
 CA, SA, CB, SB = cos(1.1), sin(1.1), cos(2.2), sin(2.2)
 
@@ -22,28 +23,48 @@ def printed_formula(j1: float, j2: float, j3: float) -> tuple[float, float]:
     return sqrt(half - sqrt(half * half - 1.0)), atan2(big_a, big_b)
 
 
-def report(name: str, action: "object", count: int = 200) -> None:
-    """Collections count, where the stage causes them."""
+def timed(action: "object", count: int) -> int:
     start = ticks_us()
     for _ in range(count):
         action()
-    print(name, ticks_diff(ticks_us(), start) // count)
+    return ticks_diff(ticks_us(), start) // count
+
+
+def report(name: str, action: "object", count: int = 40) -> None:
+    """Collections count, where the stage causes them."""
+    print(name, timed(action, count) - timed(lambda: None, 20))
 
 
 main.board.prepare()
 main.storage.prepare()
 app = main.App(Faults())
-instrument, reading, framer, hz = app.instrument, Reading(), Framer(), 9_876_543_210
-report("Retune: synthesizer, interpolation and solver", lambda: instrument.tune(hz), 20)
-report("Sample, ADS131M04, 16 each", lambda: instrument.acquisition.adc.sample(16), 4)
-instrument.change(adc="onchip")
-instrument.tune(hz)
-solver = instrument.solver
-report("Sample, on-chip ADC, 16 each", lambda: instrument.acquisition.adc.sample(16), 20)
-report("Solve, calibrated, as it runs", lambda: solver.solve(0.2, 0.1, 0.15))
-report("Solve, calibrated, as bytecode", lambda: Solver.solve(solver, 0.2, 0.1, 0.15))
+instrument, stream = app.instrument, main.features.load("remote.stream")
+runner, recipe, solving = instrument.runner, instrument.recipe, instrument.recipe.solving
+record, synthesizer = runner._following, instrument.parts.synthesizer
+report("Prepare a frequency's record", lambda: recipe.prepare(9_876_543_210, record), 20)
+instrument.change(points=11)
+plan, points = instrument.sweep_plan(instrument.span()), iter(range(11))
+for point in range(11):
+    plan.load(point, record)
+report("Read a record from the plan", lambda: plan.load(next(points), record), 11)
+report("Write the synthesizer's words", lambda: synthesizer.send(runner._words))
+runner.go_to(plan, 5)
+report("Sample, ADS131M04, 2 each", lambda: instrument.parts.adc.take(REGISTERS, 2))
+report("Solve and flag", lambda: solving.run(solving.program, REGISTERS, solving.argument))
+report("Add u95", solving.add_u95)
+terms = unpack_from("%df" % solving.terms.TERMS, record, 4 * layout.HEAD_WORDS)
+volts = unpack_from("%df" % solving.detectors, LATEST)
+solve = main.features.load("shared_math." + solving.name).solve
+report("Both, as bytecode", lambda: solve(terms, volts), 20)
 report("Solve, uncalibrated, the paper's printed formula", lambda: printed_formula(1.06, 0.4, 0.6))
-report("Pack a frame with its CRC", lambda: framer.pack(reading, 1, 2, 3, 4))
+frame, state = bytearray(64), bytearray(24)
+report("Lay out a frame", lambda: stream._lay_out(frame, LATEST, state, 0))
+report("Add its CRC", lambda: stream.append_crc(frame))
 report("Poll USB for room", app.usb.writable)
-report("Draw the meter", lambda: app.panel.snapshot(), 3)
+trace = app.panel.desk.trace
+report("Plot a point", lambda: trace.put(0, 0, SWEEP_RESULTS, 4, 0))
+instrument.hold = True
+app.step()
+report("A turn of the main loop with nothing to do", app.step, 5)
+report("Draw the meter", lambda: app.panel.screen.snapshot(), 3)
 report("Collect garbage", gc.collect, 2)

@@ -10,9 +10,12 @@ import numpy as np
 
 from shared_math import table
 from triprobe.arrays import Floats
-from triprobe.calibration.model import AdcSettings, Calibration, extra_columns, with_extras
+from triprobe.calibration.model import RINGS, AdcSettings, Calibration, extra_columns, with_extras
 from triprobe.errors import TriprobeError
 from triprobe.fixture import from_geometry, to_geometry
+from triprobe.reference.solver import level_errors, method_for
+from triprobe.reference.tuning import INVERTED_RADIUS, delay_mm
+from triprobe.reference.uncertainty import radius_of_budget
 
 _MOST_UNPACKED = 1_000_000
 
@@ -58,6 +61,37 @@ def _with_annex(calibration: Calibration, annex: bytes) -> Calibration:
         raise ValueError("its annex cannot be read") from None
 
 
+def _radii(calibration: Calibration) -> Floats:
+    """Return what the budget adds to u95 on each ring, by frequency."""
+    hz, causes = calibration.frequency_hz, sorted(calibration.budget)
+    return np.column_stack(
+        [radius_of_budget(calibration, hz, np.full(len(hz), ring), causes) for ring in RINGS]
+    )
+
+
+def _for_any_junction(calibration: Calibration) -> tuple[dict[str, Any], Floats]:
+    """Return what the header adds, and the constants with those of a level that is known.
+
+    For each detector off the line it gives the delay and the power of h that `junction_at` uses.
+    """
+    fixture, geometry = calibration.fixture, to_geometry(calibration.fixture)
+    parts = np.split(calibration.constants, 3, axis=1)
+    if fixture.detectors == 2 and method_for(calibration) == "level":
+        s, one = calibration.source_match, np.ones(len(calibration.frequency_hz))
+        h = 0 * one if s is None else -s
+        columns = zip(parts, (one, np.abs(h), np.angle(h)), strict=True)
+        parts = [np.column_stack(pair) for pair in columns]
+    radii, phases = (part[:, fixture.probes :] for part in parts[1:])
+    power = np.where(np.median(radii, axis=0) > INVERTED_RADIUS, -1, 1)
+    beta = fixture.line.beta(calibration.frequency_hz)
+    delays_mm = delay_mm(beta, (radii * np.exp(1j * phases)) ** power)
+    return {
+        "junction": [geometry.l34_nm, geometry.junction],
+        "off_line": [[round(mm, 5), int(n)] for mm, n in zip(delays_mm, power, strict=True)],
+        "level": [round(error, 6) for error in level_errors(calibration)],
+    }, np.hstack(parts)
+
+
 def pack(calibration: Calibration) -> bytes:
     """Return a slot's contents."""
     count, header, annex = (
@@ -72,9 +106,15 @@ def pack(calibration: Calibration) -> bytes:
         )
     if max(len(calibration.method), len(calibration.date), len(calibration.adc.name)) > 40:
         raise TriprobeError("the calibration's method, date or ADC is over 40 characters long")
-    rows = zip(calibration.frequency_hz, calibration.constants, calibration.errors, strict=True)
-    data = table.pack_header(header | ({"points": count} if annex else {})) + b"".join(
-        struct.pack(table.RECORD, int(hz), *constants, *errors) for hz, constants, errors in rows
+    constants, version = calibration.constants, 2 if annex else 1
+    if not calibration.fixture.is_three_probes:
+        (more, constants), version = _for_any_junction(calibration), 2
+        header |= more
+    columns = [constants, calibration.errors] + [_radii(calibration)] * (version > 1)
+    layout = table.record_format(constants.shape[1] // 3, version)
+    rows = zip(calibration.frequency_hz, np.hstack(columns), strict=True)
+    data = table.pack_header(header | ({"points": count} if version > 1 else {})) + b"".join(
+        struct.pack(layout, int(hz), *values) for hz, values in rows
     )
     return data + annex + struct.pack("<I", zlib.crc32(data + annex))
 
@@ -82,6 +122,8 @@ def pack(calibration: Calibration) -> bytes:
 def _calibration_in(stored: table.Table) -> Calibration:
     header, adc = stored.header, stored.header["adc"]
     rows = np.array([stored.record(index) for index in range(stored.points)], float)
+    end = 1 + 3 * stored.width
+    constants = rows[:, 1:end].reshape(len(rows), 3, -1)
     return Calibration(
         fixture=from_geometry(stored.geometry),
         method=header["method"],
@@ -94,8 +136,8 @@ def _calibration_in(stored: table.Table) -> Calibration:
         span_v=np.array(header["span"], float),
         floor_v=float(header["floor"]),
         frequency_hz=rows[:, 0],
-        constants=rows[:, 1:10],
-        errors=rows[:, 10:],
+        constants=constants[..., : stored.geometry.detectors].reshape(len(rows), -1),
+        errors=rows[:, end : end + 4],
     )
 
 

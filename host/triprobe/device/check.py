@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from shared_math.flags import NO_SIGNAL, SINGULAR_SPACING
+from shared_math.flags import AMBIGUOUS, DISAGREE, NO_SIGNAL, NOT_PASSIVE, SINGULAR_SPACING
 from triprobe.arrays import Complexes, Floats
 from triprobe.device.acquire import take_readings
 from triprobe.device.link import Link
-from triprobe.device.state import State, recording_of
-from triprobe.readings import Recording, Result
+from triprobe.device.state import State
+from triprobe.errors import InstrumentError
+from triprobe.readings import ANY_CLIPPED, LEFT_OUT_BITS, Recording, Result
+from triprobe.reference.solver import method_for
 from triprobe.reference.tuning import expected_volts
 
 INNER = 0.9  # of |Γ|
@@ -20,7 +22,10 @@ OUTER_TOLERANCE = 2e-3
 _ROUNDING = 1e-6  # of the largest detector voltage: some sixteen roundings in single precision
 _RADII = (0.003, 0.1, 0.3, 0.5, 0.7, 0.89, 0.97, 1.0, 1.0)
 _VECTORS = np.append(0, np.outer(_RADII, np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)))
-_VECTORS_A_LINE = 18
+_VOLTS_A_LINE = 54
+# For any junction but three probes: where the answer rests on a choice, the two may choose apart.
+_UNLIKE = AMBIGUOUS | DISAGREE | NOT_PASSIVE | ANY_CLIPPED | int(LEFT_OUT_BITS.sum())
+_SHARE_OF_U95, _NO_U95 = 0.3, 0.05
 _ANSWER = np.dtype([("gamma", "<c8"), ("flags", "<u2")])
 
 
@@ -48,22 +53,31 @@ class Check:
         )
 
 
+def _board_solves(state: State) -> bool:
+    return state.solvable and method_for(state.calibration) != "neighbours"
+
+
 def differences(
     state: State, recording: Recording, gamma: Complexes, tolerance: float | None = None
 ) -> tuple[Floats, Floats, Result]:
     """Return each row's difference (NaN if it has no answer), what it may be, and numpy's Γ."""
     solved = state.solve(recording)
     answered = np.isfinite(solved.gamma) & (solved.flag_bits & (NO_SIGNAL | SINGULAR_SPACING) == 0)
+    fitted = not state.calibration.fixture.is_three_probes
+    if fitted:
+        answered &= ((solved.flag_bits | recording.flag_bits) & _UNLIKE == 0) & _board_solves(state)
     difference = np.nan_to_num(np.abs(gamma - solved.gamma), nan=np.inf)
     difference[~answered] = np.nan
     if tolerance is not None:
         return difference, np.full(len(gamma), tolerance), solved
     allowed = np.where(solved.magnitude <= INNER, INNER_TOLERANCE, OUTER_TOLERANCE)
+    if fitted:  # the board weighs the detectors a little differently
+        allowed = np.maximum(allowed, _SHARE_OF_U95 * np.nan_to_num(solved.u95, nan=_NO_U95))
     # Where the problem itself magnifies rounding, as much is allowed as rounding would cause.
     if (over := difference > allowed).any():
         rows = recording[over]
         nudge = _ROUNDING * np.abs(rows.volts).max(axis=1, keepdims=True)
-        for direction in (*np.eye(3), *-np.eye(3)):
+        for direction in (*np.eye(state.detectors), *-np.eye(state.detectors)):
             moved = state.solve(replace(rows, volts=rows.volts + nudge * direction)).gamma
             allowed[over] = np.fmax(allowed[over], np.abs(moved - solved.gamma[over]))
     return difference, allowed, solved
@@ -75,9 +89,9 @@ def _answers(reply: str, count: int) -> Complexes:
 
 def solve_on_device(link: Link, volts: Floats) -> Complexes:
     """Return the instrument's Γ for volts of the host's choosing, at the set frequency."""
-    answers = []
-    for start in range(0, len(volts), _VECTORS_A_LINE):
-        part = volts[start : start + _VECTORS_A_LINE]
+    answers, rows = [], _VOLTS_A_LINE // volts.shape[1]
+    for start in range(0, len(volts), rows):
+        part = volts[start : start + rows]
         command = f'DIAG:SOLV? "{part.astype("<f4").tobytes().hex()}"'
         answers.append(link.fetch(command, partial(_answers, count=len(part))))
     return np.concatenate(answers)
@@ -110,9 +124,12 @@ def cross_check(
     state: State, count: int, tolerance: float | None, across_band: bool = True
 ) -> Check:
     """Compare `count` live readings, and vectors that cover the chart."""
+    if not _board_solves(state):
+        cause = "one probe is solved on the host" if state.solvable else "it is uncalibrated"
+        raise InstrumentError(f"the instrument solves nothing that could be checked, since {cause}")
     frames = take_readings(state.link, count)
     vectors, answers = _vectors(state, across_band)
-    recording = Recording.join([recording_of(frames), vectors])
+    recording = Recording.join([state.recording(frames), vectors])
     difference, allowed, solved = differences(
         state, recording, np.concatenate([frames["gamma"], answers]), tolerance
     )

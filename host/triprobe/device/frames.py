@@ -13,7 +13,7 @@ Frames = NDArray[Any]
 LAYOUT = np.dtype([
     ("sync", "<u2"), ("flags", "<u2"), ("sequence", "<u4"), ("seconds", "<u4"), ("micros", "<u4"),
     ("frequency_hz", "<u8"), ("volts", "<f4", 3), ("gamma", "<c8"), ("point", "<u2"),
-    ("revision", "<u2"), ("spare", "V12"), ("crc", "<u4"),
+    ("revision", "<u2"), ("v4", "<f4"), ("more_flags", "<u4"), ("spare", "V4"), ("crc", "<u4"),
 ])  # fmt: skip
 
 _SYNC = SYNC.to_bytes(2, "little")

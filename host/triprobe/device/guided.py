@@ -16,7 +16,7 @@ from triprobe.calibration.definitions import Definitions
 from triprobe.calibration.folder import kit_in
 from triprobe.device.acquire import take_readings, take_sweep
 from triprobe.device.frames import Frames
-from triprobe.device.state import State, recording_of
+from triprobe.device.state import State
 from triprobe.device.steps import PLATE, Step, doubt_of, steps_for
 from triprobe.errors import CalibrationError, FileError
 from triprobe.files.calibrations import read_json
@@ -49,6 +49,7 @@ class Guide:
         self, state: State, folder: Path, single: bool, serial: str = "", *,
         kit: Path | None = None, whole: bool = True,
     ) -> None:  # fmt: skip
+        self._state = state
         self._link, self._folder, self._single = state.link, folder, single
         settings, self._fixture, self._kit = state.settings, state.fixture, kit_in(folder, kit)
         self._by_hand = settings["source"] == "manual"
@@ -136,7 +137,7 @@ class Guide:
             link.query("OUTP ON")
 
     def _take(self, step: Step) -> Recording:
-        recording = recording_of(self._frames(step))
+        recording = self._state.recording(self._frames(step))
         if faults := int(np.bitwise_or.reduce(recording.flag_bits)) & flags.ACQUISITION:
             raise CalibrationError(
                 f"{step.file} was not saved, as its readings are flagged {flag_text(faults)};"

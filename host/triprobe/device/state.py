@@ -18,7 +18,7 @@ from triprobe.errors import LinkError
 from triprobe.files.slot_cache import recall
 from triprobe.files.slot_cache import remember as remember
 from triprobe.fixture import Fixture, from_geometry
-from triprobe.readings import SETTINGS_CHANGED, Recording, Result
+from triprobe.readings import LEFT_OUT_BITS, SETTINGS_CHANGED, Recording, Result
 from triprobe.record import NO_CALIBRATION, Record, fingerprint, now_text
 from triprobe.reference.solver import ideal_calibration, solve
 from triprobe.solving import SAME_GAMMA, as_used
@@ -41,8 +41,9 @@ class State:
 
     @property
     def fixture(self) -> Fixture:
-        """The fixture that is set."""
-        return from_geometry(Geometry(*(self.settings[name] for name in GEOMETRY_SETTINGS)))
+        """The fixture that is set. Release 1.0 has fewer settings for it."""
+        given = [self.settings[name] for name in GEOMETRY_SETTINGS if name in self.settings]
+        return from_geometry(Geometry(*given))
 
     @property
     def adc(self) -> AdcSettings:
@@ -75,10 +76,25 @@ class State:
             texts.append("the instrument has reported a fault; `triprobe faults` shows it")
         return texts
 
+    @property
+    def solvable(self) -> bool:
+        """Whether volts can be solved: by a calibration, or else by the fixture's drawing."""
+        return bool(self.checksum) or self.fixture.probes > 2 or self.fixture.reference
+
+    @property
+    def detectors(self) -> int:
+        """How many volts make a reading."""
+        return self._stored.fixture.detectors
+
     @cached_property
     def _stored(self) -> Calibration:
         if not self.checksum:
-            return ideal_calibration(self.fixture, self.floor)
+            fixture = self.fixture
+            if not self.solvable:  # it stands in for its number of detectors
+                fixture = Fixture(
+                    fixture.line, (1.0,) * (fixture.detectors - 2), 9.0, reference=True
+                )
+            return ideal_calibration(fixture, self.floor)
         if not (packed := recall(f"{self.checksum:08x}")):
             remember(packed := download(self.link, "CAL:DATA?", self.settings["slot"]))
         return unpack(packed)
@@ -115,6 +131,9 @@ class State:
 
     def solve(self, recording: Recording) -> Result:
         """Solve volts in numpy, as the instrument should. Below cutoff there is no answer."""
+        if not self.solvable:
+            none = np.full(len(recording), np.nan)
+            return Result(frequency_hz=recording.frequency_hz, gamma=none + 0j, u95=none)
         cutoff_hz = self.calibration.fixture.line.cutoff_hz
         hz = np.where(recording.frequency_hz > cutoff_hz, recording.frequency_hz, 1.5 * cutoff_hz)
         extension_mm = self.settings["extension_nm"] * 1e-6
@@ -123,31 +142,36 @@ class State:
         )
         return replace(result, gamma=np.where(hz == recording.frequency_hz, result.gamma, np.nan))
 
+    def recording(self, frames: Frames) -> Recording:
+        """Return the frames' raw volts, and their flags as the host numbers them."""
+        bits = frames["flags"] | frames["more_flags"].astype(np.int64) << 14
+        left_out = bits // flags.LEFT_OUT_1 & 15
+        bits += left_out * (LEFT_OUT_BITS[0] - flags.LEFT_OUT_1)
+        volts = np.column_stack([frames["volts"], frames["v4"]])[:, : self.detectors]
+        return Recording(frequency_hz=frames["frequency_hz"], volts=volts, flag_bits=bits)
+
     def result(self, frames: Frames, solved: Result | None = None) -> Result:
-        """Return the instrument's own answers, with the u95 of numpy's, which may be given."""
-        recording = recording_of(frames)
+        """Return the instrument's own answers, with the u95 of numpy's, which may be given.
+
+        Where the instrument has none, since it takes a whole sweep to find them, they are numpy's.
+        """
+        recording = self.recording(frames)
         solved = self.solve(recording) if solved is None else solved
-        valid = frames["flags"] & flags.INVALID == 0
+        bits, gamma = recording.flag_bits, frames["gamma"].astype(complex)
         current = frames["revision"] == self.revision
-        known = current & (frames["flags"] & flags.UNVOUCHED == 0)
-        unexplained = ~current & valid & ~(np.abs(frames["gamma"] - solved.gamma) <= SAME_GAMMA)
+        left = current & (bits & flags.NEEDS_SWEEP != 0)
+        bits = np.where(left, bits & ~flags.NEEDS_SWEEP | solved.flag_bits, bits)
+        gamma, valid = np.where(left, solved.gamma, gamma), bits & flags.INVALID == 0
+        known = current & (bits & (flags.UNVOUCHED | flags.DISAGREE) == 0)
+        unexplained = ~current & valid & ~(np.abs(gamma - solved.gamma) <= SAME_GAMMA)
         return Result(
             frequency_hz=recording.frequency_hz,
-            flag_bits=recording.flag_bits | SETTINGS_CHANGED * unexplained,
-            gamma=np.where(valid, frames["gamma"].astype(complex), complex(np.nan, np.nan)),
+            flag_bits=bits | SETTINGS_CHANGED * unexplained,
+            gamma=np.where(valid, gamma, complex(np.nan, np.nan)),
             u95=np.where(known, solved.u95, np.nan),
             volts=recording.volts,
             record=self.record,
         )
-
-
-def recording_of(frames: Frames) -> Recording:
-    """Return the frames' raw volts."""
-    return Recording(
-        frequency_hz=frames["frequency_hz"],
-        volts=frames["volts"],
-        flag_bits=frames["flags"].astype(np.int64),
-    )
 
 
 def read_state(link: Link) -> State:

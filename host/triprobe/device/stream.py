@@ -12,8 +12,8 @@ from triprobe.device.check import differences
 from triprobe.device.connection import Connection
 from triprobe.device.frames import Decoder, Frames
 from triprobe.device.link import CLEAR
-from triprobe.device.state import read_state, recording_of
-from triprobe.errors import InstrumentError, LinkError
+from triprobe.device.state import read_state
+from triprobe.errors import InstrumentError, LinkError, TriprobeError
 from triprobe.fixture import require_between
 from triprobe.readings import CHECK_FAILED, RECONNECTED, Result
 from triprobe.record import now_text
@@ -44,7 +44,9 @@ class _Stream:
     def _read_state(self) -> None:
         state = replace(read_state(self._connection.link), date=self._date)
         state.calibration  # noqa: B018  (no command can be sent once the stream runs)
-        self._state = state
+        if self._first_s is not None and state.detectors != self._state.detectors:
+            raise TriprobeError("the number of detectors was changed; begin another log")
+        self._state, self.nothing = state, replace(_NOTHING, volts=np.zeros((0, state.detectors)))
 
     def start(self) -> None:
         link = self._connection.link
@@ -59,11 +61,11 @@ class _Stream:
 
     def _rows(self, frames: Frames) -> Result:
         if not len(frames):
-            return _NOTHING
+            return self.nothing
         sequence = frames["sequence"].astype(np.int64)
         lost = (np.diff(sequence, prepend=self._next - 1) - 1) % _SEQUENCES
         self._next = int(sequence[-1]) + 1
-        recording = recording_of(frames)
+        recording = self._state.recording(frames)
         difference, allowed, solved = differences(self._state, recording, frames["gamma"])
         result = self._state.result(frames, solved)
         failed = (difference > allowed) & (frames["revision"] == self._state.revision)
@@ -144,7 +146,7 @@ def stream(
                 connected = run.resume()
             except (LinkError, InstrumentError):
                 connected = False
-            yield _NOTHING if connected else AWAY
+            yield run.nothing if connected else AWAY
             time.sleep(0 if connected else _RETRY_S)
     finally:
         with contextlib.suppress(LinkError):

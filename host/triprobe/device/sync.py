@@ -80,8 +80,17 @@ def delete(link: Link, serial: str, slot: str) -> Path:
 
 def set_fixture(link: Link, fixture: Fixture) -> None:
     """Tell the instrument its line and where its probes are."""
-    width, velocity, l12, l23, port = (decimal_text(n, 9) for n in to_geometry(fixture).as_list())
-    link.query(f"FIXT:WIDT {width};VEL {velocity};SPAC {l12},{l23};PORT {port}")
+    geometry = to_geometry(fixture)
+    width, velocity, l12, l23, port = (decimal_text(n, 9) for n in geometry.as_list())
+    command = f"FIXT:WIDT {width};VEL {velocity};SPAC {l12},{l23};PORT {port}"
+    if "junction" in read_state(link).settings:
+        command += f";JUNC {geometry.junction};SPAC:THIR {decimal_text(geometry.l34_nm, 9)}"
+    elif not fixture.is_three_probes:
+        raise InstrumentError(
+            "the instrument's firmware reads three probes only; bring it up to date with"
+            " `triprobe flash`, which keeps its files"
+        )
+    link.query(command)
 
 
 def _upload(link: Link, slot: str, packed: bytes) -> None:

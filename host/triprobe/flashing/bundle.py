@@ -17,6 +17,7 @@ import mpy_cross
 
 import shared_math
 from triprobe.errors import TriprobeError
+from triprobe.flashing.tape import tape_modules
 
 LOADER_PATH = "/main.py"
 FOLDER_PREFIX = "triprobe-"
@@ -100,8 +101,11 @@ def _compile(name: str, source: str, architecture: str) -> bytes:
 
 def build_bundle(architecture: str, sources: Mapping[str, str] | None = None) -> Bundle:
     """Compile the firmware for one of mpy-cross's architectures, or for none."""
+    sources = sources or firmware_sources()
+    if architecture == "armv6m":
+        sources = {**sources, **tape_modules(sources)}
     return Bundle({
         name.removesuffix(".py") + ".mpy": _compile(name, source, architecture)
-        for name, source in (sources or firmware_sources()).items()
+        for name, source in sources.items()
         if architecture == "armv6m" or not name.endswith("_armv6m.py")
     })  # fmt: skip

@@ -15,6 +15,7 @@ from triprobe.places import new_backup_folder
 _ARCHITECTURES = {0: "", 2: "x64", 4: "armv6m", 7: "armv7emsp"}
 _MPY_VERSION = 0x306
 _BOOT_PATH = "/boot.py"
+_PLAN_PATHS = ("/data/plan", "/data/plan.part")  # these borrow the room that an update needs
 
 
 class Operator(Protocol):
@@ -85,7 +86,9 @@ def install(repl: Repl, operator: Operator) -> None:
     """Bring the board to this release. Until the last step it still boots what it had."""
     bundle = _bundle_for(repl)
     sizes, wanted = repl.listing(), bundle.files
-    firmware = [path for path in sizes if path.startswith("/" + FOLDER_PREFIX)]
+    firmware = [
+        path for path in sizes if path.startswith("/" + FOLDER_PREFIX) or path in _PLAN_PATHS
+    ]
     running = folder_of(repl.read(LOADER_PATH, sizes[LOADER_PATH])) if LOADER_PATH in sizes else ""
     foreign = [path for path in (LOADER_PATH, _BOOT_PATH) if sizes.get(path) and not running]
     if foreign and not operator.confirm(

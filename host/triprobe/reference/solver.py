@@ -46,7 +46,7 @@ def ideal_calibration(fixture: Fixture, floor_v: float = 1e-3) -> Calibration:
         noise_v=np.zeros(count),
         span_v=np.full(count, 1e30),
         floor_v=floor_v,
-        frequency_hz=np.ones(1),
+        frequency_hz=np.full(1, 1 + 1.5 * fixture.line.cutoff_hz),
         constants=np.array([[1.0] * (count + probes) + [0.0] * (2 * count - probes)]),
         errors=np.zeros((1, 4)),
     )
@@ -103,12 +103,17 @@ def _clipped(calibration: Calibration, recording: Recording) -> Mask:
     return np.asarray(told | (stopped & (bits & flags.CAL_MISMATCH == 0)))
 
 
+def level_errors(calibration: Calibration) -> tuple[float, float]:
+    """Return the relative error of a known level, and what it adds for each unit of |Γ|."""
+    wander = np.hypot(calibration.level_spread or 0.01, _LEAST_WANDER)
+    return float(wander), 2**0.5 * _UNKNOWN_SOURCE_MATCH * (calibration.source_match is None)
+
+
 def _with_level(seen: Seen, calibration: Calibration, frequency_hz: Floats) -> Seen:
     """A known level is one more detector, with h = −s, that always reads 1."""
     one, known = np.ones((len(frequency_hz), 1)), calibration.source_match
     s = 0j * one if known is None else waves_at(calibration, known[:, None], frequency_hz)
-    wander = np.hypot(calibration.level_spread or 0.01, _LEAST_WANDER)
-    unknown = np.sqrt(2) * _UNKNOWN_SOURCE_MATCH * (known is None)
+    wander, unknown = level_errors(calibration)
     columns = one, -s, wander * one, 0 * one, unknown * one
     parts: list[Any] = [np.hstack(pair) for pair in zip(astuple(seen), columns, strict=True)]
     return Seen(*parts)

@@ -1,6 +1,7 @@
 """The amplifiers as docs/hardware.md draws them, after the OPA333's datasheet (SBOS351)."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ TIME_CONSTANTS_S = (111e-6, 45e-6)  # the op amp at a gain of 201, and the RC af
 NOISE_V = 0.43e-3  # 55 nV/√Hz at the input, through both
 # The op amp stops some 40 mV inside its rails of −0.23 and 3.3 V, and the pin's resistors divide.
 LIMITS_V = (-0.13, 3.17)
-STEP_S = 29e-6  # of the noise, and between the on-chip ADC's samples of one detector
+STEP_S = 22e-6  # of the noise, and between the on-chip ADC's samples of one detector
 
 _SLOW_S, _FAST_S = TIME_CONSTANTS_S
 # Two lags in a row are a weighted sum of the same two, side by side.
@@ -65,6 +66,8 @@ class Amplifiers:
         self.time_s = 0.0
         self._target = volts
         self._lags = [volts, volts]
+        # When each recent stretch began, what was asked for during it, and the lags at its start.
+        self._past: deque[tuple[float, Sequence[float], list[Sequence[float]]]] = deque(maxlen=32)
 
     def follow(self, time_s: float, target: Sequence[float], *, stepped: bool) -> None:
         """Move on to a time at which the detectors ask for `target`.
@@ -76,6 +79,7 @@ class Amplifiers:
         if elapsed_s > _MEMORY_S:  # too long to guess how they came to it
             before = target
         if elapsed_s > 0:
+            self._past.appendleft((self.time_s, target, list(self._lags)))
             for index, tau_s in enumerate(TIME_CONSTANTS_S):
                 left = math.exp(-elapsed_s / tau_s)
                 behind = (1 - left) * tau_s / elapsed_s
@@ -88,6 +92,16 @@ class Amplifiers:
     def now(self) -> list[float]:
         """Return the outputs."""
         return [_WEIGHTS[0] * a + _WEIGHTS[1] * b for a, b in zip(*self._lags, strict=True)]
+
+    def earlier(self, time_s: float) -> list[float]:
+        """Return the outputs as they were a moment ago."""
+        for began_s, target, (slow, fast) in self._past:
+            if began_s <= time_s:
+                pairs = zip(_WEIGHTS, TIME_CONSTANTS_S, strict=True)
+                a, b = (weight * math.exp((began_s - time_s) / tau_s) for weight, tau_s in pairs)
+                rows = zip(target, slow, fast, strict=True)
+                return [v + a * (one - v) + b * (other - v) for v, one, other in rows]
+        return self.now()
 
     def ahead(self, count: int) -> Floats:
         """Return `count` steps of each output from now on, if the detectors stand still."""

@@ -30,6 +30,7 @@ _DRAWN_NOISE_V = 1e-4  # the junction's `noise_v` that stands for the amplifier 
 # A board's clock may stand still while the host changes something and then asks for a reading.
 # On a real bench, no less than one USB frame lies between the two.
 _BY_HAND_S = 1e-3
+_RETUNE_LINGERS_S = 2e-3
 
 
 class Bench:
@@ -68,6 +69,7 @@ class Bench:
         self._volts: list[float] = []
         self._setup: object = None
         self._retuned = False
+        self._latched_s = -math.inf
         self._amplifiers = amplifier.Amplifiers(junction.dark_v)
         self._amplifier_noise = self._noise and amplifier.Noise(len(junction.dark_v), self._noise)
 
@@ -136,12 +138,20 @@ class Bench:
     def _input_drop_v(self) -> float:
         return 0.0 if self.ideal_amplifier else ads131m04.INPUT_CURRENT_A * _DIVIDER_OHMS
 
-    def _divided_v(self) -> list[float]:
+    def _filtered_v(self, taps: ads131m04.Taps) -> list[float]:
+        """Return the outputs through a converter's filter, which shows only after a retune."""
+        amplifiers = self._follow()
+        if not self.synthesizer or taps[-1][0] > self._latched_s + _RETUNE_LINGERS_S:
+            return amplifiers.now()
+        rows = [[weight * v for v in amplifiers.earlier(time_s)] for time_s, weight in taps]
+        return [sum(column) for column in zip(*rows, strict=True)]
+
+    def _divided_v(self, taps: ads131m04.Taps) -> list[float]:
         if self.forced_v or self.ideal_amplifier:
             volts = self.pin_v(1)[:, 0].tolist()
         else:  # as `pin_v` does it, but numpy is slow on so few numbers
             low_v, high_v = amplifier.LIMITS_V
-            pairs = zip(self._follow().now(), self._noise_v(1)[:, 0].tolist(), strict=True)
+            pairs = zip(self._filtered_v(taps), self._noise_v(1)[:, 0].tolist(), strict=True)
             volts = [max(low_v, min(v + noise_v, high_v)) for v, noise_v in pairs]
         drop_v = self._input_drop_v
         return [v / DIVIDER + drop_v for v in volts]
@@ -170,7 +180,8 @@ class Bench:
     def adc_codes(self, count: int) -> Integers:
         """Return `count` conversions of each of the Pico's four analog pins, the earliest last."""
         volts: Floats = np.full((4, count), self.supply_v / 3)
-        volts[_DETECTORS] = self.pin_v(count)[: len(_DETECTORS), ::-1]
+        wired = self.pin_v(count)[: len(_DETECTORS), ::-1]
+        volts[_DETECTORS[: len(wired)]] = wired
         return onchip_adc.convert(volts, self._noise)
 
     def set_pin(self, pin: int, level: bool) -> None:
@@ -183,6 +194,7 @@ class Bench:
             if self.time_s > self._amplifiers.time_s and not self.ideal_amplifier:
                 self._follow()
             self.synthesizer.latch(self.time_s)
+            self._latched_s = self.time_s
             self._retuned = True
         elif not self.display:
             return

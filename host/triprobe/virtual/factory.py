@@ -57,7 +57,8 @@ def stored_data(bench: Bench, adc: str = "ads131m04") -> dict[str, bytes]:
     fixture = bench.junction.fixture
     low, high = band_of(fixture, bench.load)
     start, stop = map(round, bench.load.band_hz or (low, high))
-    settings = dict(zip(GEOMETRY_SETTINGS, to_geometry(fixture).as_list(), strict=True)) | {
+    geometry = to_geometry(fixture)
+    settings = {name: getattr(geometry, name) for name in GEOMETRY_SETTINGS} | {
         "frequency_hz": 10**10 if start <= 10**10 <= stop else (start + stop) // 2,
         "start_hz": start,
         "stop_hz": stop,

@@ -10,6 +10,7 @@ from triprobe.flashing.boards import make_filesystem
 from triprobe.flashing.bundle import FOLDER_PREFIX, build_bundle
 from triprobe.virtual import factory
 from triprobe.virtual.bench import Bench
+from triprobe.virtual.cross import Cross
 from triprobe.virtual.engine import architecture_of, make_engine
 from triprobe.virtual.junction import Junction
 from triprobe.virtual.loads import LoadLike, make_load
@@ -43,7 +44,8 @@ class VirtualInstrument:
         fixture = fixture or factory.fixture_for(attached)
         self.multiplier = factory.multiplier_for(factory.band_of(fixture, attached)[1])
         self.fixture = fixture
-        bench = Bench(Junction(fixture, pad_db=pad_db), attached, self.multiplier, seed=1)
+        junction = (Cross if fixture.undrawn else Junction)(fixture, pad_db=pad_db)
+        bench = Bench(junction, attached, self.multiplier, seed=1)
         bench.kit = kit
         kept = State(state) if state else None
         files = kept.files() if kept else None

@@ -17,7 +17,8 @@ _SPI_DATA_REGISTERS = (0x4003C008, 0x40040008)
 _DMA_TRIGGER = 0x430
 _SPI_CLOCKS_PER_BYTE = 9.5  # the controller pauses between bytes
 _ADC_NANOS = 2000
-_ADC_BLOCK, _ADC_BLOCK_S = 8, 100e-6  # conversions are drawn so many at a time, and last so long
+_ADC_RUNNING, _ADC_INPUT_SHIFT = 1 << 3, 12  # in its CS register
+_ADC_BLOCK, _ADC_BLOCK_S = 16, 360e-6  # conversions are drawn so many at a time, and last so long
 
 
 class Rp2040Engine:
@@ -65,6 +66,7 @@ class Rp2040Engine:
         self._codes: list[list[int]] = [[]] * 4
         self._codes_s = 0.0
         mcu.adc.on_adc_read = self._on_adc
+        mcu.adc.sample_alarm = self._clock.create_alarm(self._on_adc_done)
 
     def _sync(self) -> Bench:
         self._bench.time_s = self._clock.nanos * 1e-9
@@ -109,11 +111,21 @@ class Rp2040Engine:
         self._write_dma(offset, value)
 
     def _on_adc(self, channel: int) -> None:
-        self._clock.tick(_ADC_NANOS)
-        bench = self._sync()
+        self._channel = channel
+        if self._mcu.adc.cs & _ADC_RUNNING:
+            self._mcu.adc.sample_alarm.schedule(_ADC_NANOS)
+        else:
+            self._clock.tick(_ADC_NANOS)
+            self._on_adc_done()
+
+    def _on_adc_done(self) -> None:
+        bench, adc, channel = self._sync(), self._mcu.adc, self._channel
         if not self._codes[channel] or bench.time_s > self._codes_s + _ADC_BLOCK_S:
             self._codes, self._codes_s = bench.adc_codes(_ADC_BLOCK).tolist(), bench.time_s
-        self._mcu.adc.complete_adc_read(self._codes[channel].pop(), False)
+        adc.complete_adc_read(self._codes[channel].pop(), False)
+        if turn := adc.cs >> 16 & 0x1F:  # the emulator picks the next input with a wrong mask
+            following = next(n % 5 for n in range(channel + 1, channel + 6) if turn >> n % 5 & 1)
+            adc.cs = adc.cs & ~(7 << _ADC_INPUT_SHIFT) | following << _ADC_INPUT_SHIFT
 
     def _wire_usb(self, cdc: Any) -> None:
         """The emulator's host never waits. A real one leaves a transfer pending until it can go."""

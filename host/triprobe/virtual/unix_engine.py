@@ -15,6 +15,7 @@ from pathlib import Path
 
 from triprobe.errors import TriprobeError
 from triprobe.flashing.boards import BLOCK
+from triprobe.virtual.amplifier import STEP_S
 from triprobe.virtual.bench import Bench
 from triprobe.virtual.pins import KEYS
 
@@ -23,7 +24,6 @@ ARCHITECTURE = "x64" if platform.machine() == "x86_64" else ""
 _MICROPYTHON = ("-P", "-m", "micropython_unix", "-X", "heapsize=1M", "-i")
 _HEAD = struct.Struct("<cHHQI")
 _KEY_MASK = sum(1 << pin for pin in KEYS.values())
-_ADC_SAMPLE_US = 15  # of all three detectors
 _WATCHDOG_STOP = 0xB000
 _SLICE_S = 0.002
 _QUIET_S = 0.02
@@ -205,7 +205,7 @@ class UnixEngine:
                 return bytes([2 if level is None else level])
             case b"A":
                 codes = bench.adc_codes(first)
-                bench.time_s += first * _ADC_SAMPLE_US * 1e-6
+                bench.time_s += first * STEP_S
                 return codes.astype("<u2").tobytes()
             case b"F":
                 self._watchdog_s = self.powered_s + first / 1000

@@ -1,5 +1,6 @@
 """The ADF4351, as its register map describes it."""
 
+from collections import deque
 from fractions import Fraction
 
 _LOCK_S = 300e-6
@@ -14,6 +15,7 @@ class Adf4351:
         self.can_lock = True
         self.frequency_hz = 0.0  # 0 while the registers describe nothing that can lock
         self.locks_at_s = 0.0
+        self.tuned_s: deque[float] = deque(maxlen=2000)  # when it was last given a frequency
         self._registers: dict[int, int] = {}
         self._shift = 0
 
@@ -31,6 +33,7 @@ class Adf4351:
         if not self._shift & 7:
             self.frequency_hz = self._programmed_hz()
             self.locks_at_s = time_s + _LOCK_S
+            self.tuned_s.append(time_s)
 
     def _programmed_hz(self) -> float:
         field = self._field

@@ -17,11 +17,19 @@ OFFSET_V = (150e-6, -175e-6, 60e-6, 0.0)
 GAIN_ERROR = (1.001, 0.999, 1.0005, 1.0)
 _INL = 6e-6
 
+# The sinc³ filter weighs the last three sample periods by a quadratic spline. These are nine
+# points of it: how many periods before the conversion's end, and their weights.
+_AGES = [(step + 0.5) / 3 for step in range(9)]
+_SPLINE = [0.75 - (t - 1.5) ** 2 if 1 < t < 2 else min(t, 3 - t) ** 2 / 2 for t in _AGES]
+Taps = list[tuple[float, float]]  # times, and the weights of the input at those
+
 
 class Ads131m04:
-    """`inputs` gives the volts at channels 0 to 2. With no `noise` it has no errors either."""
+    """`inputs` gives each channel's volts through the filter. With no `noise` it has no errors."""
 
-    def __init__(self, inputs: Callable[[], Sequence[float]], noise: random.Random | None) -> None:
+    def __init__(
+        self, inputs: Callable[[Taps], Sequence[float]], noise: random.Random | None
+    ) -> None:
         self._inputs = inputs
         self._noise = noise
         self.corrupt_frames = 0  # so many of the next frames have a bit flipped on the wire
@@ -60,7 +68,8 @@ class Ads131m04:
         if newest - self._read_up_to > 2:
             self._fifo = [self._last, self._last]
         if newest > self._read_up_to:
-            self._last = self._inputs()
+            pairs, rate_hz, total = zip(_AGES, _SPLINE, strict=True), self._rate_hz(), sum(_SPLINE)
+            self._last = self._inputs([((newest - age) / rate_hz, w / total) for age, w in pairs])
         self._read_up_to = newest
         return self._fifo.pop() if self._fifo else self._last
 
@@ -71,7 +80,7 @@ class Ads131m04:
             frame = (status if self._response is None else self._response).to_bytes(
                 2, "big"
             ) + b"\0"
-            for channel, volts in enumerate((*self._conversion(time_s), 0.0)):
+            for channel, volts in enumerate((*self._conversion(time_s), 0.0, 0.0)[:4]):
                 frame += self._code(channel, volts).to_bytes(3, "big", signed=True)
             frame += binascii.crc_hqx(frame, 0xFFFF).to_bytes(2, "big") + b"\0"
             if self.corrupt_frames:

@@ -6,6 +6,8 @@ import select
 import sys
 import time  # noqa: F401  (every stand-in must be loaded before the host's files are unmounted)
 
+import machine  # noqa: F401
+import rp2  # noqa: F401
 import uctypes
 import vfs
 import wire

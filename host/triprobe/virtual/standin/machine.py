@@ -6,15 +6,14 @@ import wire
 
 _FLOATING = 2
 _quiet_pins = 0  # keys that nobody is pressing, so that a poll of them need not ask the bench
-_codes: list[list[int]] = [[], [], [], []]
-_used = _block = 0  # conversions since the time was last read, and how many to fetch at once
+_ADC_BASE = 0x4004C000
+_ADC_IDLE = 1 << 8  # READY in its CS register, and EMPTY in FCS
+adc_registers = {}  # by their offsets
 
 
-def forget_inputs() -> None:
-    """Drop what was read ahead."""
-    global _codes, _used, _block
-    if _used:
-        _codes, _block, _used = [[], [], [], []], (_used + 2) // 3, 0
+def conversions(count: int) -> tuple[int, ...]:
+    """Return so many codes of each analog pin in turn, the earliest last."""
+    return struct.unpack("<%dH" % (4 * count), wire.ask("A", count))
 
 
 class Pin:
@@ -54,13 +53,7 @@ class ADC:
         self._channel = pin.number - 26
 
     def read_u16(self) -> int:
-        global _codes, _used
-        if not _codes[self._channel]:
-            count = min(256, max(2, _block, _used // 3))
-            codes = struct.unpack("<%dH" % (4 * count), wire.ask("A", count))
-            _codes = [list(codes[n * count : (n + 1) * count]) for n in range(4)]
-        _used += 1
-        code = _codes[self._channel].pop()
+        code = conversions(1)[self._channel]
         return code << 4 | code >> 8
 
 
@@ -69,7 +62,7 @@ class SPI:
         self._bus = bus
         self._mode = 0
 
-    def init(self, baudrate: int, polarity: int, phase: int) -> None:
+    def init(self, polarity: int, phase: int) -> None:
         self._mode = 2 * polarity + phase
 
     def write(self, data: bytes) -> None:
@@ -91,13 +84,18 @@ class WDT:
 
 
 class _Registers:
-    """The watchdog's registers, which are all that the firmware touches."""
+    """The watchdog's and the ADC's registers, which are all that the firmware touches."""
 
     def __getitem__(self, address: int) -> int:
+        if address & ~0xFF == _ADC_BASE:
+            return adc_registers.get(address & 0xFF, 0) | _ADC_IDLE
         return struct.unpack("<I", wire.ask("R", address & 0xFFFF))[0]
 
     def __setitem__(self, address: int, value: int) -> None:
-        wire.ask("W", address & 0xFFFF, 0, struct.pack("<I", value))
+        if address & ~0xFF == _ADC_BASE:
+            adc_registers[address & 0xFF] = value
+        else:
+            wire.ask("W", address & 0xFFFF, 0, struct.pack("<I", value))
 
 
 mem32 = _Registers()

@@ -1,6 +1,5 @@
 """`time` as the Pico has it, with ticks that wrap at 2**30."""
 
-import machine
 import wire
 
 _PERIOD = 1 << 30
@@ -8,12 +7,10 @@ _START_US = 1000 * _PERIOD - 3_000_000  # so that both counters wrap three secon
 
 
 def ticks_us() -> int:
-    machine.forget_inputs()
     return (_START_US + wire.now_us()) % _PERIOD
 
 
 def ticks_ms() -> int:
-    machine.forget_inputs()
     return (_START_US + wire.now_us()) // 1000 % _PERIOD
 
 
@@ -26,7 +23,6 @@ def ticks_diff(end: int, start: int) -> int:
 
 
 def sleep_us(micros: int) -> None:
-    machine.forget_inputs()
     wire.skip(micros)
 
 

@@ -1,0 +1,60 @@
+"""The ADC and the source that the settings name, if they answer."""
+
+from drivers import ChipMissing
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from drivers.adf4351 import Adf4351
+    from drivers.ads131m04 import Ads131m04
+    from drivers.onchip_adc import OnChipAdc
+
+    Adc = OnChipAdc | Ads131m04
+
+
+class Parts:
+    """The instrument works with whatever is attached; `missing` names what is not."""
+
+    def __init__(
+        self,
+        open_adc: "Callable[[str, int], Adc]",
+        open_synthesizer: "Callable[[int, int, int], Adf4351]",
+    ) -> None:
+        self._open_adc = open_adc
+        self._open_synthesizer = open_synthesizer
+        self.adc: Adc | None = None
+        self.synthesizer: Adf4351 | None = None
+        self.missing: dict[str, str] = {}
+
+    def attach_adc(self, settings: "dict[str, Any]") -> None:
+        """Look for the ADC that the settings name."""
+        if self.adc:
+            self.adc.close()
+        self.adc = None
+        self.missing.pop("adc", None)
+        try:
+            self.adc = self._open_adc(settings["adc"], settings["gain"])
+        except ChipMissing as error:
+            self.missing["adc"] = str(error)
+
+    def require_channels(self, count: int) -> None:
+        """Note whether the ADC has an input for each detector."""
+        self.missing.pop("channel", None)
+        if self.adc and self.adc.channels < count:
+            self.missing["channel"] = "4 detectors: use ADS131M04"
+
+    def attach_source(self, settings: "dict[str, Any]") -> None:
+        """Look for the source that the settings name."""
+        if self.synthesizer:
+            self.synthesizer.power_down()
+        self.synthesizer = None
+        self.missing.pop("source", None)
+        if settings["source"] == "adf4351":
+            try:
+                self.synthesizer = self._open_synthesizer(
+                    settings["reference_hz"], settings["multiplier"], settings["power"]
+                )
+            except ChipMissing as error:
+                self.missing["source"] = str(error)

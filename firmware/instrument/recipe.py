@@ -1,0 +1,118 @@
+"""Prepare: all that follows from the settings and the calibration. It may allocate and be slow."""
+
+from struct import pack_into
+
+from shared_math import flags, layout
+from shared_math.detectors import Detectors
+from shared_math.geometry import GEOMETRY_SETTINGS, Geometry, decimal_text, line_name
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    from instrument.parts import Parts
+    from instrument.solving import Solving
+    from shared_math.table import Table
+
+    Setup = dict[str, Any]
+
+ZEROS = ("zero1_nv", "zero2_nv", "zero3_nv", "zero4_nv")
+_VACUUM_OHM = 376.730313
+
+
+def _floor_v(adc: str, gain: int, zeroed: bool) -> float:
+    """Return the volts below which there is no signal, where no calibration says."""
+    if adc == "onchip":
+        return 0.008 if zeroed else 0.08  # just above the offset that the amplifiers add
+    if gain > 32:  # that offset would not fit the range, so there is no such amplifier
+        return (0.0025 if zeroed else 0.025) / gain
+    return max(0.0025 / gain, 0.0008) if zeroed else 0.025  # five times one sample's noise
+
+
+def _mismatch(table: "Table", values: "Setup", now: Geometry) -> str:
+    """Name what differs between now and when the calibration was made."""
+    adc, then = table.header["adc"], table.geometry
+    if adc["name"] and adc["name"] != values["adc"]:
+        return "ADC %s" % adc["name"][:12]
+    if adc["name"] == "ads131m04" and adc["gain"] != values["gain"]:
+        return "gain %d" % adc["gain"]
+    if then.width_nm != now.width_nm:
+        return line_name(then.width_nm)
+    if then.velocity_ppb != now.velocity_ppb:
+        return "velocity " + decimal_text(then.velocity_ppb, 9)
+    if then.junction != now.junction:
+        return "junction " + then.junction
+    if then.spacings_nm() != now.spacings_nm():
+        return "spacing " + "/".join([decimal_text(length, 6) for length in then.spacings_nm()])
+    if then.probes and then.port_nm != now.port_nm:
+        return "port %s mm" % decimal_text(then.port_nm, 6)
+    return ""
+
+
+def geometry_of(values: "Setup") -> Geometry:
+    """Return the fixture that is set."""
+    return Geometry(*[values[name] for name in GEOMETRY_SETTINGS])
+
+
+class Recipe:
+    """How readings are made. It never changes, so those who keep readings can keep its `setup`."""
+
+    def __init__(
+        self, values: "Setup", table: "Table | None", parts: "Parts", solving: "Solving"
+    ) -> None:
+        self.table, self.solving = table, solving
+        self._synthesizer = parts.synthesizer
+        self.geometry = geometry_of(values)
+        checksum = table.checksum if table else 0
+        zeroed = values["zero_for"] == checksum
+        self.zero = [values[name] * 1e-9 for name in ZEROS[: solving.detectors]] if zeroed else None
+        self.mismatch = _mismatch(table, values, self.geometry) if table else ""
+        self.known = flags.UNLOCKED if "source" in parts.missing else 0
+        self.known |= flags.ADC_ERROR if "channel" in parts.missing else 0
+        if table:
+            detectors = table.detectors(self.zero)
+            # Fewer samples than the calibration had are noisier, which must not clear a flag.
+            fewer = 1 if values["mains_hz"] else table.header["adc"]["samples"] / values["samples"]
+            detectors.noise = [noise * max(1, fewer) ** 0.5 for noise in detectors.noise]
+            self.known |= flags.CAL_MISMATCH if self.mismatch else 0
+        else:
+            detectors = Detectors(floor=_floor_v(values["adc"], values["gain"], zeroed))
+            detectors.dark = self.zero or detectors.dark
+            self.known |= flags.UNCALIBRATED
+        self._detectors = detectors
+        self.setup: Setup = dict(
+            values, checksum=checksum, floor_v=detectors.floor, detectors=solving.detectors,
+            calibration_date=table.header["date"] if table else "",
+        )  # fmt: skip
+
+    def covers(self, frequency_hz: int) -> bool:
+        """Return whether a frequency is inside the calibrated band."""
+        table = self.table
+        return table is not None and table.low_hz <= frequency_hz <= table.high_hz
+
+    def line_ohm(self, frequency_hz: int, milliohm: int) -> float:
+        """Return the line's impedance: as it is set, or else a guide's for TE10, or 50 Ω."""
+        geometry = self.geometry
+        if milliohm or not 0 < geometry.cutoff_hz < frequency_hz:
+            return milliohm / 1000 or 50.0
+        return _VACUUM_OHM * frequency_hz / geometry.guided_hz(frequency_hz)
+
+    def prepare(self, frequency_hz: int, record: "array[int]", *without: int) -> None:
+        """Make one frequency's record, perhaps without a detector. See `shared_math.layout`."""
+        table, solver, known, words = self.table, self.solving.terms, self.known, b""
+        if self._synthesizer:
+            words = self._synthesizer.words(frequency_hz)
+            known |= 0 if words else flags.UNLOCKED
+        geometry, solved_hz = table.geometry if table else self.geometry, frequency_hz
+        if table and not self.covers(frequency_hz):
+            known |= flags.OUT_OF_BAND
+            if frequency_hz <= geometry.cutoff_hz:  # another guide's calibration
+                solved_hz = table.low_hz
+        constants, errors = solver.constants(table, geometry, solved_hz)
+        bits, terms = solver.prepare(
+            geometry, self._detectors, solved_hz, constants, errors, self.setup["extension_nm"],
+            *without,
+        )  # fmt: skip
+        pack_into(layout.HEAD_FORMAT, record, 0, frequency_hz, known | bits, 0, words)
+        pack_into("%df" % len(terms), record, 4 * layout.HEAD_WORDS, *terms)

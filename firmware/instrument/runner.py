@@ -1,0 +1,250 @@
+"""Run: tune, wait, sample, solve and flag, with no allocation. It alone touches the ADC.
+
+In a sweep the source moves on as soon as a point is sampled. That point is solved and handed over,
+and the record after the next is read, while the source locks and the amplifiers settle.
+
+MicroPython puts the frame of a bytecode function on the heap if its variables and its stack take
+more than 11 words. So what runs for each point is either short or native.
+"""
+
+from array import array
+from struct import pack_into
+from time import sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us
+
+import micropython
+import uctypes
+from micropython import const
+
+from buffers import REGISTERS
+from features import load
+from shared_math import flags
+from shared_math.layout import FAULTS, KNOWN_FLAGS, RECORD, RESULT, SCALE, SOURCE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, Protocol
+
+    from instrument.parts import Parts
+    from instrument.plan import Plan
+    from instrument.recipe import Recipe
+    from viper_types import object, ptr32
+
+    class Reader(Protocol):
+        def take(self) -> bool:
+            """Take the reading in LATEST, with `add_u95` if need be; return whether to go on."""
+
+
+LATEST = memoryview(REGISTERS)[RESULT:]  # a result, and then its frequency
+
+_UNFINISHED = const(-1)
+_SETTLE_SLICE_US = const(5000)
+_KEYS_MS = const(8)
+_BATCH = const(16)
+
+
+@micropython.viper
+def copy_words(target: object, at: int, source: object, count: int) -> int:
+    """Copy the first words of one buffer to a place in another."""
+    to = ptr32(target)
+    words = ptr32(source)
+    for index in range(count):
+        to[at + index] = words[index]
+    return 0
+
+
+class Runner:
+    """The first reader to call `run` in a turn of the main loop gets the ADC."""
+
+    def __init__(self, parts: "Parts") -> None:
+        self._parts = parts
+        self.interrupted: Callable[[], bool] = bool  # whether a key is waiting for its answer
+        self.output = True
+        self._claimed: object = None
+        self._unfinished: object = None  # whose samples are in the totals
+        self._following = array("i")
+        self._settling = False
+        self._settled_us = 0
+
+    def configure(self, recipe: "Recipe") -> None:
+        """Follow new settings."""
+        setup, adc = recipe.setup, self._parts.adc
+        self._adc, self._synthesizer = adc, self._parts.synthesizer
+        solving = recipe.solving
+        run = (
+            load("instrument.fallback").Fallback(recipe).run
+            if solving.detectors > 3
+            else solving.run
+        )
+        self._solver = run, solving.program, solving.argument
+        self._in_use = ~flags.clipped(15 << solving.detectors)
+        if len(self._following) != recipe.solving.record_words:
+            self._following = array("i", range(recipe.solving.record_words))
+            at = uctypes.addressof(self._following) + 4 * SOURCE
+            self._words: Any = [uctypes.bytearray_at(at + 4 * n, 4) for n in range(3)]
+        self._settle_us: int = setup["settle_us"]
+        self._samples = self._slice = setup["samples"]
+        self._quick: Any = None  # how to sample, if that takes a millisecond or less
+        scale = 0.0
+        if adc:
+            # A conversion counts from its middle, and none may reach back to before the lock.
+            self._settle_us = max(self._settle_us, adc.delay_us) + adc.delay_us
+            self._slice = min(self._samples, adc.most_samples)
+            if setup["mains_hz"]:  # a slice is a whole cycle, so that pauses between do no harm
+                self._slice = (adc.rate_hz + setup["mains_hz"] // 2) // setup["mains_hz"]
+                self._samples = self._slice * setup["mains_cycles"]
+            if 1000 * self._samples <= adc.rate_hz:
+                self._quick = adc.take
+            scale = adc.volts_per_count / self._slice
+        pack_into("f", REGISTERS, 4 * SCALE, scale)
+        self.forget()
+
+    def forget(self) -> None:
+        """Tune again before the next reading."""
+        self._plan: Plan | None = None
+        self._point = 0
+
+    def new_turn(self) -> None:
+        """Begin a turn of the main loop."""
+        if self._claimed is None:
+            self._unfinished = None
+        self._claimed = None
+
+    def go_to(self, plan: "Plan", point: int) -> None:
+        """Tune to a point, and put its record in the registers."""
+        self._plan = None
+        plan.load(point, self._following)
+        self._tune()
+        self._await_lock()
+        self._advance(plan, point)
+        self._unfinished = None
+
+    def run(self, plan: "Plan", point: int, reader: "Reader", longest_ms: int) -> None:
+        """Take readings from a point on, until the reader has enough, a key or the time comes."""
+        if self._claimed is not reader:
+            if self._claimed is not None:
+                return
+            self._claimed = reader
+        if plan is not self._plan or point != self._point:
+            self.go_to(plan, point)
+            if self.interrupted():
+                return
+        if self._unfinished is not reader:
+            self._unfinished = reader
+            self._count = 0
+        try:
+            self._burst(plan, reader.take, longest_ms)
+        finally:
+            if self._adc:
+                self._adc.rest()
+
+    def _burst(self, plan: "Plan", take: "Callable[[], bool]", longest_ms: int) -> None:
+        began_ms, keys_ms = ticks_ms(), _KEYS_MS
+        # Quick readings are taken a few at a time, since even a look at the clock counts.
+        count = _BATCH if self._quick and plan.points == 1 else 1
+        while not self._settling or self._settle():
+            if not (self._repeat(take, count) if count > 1 else self._step(plan, take)):
+                return
+            spent_ms = ticks_diff(ticks_ms(), began_ms)
+            if spent_ms >= keys_ms:
+                if spent_ms >= longest_ms or self.interrupted():
+                    return
+                keys_ms = spent_ms + _KEYS_MS
+
+    @micropython.native
+    def _repeat(self, take: "Callable[[], bool]", count: int) -> bool:
+        """Do as `_step` does, again and again, for quick readings at one frequency."""
+        solve, program, argument = self._solver
+        sample, samples, locked, in_use = self._quick, self._slice, self._locked, self._in_use
+        registers, faults_at = REGISTERS, FAULTS
+        while count:
+            faults = sample(registers, samples) & in_use
+            registers[faults_at] = faults | flags.UNLOCKED if locked and not locked() else faults
+            solve(program, registers, argument)
+            if not take():
+                return False
+            count -= 1
+        return True
+
+    def _step(self, plan: "Plan", take: "Callable[[], bool]") -> bool:
+        """Take a reading, or a slice of one. Return whether to go on."""
+        REGISTERS[FAULTS] = self._sample()
+        if REGISTERS[FAULTS] == _UNFINISHED:
+            return False
+        if plan.points == 1:
+            self._solve()
+            return take()
+        self._tune()
+        self._solve()
+        self._await_lock()
+        more = take()
+        self._advance(plan, (self._point + 1) % plan.points)
+        return more
+
+    def _solve(self) -> None:
+        solve, program, argument = self._solver
+        solve(program, REGISTERS, argument)
+
+    def _tune(self) -> None:
+        """Set the source to the following record. One set by hand is taken at the user's word."""
+        synthesizer = self._synthesizer
+        self._plan = None  # until the registers have followed
+        self._locked: Callable[[], Any] | None = None
+        if synthesizer:
+            if self._adc:
+                self._adc.rest()
+            if self.output and not self._following[KNOWN_FLAGS] & flags.UNLOCKED:
+                synthesizer.send(self._words)
+                self._locked = synthesizer.locked
+            else:
+                synthesizer.mute()
+
+    def _await_lock(self) -> None:
+        if self._synthesizer:
+            if self._locked:
+                self._synthesizer.await_lock()
+            self._settled_us = ticks_add(ticks_us(), self._settle_us)
+            self._settling = True
+
+    def _advance(self, plan: "Plan", point: int) -> None:
+        following = self._following
+        copy_words(REGISTERS, RECORD, following, len(following))
+        if plan.points > 1:
+            plan.load((point + 1) % plan.points, following)
+        self._plan, self._point = plan, point
+
+    def _settle(self) -> bool:
+        """Wait for a slice of the settling time, and return whether that is over."""
+        left_us = ticks_diff(self._settled_us, ticks_us())
+        if 0 < left_us <= self._settle_us:  # or the counter has wrapped since
+            sleep_us(min(left_us, _SETTLE_SLICE_US))
+            if left_us > _SETTLE_SLICE_US:
+                return False
+        self._settling = False
+        return True
+
+    def _sample(self) -> int:
+        """Take one slice. After the last, the registers hold the sums; return their flags."""
+        adc, locked = self._adc, self._locked
+        if adc is None:
+            return flags.ADC_ERROR
+        count = self._samples - self._count
+        faults = adc.take(REGISTERS, min(count, self._slice)) & self._in_use
+        if locked and not locked():
+            faults |= flags.UNLOCKED
+        return faults if self._samples == self._slice else self._add_slice(faults)
+
+    def _add_slice(self, faults: int) -> int:
+        """A long average outgrows a word, so this allocates."""
+        if not self._count:
+            self._totals, self._faults = [0, 0, 0, 0], 0
+        for index in range(4):
+            self._totals[index] += REGISTERS[index]
+        self._faults |= faults
+        self._count += self._slice
+        if self._count < self._samples:
+            return _UNFINISHED
+        self._count = 0
+        for index in range(4):
+            REGISTERS[index] = self._totals[index] * self._slice // self._samples
+        return self._faults

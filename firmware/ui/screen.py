@@ -1,0 +1,72 @@
+"""Draws the desk's screens on the display."""
+
+from time import ticks_add, ticks_diff, ticks_ms
+
+from micropython import const
+
+from ui import chrome
+from ui.canvas import BLACK, PALETTE, Canvas
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from drivers.st7789 import St7789
+    from ui.desk import Desk
+
+_FREEZE_MS = const(500)
+
+
+class Screen:
+    """`fresh` says that there are new data to draw."""
+
+    palette = PALETTE
+
+    def __init__(self, desk: "Desk", display: "St7789") -> None:
+        self._desk, self._display = desk, display
+        self._canvas = Canvas()
+        display.set_palette(PALETTE)
+        self.lit = self.fresh = False
+        self._drawn_ms = ticks_ms()
+        self._frozen_ms: int | None = None
+        desk.redraw = self.draw
+
+    def light(self, on: bool) -> None:
+        """Switch the backlight."""
+        if on != self.lit:
+            self.lit = on
+            self._display.backlight(on)
+
+    def snapshot(self) -> memoryview:
+        """Bring the screen up to date, and return its pixels."""
+        self.draw()
+        return memoryview(self._canvas.pixels)
+
+    def freeze(self) -> None:
+        """Leave the pixels alone for a moment, since they are being read."""
+        self._frozen_ms = ticks_add(ticks_ms(), _FREEZE_MS)
+
+    def refresh(self, period_ms: int, interrupted: "Callable[[], bool]") -> None:
+        """Draw if it is time. A key cuts a routine frame short, to be answered sooner."""
+        now = ticks_ms()
+        if self._frozen_ms is not None and ticks_diff(now, self._frozen_ms) >= 0:
+            self._frozen_ms = None
+        if self._frozen_ms is None:
+            if self._desk.urgent:
+                self.draw()
+            elif ticks_diff(now, self._drawn_ms) >= period_ms:
+                self.draw(interrupted)
+
+    def draw(self, interrupted: "Callable[[], bool]" = bool) -> None:
+        """Draw and send a frame."""
+        desk, canvas = self._desk, self._canvas
+        desk.urgent = self.fresh = False
+        self._drawn_ms = ticks_ms()
+        top = desk.top()
+        canvas.frame.fill(BLACK)
+        top.draw(canvas)
+        if not interrupted():
+            chrome.draw(canvas, desk, top)
+        if not interrupted():
+            self._display.show(canvas.pixels, interrupted)
+            interrupted()

@@ -1,0 +1,46 @@
+"""What the solvers share for each reading.
+
+A solver's `solve` has no branch, so that it can be recorded once and replayed with no allocation.
+It chooses with `pick`, `min` and `max`, and joins conditions with `&` and `|`.
+"""
+
+from math import sqrt
+
+from shared_math import flags
+from shared_math.detectors import NO_U95, Z
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+TINY = 1e-15
+
+
+def pick(condition: bool, one: float, other: float) -> float:
+    """Return `one` if the condition holds."""
+    return one if condition else other
+
+
+def linearize(terms: "Sequence[float]", volts: float) -> tuple[float, float, bool, bool]:
+    """Return P/gain and its noise, and whether the detector is silent, and overdriven."""
+    dark, a, b, c, floor, limit, noise = terms
+    v = volts - dark
+    q = a + v * (b + v * c)
+    p = v * q
+    return p, noise * (q + q - a), p <= floor, abs(v) > limit
+
+
+def squared_radius(major: float, minor: float) -> float:
+    """Return u95², given the variances along the axes of a Gaussian. It is good to 0.4%."""
+    return Z * Z * major + minor * (0.93 + 1.22 * minor / max(major, TINY))
+
+
+def with_budget(terms: "Sequence[float]", square: float, size2: float, unfit: bool) -> float:
+    """Return u95, from the square of what the detectors' errors make of it, and |Γ|²."""
+    scale, centre, inner, outer, most = terms
+    budget = centre + inner * min(size2, 0.25) + outer * min(max(size2 - 0.25, 0.0), 0.56)
+    square += scale * size2 + budget * max(1.0, size2 * (1.0 / 0.81))
+    u95 = min(sqrt(abs(square)), most)
+    # Further from every passive load than its u95 explains, a reading has some other error.
+    reach = flags.PASSIVE_MARGIN + u95
+    return pick(unfit | (size2 > reach * reach), NO_U95, u95)

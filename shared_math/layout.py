@@ -1,0 +1,24 @@
+"""Where a point's numbers lie while it is measured: places in one array of 32-bit words."""
+
+MOST_DETECTORS = 4
+WORDS = 256
+
+# From the ADC: a sum of codes for each detector, its flags, and the volts for each unit of a sum.
+SUMS = 0
+FAULTS = 4
+SCALE = 5
+
+# The finished reading: four volts, Re Γ, Im Γ, u95 and the flags.
+RESULT = 6
+RESULT_FORMAT = "<7fi"
+RESULT_WORDS = 8
+FLAGS = RESULT + 7
+
+# The frequency's record, made beforehand. Its head is the frequency, the flags that are known
+# already, a check word and the synthesizer's three words. The solver's terms follow, as floats.
+RECORD = RESULT + RESULT_WORDS
+HEAD_FORMAT = "<Qii12s"
+HEAD_WORDS = 7
+KNOWN_FLAGS = 2
+CHECK = 3
+SOURCE = 4

@@ -1,0 +1,202 @@
+"""Prepare, run and read: the kept plan, settling, the board's u95, and the firmware's shape."""
+
+import ast
+import graphlib
+import json
+
+import numpy as np
+import pytest
+
+from tests.support import LOAD, files_on, put, rms
+from tests.surface import scpi_patterns
+from tests.test_faults import cuts, judge
+from tools import benches, rigs
+from tools.bench_device import turning
+from triprobe.flashing import tape
+from triprobe.flashing.bundle import firmware_sources
+from triprobe.virtual.standards import Faults
+
+PLAN = "/data/plan"
+LAYERS = (
+    "shared_math buffers features viper_types", "raster", "drivers", "instrument", "ui", "remote",
+    "board", "main",
+)  # fmt: skip
+
+
+def error_of(sweep):
+    return sweep.gamma - [turning(hz) for hz in sweep.frequency_hz]
+
+
+def erases(rig, action):
+    rig.call(lambda: setattr(rig.engine, "journal", []))
+    action()
+    return sum(data == b"\xff" * 4096 for _, data in rig.call(rig.engine.journal.copy))
+
+
+def test_a_point_that_is_read_too_early_comes_out_wrong(start, attach):
+    """The board's clock is slowed, so that only the firmware's own waits pass on it."""
+    bench = rigs.make_bench(turning, noise=False)
+    device = attach(start(bench, samples=1, points=11, stop_hz=8_620_000_000, speed=0.05))
+    settled = error_of(device.sweep())
+    assert np.abs(error_of(device.sweep()) - settled).max() < 1e-4  # from the kept plan
+    device.query("SOUR:SETT 20MS")
+    patient = error_of(device.sweep())
+    device.query("SOUR:SETT 0")
+    hasty = error_of(device.sweep())
+    print(rms(settled - patient), rms(hasty - patient))
+    assert rms(settled - patient) < 3e-4 and rms(hasty - patient) > 5 * rms(settled - patient)
+
+
+def test_the_converters_filter_reaches_back_three_periods():
+    bench = rigs.make_bench(noise=False)
+    chip, seen = bench.adc, []
+    chip._inputs = lambda taps: seen.extend(taps) or (0.0,)
+    chip.select(True, 0.01)
+    times, weights = np.array(seen).T
+    assert weights.sum() == pytest.approx(1) and weights @ times == pytest.approx(0.01 - 375e-6)
+    assert 0.01 - 750e-6 < times.min() < times.max() < 0.01
+
+
+def test_sweeping_all_day_writes_one_plan_and_a_restless_script_few(start, attach):
+    rig = start(points=5)
+    device = attach(rig)
+    assert 0 < erases(rig, device.sweep) <= 3
+    kept = files_on(rig)[PLAN]
+    rig.call(rig.engine.power_cycle)
+    rig.wait(1)
+    device = attach(rig)
+    assert erases(rig, lambda: [device.sweep() for _ in range(10)]) == 0
+    assert not rig.engine.journal and files_on(rig)[PLAN] == kept
+    plans = set()
+    for step in range(26):
+        device.query(f"FREQ:STOP {12e9 + step * 1e6};:INIT;*WAI")
+        plans.add(files_on(rig)[PLAN])
+    assert len(plans) == 20 and device.sweep().gamma == pytest.approx(LOAD, abs=0.01)
+
+
+def test_a_plan_follows_the_settings_and_is_made_again_if_damaged(start, attach):
+    rig = start(points=7)
+    device = attach(rig)
+    free = device.query("MMEM:CAT?")
+    before = device.sweep().gamma
+    assert device.query("MMEM:CAT?") == free  # it takes none of the user's room
+    files = files_on(rig)
+    device.query("CORR:EXT 5MM")
+    assert np.abs(device.sweep().gamma - before).min() > 0.3
+    spoilt = files[PLAN][:600] + bytes(40) + files[PLAN][640:]
+    data = {path: files[path] for path in files if path.startswith("/data")}
+    rig = start(data=data | {PLAN: spoilt})
+    device = attach(rig)
+    for _ in range(2):
+        assert device.sweep().gamma == pytest.approx(LOAD, abs=0.01)
+    assert files_on(rig)[PLAN] == files[PLAN]
+
+
+def test_a_power_cut_while_a_plan_is_written(start, attach):
+    rig = start(points=25)
+    device = attach(rig)
+    device.sweep()
+    old = files_on(rig)[PLAN]
+    images = cuts(rig, lambda: device.query("AVER:COUN 2;:INIT;*WAI"))
+    found = judge("plan", images, lambda files: files.get(PLAN))
+    assert found == [old, None, files_on(rig)[PLAN]]
+
+
+def test_an_update_takes_back_the_room_that_the_plan_borrowed(run, start):
+    bench = rigs.make_bench()
+    rig = start(bench, rigs.calibrated(bench) | {PLAN: bytes(9000), PLAN + ".part": bytes(10)})
+    assert run("flash", "--port", rig.port.url).status == 0
+    assert not [path for path in files_on(rig) if path.startswith(PLAN)]
+
+
+def test_the_boards_u95_is_the_hosts(start, attach):
+    bench = benches.calibrated(
+        benches.ordinary_junction(rigs.DEFAULT_FIXTURE), Faults(), 1, benches.X_BAND[::4]
+    )
+    rig = start(rigs.make_bench(junction=bench.junction), adc="onchip", points=14)
+    device = attach(rig)
+    device.push(bench.calibration, "full")
+    for load in ("match", "0.4@70", "0.85@-100"):
+        put(rig, load)
+        hosts = device.sweep().u95
+        boards = np.array(device.query("TRAC:UNC?").split(","), float)
+        assert boards == pytest.approx(hosts, rel=0.06)
+    assert device.measure().u95[0] == pytest.approx(float(device.query("FETC:UNC?")), rel=0.06)
+    assert device.query('CAL:SEL "";:READ?;:FETC:UNC?').endswith(";9.91E+37")
+
+
+def test_averaging_can_be_set_as_a_bandwidth(instrument):
+    assert instrument.query("BAND?;BAND 1KHZ;AVER:COUN?") == "250;4"
+    assert instrument.query("AVER:MAIN 50;:SENS:BWID?;BWID:RES 1MHZ;RES?") == "50;4000"
+    assert instrument.query("ADC:TYPE ONCH;:BAND 100;BAND?;:AVER:COUN?") == "100;455"
+
+
+def test_a_traces_integers_are_those_of_the_formulas():
+    rng = np.random.default_rng(0)
+    gamma = 10 ** rng.uniform(-4, -0.04, 300) * np.exp(2j * np.pi * rng.random(300))
+    script = f"""
+from array import array
+from ui.plotting import place
+out = array("H", range(5))
+for pair in {np.column_stack([gamma.real, gamma.imag]).tolist()}:
+    place(out, 0, array("f", pair), 0)
+    print(*out)
+"""
+    found = np.array(rigs.run_script(rigs.make_bench(), {}, "unix", script).split(), int) - 32768
+    re, im, loss, vswr, phase = found.reshape(-1, 5).T
+    size = np.abs(gamma)
+    assert np.abs(re + 1j * im - 1e4 * gamma).max() < 1.5
+    assert loss == pytest.approx(-2000 * np.log10(size), abs=5)
+    assert vswr == pytest.approx(1000 * (1 + size) / (1 - size), rel=3e-3)
+    assert np.abs(np.angle(gamma / np.exp(1j * np.radians(phase / 100)), deg=True)).max() < 0.2
+
+
+def test_every_command_is_found_with_no_group_loaded():
+    headers = set()
+    for pattern in scpi_patterns():
+        bare = "".join(
+            part.partition("]")[2] or part * ("]" not in part) for part in pattern.split("[")
+        )
+        for form in (bare.lstrip(":"), pattern.replace("[", "").replace("]", "")):
+            headers |= {
+                (form.upper(), pattern),
+                ("".join(c for c in form if not c.islower()), pattern),
+            }
+    script = f"""
+from remote import commands
+for header, pattern in {json.dumps(sorted(headers))}:
+    if (commands.find(header) or [0])[0] != pattern:
+        print(header)
+print("done")
+"""
+    assert len(headers) > 300
+    assert rigs.run_script(rigs.make_bench(), {}, "unix", script).split() == ["done"]
+
+
+def test_a_solver_that_branches_cannot_be_recorded():
+    sources = firmware_sources()
+    name = "shared_math/solver.py"
+    sources[name] = sources[name].replace("pick(inside, s + root, size)", "s if inside else size")
+    with pytest.raises(TypeError, match="cannot branch"):
+        tape.record(sources, "solver", 3)
+
+
+def test_the_firmwares_imports_point_down_and_make_no_circle():
+    """Those that only the type checker follows count too."""
+    modules = {
+        name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): ast.parse(source)
+        for name, source in firmware_sources().items()
+    }
+    layer = {top: index for index, names in enumerate(LAYERS) for top in names.split()}
+    graph = {name: set() for name in modules}
+    for name, tree in modules.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                graph[name] |= {one.name for one in node.names} & modules.keys()
+            elif isinstance(node, ast.ImportFrom):
+                for one in node.names:
+                    inner = f"{node.module}.{one.name}"
+                    graph[name] |= {inner if inner in modules else node.module} & modules.keys()
+        for other in graph[name]:
+            assert layer[other.split(".")[0]] <= layer[name.split(".")[0]], (name, other)
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules) > 60
