@@ -66,7 +66,8 @@ def prepare() -> None:
 
 
 def _bus() -> SPI:
-    return SPI(0, 8_000_000, sck=Pin(_BUS_SCK), mosi=Pin(_BUS_MOSI), miso=Pin(_BUS_MISO))
+    # The ADF4351 takes up to 20 MHz, and the ADS131M04 25.
+    return SPI(0, 16_000_000, sck=Pin(_BUS_SCK), mosi=Pin(_BUS_MOSI), miso=Pin(_BUS_MISO))
 
 
 def open_adc(name: str, gain: int) -> "Adc":

@@ -1,8 +1,11 @@
-"""The one rule for the heap.
+"""The one rule for the heap: its top is kept clear.
 
 What is imported by the end of the boot is the core, and stays. All else is a feature: it comes in
-through `load`, and the others are dropped if that leaves the heap short. Code
-that is in use lives on through the objects that use it, so dropping is always safe.
+through `load`, and the others are dropped if it would crowd the top. Code that is in use lives on
+through the objects that use it, so dropping is always safe.
+
+MicroPython never moves an object, and puts each in the lowest gap that fits. So garbage is
+collected before it can reach the top, or whatever was made then and kept would break that up.
 """
 
 import gc
@@ -10,17 +13,21 @@ import sys
 
 from micropython import const
 
+import buffers
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-_RESERVE_BYTES = const(24_000)
+_CLEAR_BYTES = const(34_000)  # the top, and the gaps below it that are too small to be of use
+_LEAST_GARBAGE = const(8000)
 
 cache: "dict[str, Any]" = {}  # for what is found in features, and must go with them
 
 _core: list[str] = []
-_hurried = True  # until the first `drop`: the first reading is awaited, and the heap has room
+_newest: list[str] = []  # loaded in this turn of the main loop
+_booting = True
 
 
 def keep_loaded() -> None:
@@ -28,10 +35,31 @@ def keep_loaded() -> None:
     _core[:] = list(sys.modules)
 
 
+def finish_boot() -> None:
+    """Take in every feature's names, which MicroPython never frees, and give up the heap's top."""
+    global _booting
+    keep_loaded()
+    buffers.top = None
+    drop()
+    load("all_names")
+    for code in range(32, 127):  # a character that is taken from a string becomes a name too
+        chr(code)
+    _booting = False
+    _newest.clear()
+    drop()
+
+
+def _collect() -> int:
+    """Return the free bytes below the top, and let garbage take no more than those."""
+    gc.collect()
+    room = gc.mem_free() - _CLEAR_BYTES
+    if not _booting:
+        gc.threshold(max(room, _LEAST_GARBAGE))
+    return room
+
+
 def drop(but_for: "Iterable[str]" = ()) -> None:
     """Forget the features, and collect the code of those that are not in use."""
-    global _hurried
-    _hurried = False
     cache.clear()
     for name in list(sys.modules):
         if name not in _core and name not in but_for:
@@ -39,20 +67,29 @@ def drop(but_for: "Iterable[str]" = ()) -> None:
             package, _, module = name.rpartition(".")
             if package in _core:
                 delattr(sys.modules[package], module)
-    gc.collect()
+    _collect()
 
 
 def load(name: str) -> "Any":
     """Return a module by its dotted name."""
     if name not in sys.modules:
-        if not _hurried:
-            gc.collect()  # or what is kept would be scattered among garbage
+        # Collect first, or what is kept would be scattered among garbage.
+        if not _booting and _collect() < _LEAST_GARBAGE:
+            drop(_newest)
         before = list(sys.modules)
         try:
             __import__(name)
         except MemoryError:
+            buffers.top = None
             drop()
             __import__(name)
-        if not _hurried and gc.mem_free() < _RESERVE_BYTES:
-            drop([module for module in sys.modules if module not in before] + [name])
+        _newest.extend([module for module in sys.modules if module not in before])
     return sys.modules[name]
+
+
+def tidy() -> None:
+    """Make room again if a feature was loaded. This waits until its work has been shown."""
+    if _newest and not _booting:
+        if _collect() < _LEAST_GARBAGE:
+            drop(_newest)
+        _newest.clear()

@@ -58,6 +58,7 @@ class App:
         desk.trace.update()
         features.load("ui.view")
         features.load("remote.session")
+        features.load("remote.context")
 
         from remote.context import Context
         from remote.session import Session
@@ -67,7 +68,7 @@ class App:
         context = Context(panel, usb)
         session = Session(usb, context)
         panel.host_frame_ms = session.frame_ms
-        features.keep_loaded()
+        features.finish_boot()
         # In order of their claim on the ADC.
         self._tasks = (session, panel, logger, context, sweep, meter, settings)
 
@@ -83,6 +84,7 @@ class App:
                 gc.collect()
                 self._faults.report_exception(error)
                 task.abort()
+        features.tidy()
         return busy
 
 

@@ -12,12 +12,15 @@ from shared_math.detectors import NO_U95, Z
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import TypeVar
+
+    T = TypeVar("T")
 
 TINY = 1e-15
 
 
-def pick(condition: bool, one: float, other: float) -> float:
-    """Return `one` if the condition holds."""
+def pick(condition: bool, one: "T", other: "T") -> "T":
+    """Return `one` if the condition holds. If not, a tape skips what only `one` needs."""
     return one if condition else other
 
 

@@ -31,29 +31,6 @@ INVALID = NO_SIGNAL | UNLOCKED | ADC_ERROR | NEEDS_SWEEP
 # alone can raise NOT_PASSIVE on a short, so under that flag u95 is judged reading by reading.
 UNVOUCHED = INVALID | CLIPPED | OVERMODED | OUT_OF_BAND | UNCALIBRATED | CAL_MISMATCH | OVERDRIVEN
 
-NAMES = (
-    "no_signal",
-    "clipped_1",
-    "clipped_2",
-    "clipped_3",
-    "not_passive",
-    "near_unity",
-    "singular_spacing",
-    "overmoded",
-    "out_of_band",
-    "uncalibrated",
-    "cal_mismatch",
-    "unlocked",
-    "adc_error",
-    "overdriven",
-)
-_MORE_NAMES = (
-    (AMBIGUOUS, "ambiguous"),
-    (DISAGREE, "disagree"),
-    (NEEDS_SWEEP, "needs_sweep"),
-    (CLIPPED_4, "clipped_4"),
-)
-
 # Thresholds. They are part of the flags' definition, so the numpy reference uses them too.
 NEAR_UNITY_MAGNITUDE = 0.95  # of the reflection as the probes see it, that is, behind any pad
 NOISE_MARGIN = 4.0  # standard deviations by which a reading must be clear of that
@@ -68,10 +45,3 @@ CLIP_DIVIDED_V = 1.02  # at the ADS131M04
 def clipped(channels: int) -> int:
     """Return the flags for the detectors whose bits are set."""
     return (channels & 7) * CLIPPED_1 | (channels >> 3 & 1) * CLIPPED_4
-
-
-def describe(bits: int) -> str:
-    """Return the names of the set bits, joined by `|`."""
-    names = [name for index, name in enumerate(NAMES) if bits >> index & 1]
-    names += [name for bit, name in _MORE_NAMES if bits & bit]
-    return "|".join(names + ["left_out_%d" % (n + 1) for n in range(4) if bits & LEFT_OUT_1 << n])

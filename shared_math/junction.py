@@ -51,6 +51,11 @@ def _penalty(root: "Sequence[float]") -> tuple[float, float]:
     return size, min(excess * excess, 4.0 * _AS_GOOD)
 
 
+def _noise_in(t: float, reach: float) -> float:
+    """Return how far T grows if T² grows by `reach`."""
+    return reach / (sqrt(t * t + reach) + abs(t))
+
+
 def solve(terms: "Sequence[float]", volts: "Sequence[float]") -> tuple[float, float, float, int]:
     """Return Re Γ, Im Γ, u95 and the flags."""
     count = len(volts)
@@ -89,12 +94,14 @@ def solve(terms: "Sequence[float]", volts: "Sequence[float]") -> tuple[float, fl
 
     # The sign of T: the root that fits better, or else the one nearer the centre.
     t = sqrt(max(rho, 0.0))
+    lead = 4.0 * pull * t
+    close = abs(lead) < 5.0 * _AS_GOOD  # or else no penalty can change the choice
     apart_t = max(t, sqrt(0.01 * reach))
     parts = [_dot(one, p) for one in maps]
     plus, minus = _root(parts, along, shift + apart_t), _root(parts, along, shift - apart_t)
     (plus_size, plus_cost), (minus_size, minus_cost) = _penalty(plus), _penalty(minus)
-    lead = 4.0 * pull * t
-    upper = lead + minus_cost - plus_cost + pick(plus_size < minus_size, 2.0, -2.0) > 0.0
+    inner = pick(plus_size < minus_size, 2.0, -2.0)
+    upper = pick(close, lead + minus_cost - plus_cost + inner, lead) > 0.0
     t = pick(upper, t, -t)
     if width == 4:  # Newton's steps on T³ + aT = b
         a, b = (of_rho + of_rho) * stiffness - rho, (of_rho + of_rho) * pull
@@ -118,19 +125,18 @@ def solve(terms: "Sequence[float]", volts: "Sequence[float]") -> tuple[float, fl
     unfit = misfit * total > _MISFIT_LIMIT * (grown + _MODEL_ERROR**2 * _dot(p[:3], p))
     dx, dy = plus[0] - minus[0], plus[1] - minus[1]
     apart = sqrt(dx * dx + dy * dy)
-    far_t = reach / (sqrt(t * t + reach) + abs(t))
-    margin = apart * far_t / apart_t  # twice as far as noise may take Γ towards the other root
+    margin = apart * _noise_in(t, reach) / apart_t  # twice what noise may add towards the other
     rival = (abs(lead) < _AS_GOOD) & (weak > 0.0)
     near = apart < _NEAR_FOLD + margin
     at_rim = rival & near & (plus_size + minus_size > 1.86)
     passive = pick(upper, minus_size, plus_size) < 1.0 + margin
     elsewhere = (always_ambiguous > 0.0) | (apart > _NEAR_FOLD + margin)
     ambiguous = rival & passive & (elsewhere | (plus_size + minus_size < 1.86))
+    doubts = pick(close, at_rim * flags.NEAR_UNITY | ambiguous * flags.AMBIGUOUS, 0)
     bits = (
         over * flags.OVERDRIVEN
         | (silent | (level_found <= TINY)) * flags.NO_SIGNAL
-        | at_rim * flags.NEAR_UNITY
-        | ambiguous * flags.AMBIGUOUS
+        | doubts
         | (unfit & (spare > 0.0)) * flags.DISAGREE
         | (unfit & (spare < 0.5) | (size2 > flags.PASSIVE_MARGIN**2)) * flags.NOT_PASSIVE
     )
@@ -155,6 +161,7 @@ def solve(terms: "Sequence[float]", volts: "Sequence[float]") -> tuple[float, fl
         xx, xy, yy = xx - qx * kx, xy - qx * ky, yy - qy * ky
         tx, ty = tx + beta * kx, ty + beta * ky
     inward = min(reach, t * t) / (abs(t) + sqrt(max(t * t - reach, 0.0)) + TINY)
+    far_t = _noise_in(abs(t), reach)
     far_t = max(far_t, min(inward, 2.5 * far_t))
     of_t = 1.0 / (stiffness + Z * Z / (far_t * far_t))
     xx, xy, yy = xx + tx * of_t * tx, xy + tx * of_t * ty, yy + ty * of_t * ty
@@ -162,5 +169,5 @@ def solve(terms: "Sequence[float]", volts: "Sequence[float]") -> tuple[float, fl
     half, xy, yy = 0.5 * (xx - yy) * scale, xy * scale, yy * scale
     split = sqrt(half * half + xy * xy)
     u95 = sqrt(abs(squared_radius(yy + half + split, yy + half - split)))
-    u95 += pick(ambiguous, apart, 0.0)
+    u95 += pick(close, pick(ambiguous, apart, 0.0), 0.0)
     return re, im, with_budget(terms[76:], u95 * u95, size2, unfit), bits

@@ -10,7 +10,7 @@ import pytest
 
 import triprobe
 from shared_math import flags, junction, junction_terms
-from shared_math.table import Table
+from shared_math.table_format import open_table
 from tests.ocr import shows
 from tests.support import LOAD, WR90, files_on, rms, rows
 from tests.test_handheld import expect, keys
@@ -40,7 +40,7 @@ def test_the_float_solver_agrees_with_numpy_between_a_slots_frequencies(name):
     calibration = replace(calibration, errors=calibration.errors + np.array([1, 2, 1, 1]) * 1e-4)
     data = pack(calibration)
     assert not sync.compare(unpack(data), calibration)
-    table = Table(lambda offset, count: data[offset : offset + count], len(data))
+    table = open_table(lambda offset, count: data[offset : offset + count], len(data))
     hz = rng.uniform(8.2e9, 12.4e9, 200).round()
     recording = record(built, hz, 0.9 * rng.random(200) * np.exp(7j * rng.random(200)), rng, 0.02)
     found = []

@@ -61,7 +61,8 @@ def _key_latency_s(rig: Rig, key: str, place: Place, delay_s: float) -> float:
 
     before = rig.call(shown)
     rig.bench.keys.press(KEYS[key])
-    rig.until(lambda: rig.call(shown) != before)
+    while rig.call(shown) == before:  # a picture takes long to make, so wait for new pixels
+        rig.until(lambda last=display.bursts[-1]: display.bursts[-1] != last)  # type: ignore[misc]
     changed_s = rig.bench.time_s
     rig.press()
     rig.wait(0.05)

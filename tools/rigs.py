@@ -9,7 +9,7 @@ from mpremote.transport_serial import SerialTransport
 
 from triprobe.fixture import DEFAULT_FIXTURE
 from triprobe.flashing.boards import make_filesystem
-from triprobe.flashing.bundle import LOADER_PATH, build_bundle
+from triprobe.flashing.bundle import LOADER_PATH, build_bundle, firmware_sources
 from triprobe.virtual import factory
 from triprobe.virtual.bench import Bench
 from triprobe.virtual.engine import architecture_of, make_engine
@@ -59,13 +59,13 @@ def running(
 
 
 def run_script(bench: Bench, data: Mapping[str, bytes], engine: str, script: str) -> str:
-    """Run MicroPython code that can import the firmware's modules, and return what it prints."""
-    files = firmware(engine)
+    """Build MicroPython code along with the firmware, run it, and return what it prints."""
+    files = firmware(engine, firmware_sources() | {"script.py": script})
     preamble = files.pop(LOADER_PATH).decode().partition("from main")[0]
     with running(bench, {**data, **files}, engine) as rig:
         transport = SerialTransport(rig.port.url, timeout=2400)
         transport.enter_raw_repl(soft_reset=False)
-        output, error = transport.exec_raw(preamble + script, timeout=2400)
+        output, error = transport.exec_raw(preamble + "import script", timeout=2400)
         transport.close()
     if error:
         raise RuntimeError(error.decode())

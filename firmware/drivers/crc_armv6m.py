@@ -4,39 +4,45 @@
 # ruff: noqa: F821
 # mypy: disable-error-code="name-defined, no-untyped-def, call-overload, return"
 
+from array import array
+
 import micropython
 
 
+def _remainder(nibble: int) -> int:
+    for _ in range(4):
+        nibble = nibble >> 1 ^ 0xEDB88320 * (nibble & 1)
+    return nibble
+
+
+CRC_TABLE = array("I", map(_remainder, range(16)))
+
+
 @micropython.asm_thumb
-def append_crc(r0) -> int:
-    # Writes the CRC of a buffer's first 15 words into the next.
-    mov(r1, 0)
-    mvn(r1, r1)
-    mov(r2, 0xED)
-    lsl(r2, r2, 8)
-    add(r2, 0xB8)
-    lsl(r2, r2, 8)
-    add(r2, 0x83)
-    lsl(r2, r2, 8)
-    add(r2, 0x20)  # the polynomial
+def append_crc(r0, r1) -> int:
+    # Writes the CRC of a buffer's first 15 words into the next. It takes CRC_TABLE too.
+    mov(r2, 0)
+    mvn(r2, r2)
     mov(r3, 15)
     label(WORD)
     ldr(r4, [r0, 0])
-    eor(r1, r4)
-    mov(r4, 16)
-    label(BITS)
-    lsr(r1, r1, 1)
-    bcc(SECOND)
-    eor(r1, r2)
-    label(SECOND)
-    lsr(r1, r1, 1)
-    bcc(DONE)
-    eor(r1, r2)
-    label(DONE)
+    eor(r2, r4)
+    mov(r4, 4)
+    label(BYTE)
+    lsl(r5, r2, 28)
+    lsr(r5, r5, 26)
+    data(2, 0x594D)  # ldr r5, [r1, r5]
+    lsr(r2, r2, 4)
+    eor(r2, r5)
+    lsl(r5, r2, 28)
+    lsr(r5, r5, 26)
+    data(2, 0x594D)
+    lsr(r2, r2, 4)
+    eor(r2, r5)
     sub(r4, 1)
-    bne(BITS)
+    bne(BYTE)
     add(r0, 4)
     sub(r3, 1)
     bne(WORD)
-    mvn(r1, r1)
-    str(r1, [r0, 0])
+    mvn(r2, r2)
+    str(r2, [r0, 0])

@@ -85,4 +85,11 @@ def play(r0, r1, r2) -> int:
     mov(r0, 0)
     mvn(r0, r0)
     b(STORE)
-    label(END)
+    label(END)  # or, given a number of operations, skip those unless the condition holds
+    cmp(r7, 0)
+    beq(DONE)
+    cmp(r0, 0)
+    bne(NEXT)
+    add(r4, r4, r7)
+    b(NEXT)
+    label(DONE)

@@ -3,7 +3,8 @@
 import os
 
 from instrument import Conflict, slots, storage
-from shared_math.table import MAX_POINTS, MAX_SIZE
+from shared_math.table import MAX_POINTS
+from shared_math.table_format import MAX_SIZE, check_records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class NewSlot(storage.NewFile):
             self.close()
             written = slots.OpenTable(self.scratch)
             try:
-                yield from written.table.check_records()
+                yield from check_records(written.table)
             finally:
                 written.close()
             self.commit()

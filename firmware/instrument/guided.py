@@ -17,7 +17,7 @@ from instrument.calendar import iso_date
 from instrument.dark import column_means, read_dark, require_sound
 from instrument.filing import NewSlot
 from instrument.reading import Reading
-from shared_math import table
+from shared_math import table_format
 from shared_math.geometry import decimal_text
 from shared_math.paper import Survey
 
@@ -182,14 +182,14 @@ class GuidedCalibration:
         }
         new = NewSlot(slot)
         try:
-            data = table.pack_header(header)
+            data = table_format.pack_header(header)
             checksum = crc32(data)
             new.write(data)
             for index in range(span.points):
                 self.done = (index + 1) / span.points
                 frequency_hz = span.frequency(index)
                 values = self.survey.record(frequency_hz, [gains[index] for gains in self._gains])
-                data = struct.pack(table.record_format(3, 1), frequency_hz, *values)
+                data = struct.pack(table_format.record_format(3, 1), frequency_hz, *values)
                 checksum = crc32(data, checksum)
                 new.write(data)
                 yield None

@@ -5,7 +5,7 @@ import os
 from micropython import const
 
 from instrument import names, provenance, storage
-from shared_math import flags
+from shared_math import flag_names, flags
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def save_sweep(sweep: "Sweep", clock: "Clock") -> "Generator[None, None, str]":
 
 
 def _gamma_line(point: "Reading") -> str:
-    remark = " ! flags: " + flags.describe(point.flags) if point.flags else ""
+    remark = " ! flags: " + flag_names.describe(point.flags) if point.flags else ""
     gamma = "nan nan" if point.flags & flags.INVALID else "%.6f %.6f" % (point.re, point.im)
     return "%d %s%s\n" % (point.frequency_hz, gamma, remark)
 
@@ -101,7 +101,7 @@ class LogFile:
         row = "%d.%03d,%d,%s%s,%s,%s\n" % (
             time.seconds, time.micros // 1000, reading.frequency_hz,
             "%.7f," * len(reading.volts) % reading.volts,
-            gamma, flags.describe(reading.flags), record,
+            gamma, flag_names.describe(reading.flags), record,
         )  # fmt: skip
         with open(storage.FILES + "/" + self.name, "ab") as file:
             file.write(row.encode())

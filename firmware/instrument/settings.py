@@ -1,6 +1,7 @@
 """Every setting, its limits, and how it survives power-off. All are integers or text."""
 
 import json
+import os
 from time import ticks_diff, ticks_ms
 
 from micropython import const
@@ -107,7 +108,7 @@ class Settings:
     @staticmethod
     def _load() -> "dict[str, Any]":
         with open(_PATH, "rb") as file:
-            stored = json.loads(file.read(8192))
+            stored = json.loads(file.read(min(8192, os.stat(_PATH)[6])))
         if not isinstance(stored, dict) or stored.get("format_version") != _VERSION:
             raise ValueError("the format version is not known here")
         values = stored.get("settings")

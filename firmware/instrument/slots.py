@@ -4,11 +4,11 @@ import os
 
 from features import load
 from instrument import storage
-from shared_math.table import Table
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from instrument.faults import Faults
+    from shared_math.table import Table
 
 MAX_SLOTS = 8
 _MAX_NAME = 12
@@ -37,7 +37,8 @@ class OpenTable:
         self._file = open(file_path, "rb")
         self.close = self._file.close
         try:
-            self.table = Table(self._read, os.stat(file_path)[6])
+            size = os.stat(file_path)[6]
+            self.table: Table = load("shared_math.table_format").open_table(self._read, size)
         except ValueError:
             self.close()
             raise

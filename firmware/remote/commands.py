@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 # Each group's module, and how the words begin of which each of its headers holds one. A group is
 # loaded only for a header that holds one too.
 GROUPS = (
+    ("remote.memory_commands", "MEM PIEC"),
     ("remote.system_commands", "* SYST DISP"),
     ("remote.measure_commands", "READ FETC QUES INIT ABOR COUN FRAM STR PERM DISP SOLV"),
     ("remote.setting_commands", "FREQ POIN AVER BAND BWID ADC EXT IMP SOUR FIX PERM DISP BATT OUT"),

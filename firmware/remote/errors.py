@@ -27,33 +27,6 @@ QUEUE_OVERFLOW = const(-350)
 INPUT_OVERRUN = const(-363)
 INTERRUPTED = const(-410)
 
-_TEXTS = {
-    0: "No error",
-    INVALID_CHARACTER: "Invalid character",
-    SYNTAX: "Syntax error",
-    DATA_TYPE: "Data type error",
-    EXTRA_PARAMETER: "Parameter not allowed",
-    MISSING_PARAMETER: "Missing parameter",
-    UNDEFINED_HEADER: "Undefined header",
-    HEADER_SUFFIX: "Header suffix out of range",
-    NUMERIC_DATA: "Numeric data error",
-    EXPONENT: "Exponent too large",
-    INVALID_SUFFIX: "Invalid suffix",
-    INVALID_STRING: "Invalid string data",
-    CONFLICT: "Settings conflict",
-    OUT_OF_RANGE: "Data out of range",
-    ILLEGAL_VALUE: "Illegal parameter value",
-    CORRUPT_DATA: "Data corrupt or stale",
-    HARDWARE_MISSING: "Hardware missing",
-    STORAGE: "Mass storage error",
-    MEDIA_FULL: "Media full",
-    NO_SUCH_FILE: "File name not found",
-    FILE_NAME: "File name error",
-    SYSTEM: "System error",
-    QUEUE_OVERFLOW: "Queue overflow",
-    INPUT_OVERRUN: "Input buffer overrun",
-    INTERRUPTED: "Query INTERRUPTED",
-}
 _DEPTH = const(16)
 _DETAIL = const(160)
 _POWER_ON = const(128)
@@ -84,12 +57,6 @@ class Status:
             self.queue.append((code, detail[:_DETAIL]))
         else:
             self.queue[-1] = (QUEUE_OVERFLOW, "")
-
-    def pop(self) -> str:
-        """Return the oldest error as SYSTem:ERRor? answers it."""
-        code, detail = self.queue.pop(0) if self.queue else (0, "")
-        detail = "".join([c if " " <= c <= "~" else "?" for c in detail])
-        return "%d,%s" % (code, quote(_TEXTS[code] + (";" + detail if detail else "")))
 
     def byte(self) -> int:
         """Return the status byte."""

@@ -9,7 +9,7 @@ from instrument.runner import LATEST
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
 from remote.syntax import numbers
-from shared_math import flags, frame, readout
+from shared_math import flag_names, flags, frame, readout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ COMMANDS: "tuple[Command, ...]" = (
     ("READ?", 0, 0, _read),
     ("READ:FRAMe?", 0, 0, _read_frame),
     ("FETCh?", 0, 0, _fetch),
-    ("FETCh:FLAGs?", 0, 0, lambda c: quote(flags.describe(_last(c).flags))),
+    ("FETCh:FLAGs?", 0, 0, lambda c: quote(flag_names.describe(_last(c).flags))),
     ("FETCh:VOLTage?", 0, 0, _volts),
     ("FETCh:UNCertainty?", 0, 0, _uncertainty),
     ("FETCh:READout?", 0, 0, _readout),

@@ -14,10 +14,11 @@ from instrument.runner import LATEST
 from shared_math.frame import BODY_SIZE, SIZE
 
 try:
-    from drivers.crc_armv6m import append_crc
+    from drivers.crc_armv6m import CRC_TABLE, append_crc
 except ImportError:  # it is built for the RP2040 alone
+    CRC_TABLE = array("I")
 
-    def append_crc(frame: bytearray) -> int:  # type: ignore[misc]
+    def append_crc(frame: bytearray, table: "array[int]") -> int:  # type: ignore[misc]
         """Complete a frame."""
         pack_into("<I", frame, BODY_SIZE, crc32(memoryview(frame)[:BODY_SIZE]))
         return 0
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from remote.usb import Usb
     from viper_types import object, ptr16, ptr32
 
-_BURST_MS = const(190)  # of readings in one turn, over which the loop's cost is spread
+_BURST_MS = const(240)  # of readings in one turn, over which the loop's cost is spread
 _TRACKING_MS = const(16)  # the displacement tracker gets one reading a turn
 _PATIENCE_MS = const(200)  # with a host that is not reading, before readings are dropped
 _AWAKE_US = const(6000)  # the loop must not go to sleep this close to a reading
@@ -134,7 +135,7 @@ class Stream:
         """Send the runner's reading, and return whether the next is due and has room."""
         frame = self._frame
         _lay_out(frame, LATEST, self._state, ticks_us())
-        append_crc(frame)
+        append_crc(frame, CRC_TABLE)
         due = self._flat_out or self._move_on()
         if self._has_room:
             self._write(frame)

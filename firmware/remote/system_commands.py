@@ -1,14 +1,13 @@
 """The common commands, SYSTem and DISPlay."""
 
-import gc
 import json
 from binascii import b2a_base64, crc32, hexlify
 
 import machine
 
-import features
 from drivers.keypad import NAMES
 from remote import errors, syntax
+from remote.error_texts import describe
 from remote.errors import ScpiError, quote
 from shared_math import PROTOCOL, VERSION
 
@@ -23,6 +22,11 @@ _SCREEN_CHUNK = 192
 
 def _identify(_: "Context") -> str:
     return "triprobe,reflectometer,%s,%s" % (hexlify(machine.unique_id()).decode(), VERSION)
+
+
+def _next_error(context: "Context") -> str:
+    queue = context.status.queue
+    return describe(*(queue.pop(0) if queue else (0, "")))
 
 
 def _clear(context: "Context") -> None:
@@ -93,25 +97,6 @@ def _faults(context: "Context") -> str:
     return quote(json.dumps(context.instrument.faults.text()))
 
 
-def _free_heap(_: "Context") -> str:
-    features.drop()
-    return str(gc.mem_free())
-
-
-def _largest_piece(_: "Context") -> str:
-    features.drop()
-    size, step = 0, 1 << 15
-    while step >= 512:
-        try:
-            bytearray(size + step)
-            size += step
-        except MemoryError:
-            pass
-        gc.collect()
-        step >>= 1
-    return str(size)
-
-
 def _key(context: "Context", text: str) -> "Iterator[None]":
     context.panel.press(NAMES[syntax.choice(text, tuple([name.upper() for name in NAMES]))])
     yield None  # so that the screen answers before the next command
@@ -145,7 +130,7 @@ COMMANDS: "tuple[Command, ...]" = (
     ("*SRE?", 0, 0, lambda c: str(c.status.request_mask)),
     ("*STB?", 0, 0, lambda c: str(c.status.byte())),
     ("*TST?", 0, 0, _self_test),
-    ("SYSTem:ERRor[:NEXT]?", 0, 0, lambda c: c.status.pop()),
+    ("SYSTem:ERRor[:NEXT]?", 0, 0, _next_error),
     ("SYSTem:ERRor:COUNt?", 0, 0, lambda c: str(len(c.status.queue))),
     ("SYSTem:VERSion?", 0, 0, lambda c: "1999.0"),
     ("SYSTem:ECHO?", 1, 1, lambda c, text: quote(syntax.string(text))),
@@ -153,8 +138,6 @@ COMMANDS: "tuple[Command, ...]" = (
     ("SYSTem:SAVE", 0, 0, lambda c: c.instrument.settings.save()),
     ("SYSTem:FAULt?", 0, 0, _faults),
     ("SYSTem:FAULt:CLEar", 0, 0, lambda c: c.instrument.faults.clear()),
-    ("SYSTem:MEMory?", 0, 0, _free_heap),
-    ("SYSTem:MEMory:PIECe?", 0, 0, _largest_piece),
     ("SYSTem:KEY", 1, 1, _key),
     ("DISPlay:DATA?", 0, 0, _screen),
     ("DISPlay:PALette?", 0, 0, lambda c: ",".join([str(rgb) for rgb in c.panel.screen.palette])),

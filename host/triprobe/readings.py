@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from shared_math import flags as device_flags
+from shared_math import flag_names
 from triprobe.accepting import as_floats, wrong_kind
 from triprobe.arrays import Complexes, Floats, Integers, Mask
 from triprobe.errors import TriprobeError
@@ -38,7 +38,7 @@ NEEDS_SWEEP = 1 << 27
 CLIPPED_BITS: Integers = 1 << np.r_[1:4, 28:41].astype(np.int64)
 LEFT_OUT_BITS: Integers = 1 << np.arange(41, 57, dtype=np.int64)
 ANY_CLIPPED = int(CLIPPED_BITS.sum())
-FLAG_BITS = {name: 1 << index for index, name in enumerate(device_flags.NAMES)} | {
+FLAG_BITS = {name: 1 << index for index, name in enumerate(flag_names.NAMES)} | {
     "check_failed": CHECK_FAILED,
     "reconnected": RECONNECTED,
     "bad_cell": BAD_CELL,

@@ -59,7 +59,7 @@ report("Both, as bytecode", lambda: solve(terms, volts), 20)
 report("Solve, uncalibrated, the paper's printed formula", lambda: printed_formula(1.06, 0.4, 0.6))
 frame, state = bytearray(64), bytearray(24)
 report("Lay out a frame", lambda: stream._lay_out(frame, LATEST, state, 0))
-report("Add its CRC", lambda: stream.append_crc(frame))
+report("Add its CRC", lambda: stream.append_crc(frame, stream.CRC_TABLE))
 report("Poll USB for room", app.usb.writable)
 trace = app.panel.desk.trace
 report("Plot a point", lambda: trace.put(0, 0, SWEEP_RESULTS, 4, 0))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shared_math import table
+from shared_math import table, table_format
 from triprobe.arrays import Floats
 from triprobe.calibration.model import RINGS, AdcSettings, Calibration, extra_columns, with_extras
 from triprobe.errors import TriprobeError
@@ -99,7 +99,7 @@ def pack(calibration: Calibration) -> bytes:
         header_of(calibration),
         _annex(calibration),
     )
-    if count > table.MAX_POINTS or len(annex) > table.MAX_ANNEX:
+    if count > table.MAX_POINTS or len(annex) > table_format.MAX_ANNEX:
         raise TriprobeError(
             f"the calibration has {count} frequencies, and a slot holds {table.MAX_POINTS} at most;"
             " calibrate with fewer, or apply this one on the host with `triprobe solve`"
@@ -111,9 +111,9 @@ def pack(calibration: Calibration) -> bytes:
         (more, constants), version = _for_any_junction(calibration), 2
         header |= more
     columns = [constants, calibration.errors] + [_radii(calibration)] * (version > 1)
-    layout = table.record_format(constants.shape[1] // 3, version)
+    layout = table_format.record_format(constants.shape[1] // 3, version)
     rows = zip(calibration.frequency_hz, np.hstack(columns), strict=True)
-    data = table.pack_header(header | ({"points": count} if version > 1 else {})) + b"".join(
+    data = table_format.pack_header(header | ({"points": count} if version > 1 else {})) + b"".join(
         struct.pack(layout, int(hz), *values) for hz, values in rows
     )
     return data + annex + struct.pack("<I", zlib.crc32(data + annex))
@@ -144,8 +144,10 @@ def _calibration_in(stored: table.Table) -> Calibration:
 def unpack(data: bytes) -> Calibration:
     """Return the calibration in a slot's contents."""
     try:
-        stored = table.Table(lambda offset, count: data[offset : offset + count], len(data))
-        list(stored.check_records())
+        stored = table_format.open_table(
+            lambda offset, count: data[offset : offset + count], len(data)
+        )
+        list(table_format.check_records(stored))
         calibration, annex = _calibration_in(stored), data[stored.annex_at : -4]
         return _with_annex(calibration, annex) if annex else calibration
     except ValueError as error:

@@ -8,7 +8,7 @@ import hashlib
 import re
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -17,11 +17,13 @@ import mpy_cross
 
 import shared_math
 from triprobe.errors import TriprobeError
+from triprobe.flashing.shrink import module_name, shrink
 from triprobe.flashing.tape import tape_modules
 
 LOADER_PATH = "/main.py"
 FOLDER_PREFIX = "triprobe-"
 
+_NAMES = "all_names"
 _LOADER = """\
 # Starts triprobe. `triprobe flash` replaces this file.
 import sys
@@ -84,7 +86,7 @@ def firmware_sources() -> dict[str, str]:
 def _compile(name: str, source: str, architecture: str) -> bytes:
     if not architecture:  # no native code: see the pointers in the virtual instrument's boot.py
         source = re.sub(r"@micropython\.(viper|native)", "", source)
-    module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+    module = module_name(name)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "module.py")
         path.write_text(source, "utf-8")
@@ -99,13 +101,49 @@ def _compile(name: str, source: str, architecture: str) -> bytes:
         return path.with_suffix(".mpy").read_bytes()
 
 
+def _number(data: bytes, at: int) -> tuple[int, int]:
+    """Return a number of a .mpy file, seven bits to a byte, and where it ends."""
+    value = 0
+    while True:
+        value, at = value << 7 | data[at] & 0x7F, at + 1
+        if data[at - 1] < 0x80:
+            return value, at
+
+
+def _names(compiled: bytes) -> tuple[list[bytes], int]:
+    """Return the entries of a .mpy file's table of names, and where that ends."""
+    count, at = _number(compiled, 4)
+    at, entries = _number(compiled, at)[1], []
+    for _ in range(count):
+        length, end = _number(compiled, at)
+        end += 0 if length & 1 else length // 2 + 1  # an odd one is built in
+        entries.append(compiled[at:end])
+        at = end
+    return entries, at
+
+
+def _all_names(modules: Iterable[bytes]) -> bytes:
+    """Return an empty module that holds every module's names. See `firmware/features.py`."""
+    empty = _compile(_NAMES + ".py", "", "")
+    own, end = _names(empty)
+    entries = own + sorted({entry for module in modules for entry in _names(module)[0]})
+    count = bytes([0x80 | len(entries) >> 7, len(entries) & 0x7F])
+    return empty[:4] + count + b"\0" + b"".join(entries) + empty[end:]
+
+
+@cache
+def _build(architecture: str, files: tuple[tuple[str, str], ...]) -> Bundle:
+    sources = dict(files)
+    if architecture == "armv6m":
+        sources |= tape_modules(sources)
+    modules = {
+        name.removesuffix(".py") + ".mpy": _compile(name, source, architecture)
+        for name, source in shrink(sources).items()
+        if architecture == "armv6m" or not name.endswith("_armv6m.py")
+    }
+    return Bundle(modules | {_NAMES + ".mpy": _all_names(modules.values())})
+
+
 def build_bundle(architecture: str, sources: Mapping[str, str] | None = None) -> Bundle:
     """Compile the firmware for one of mpy-cross's architectures, or for none."""
-    sources = sources or firmware_sources()
-    if architecture == "armv6m":
-        sources = {**sources, **tape_modules(sources)}
-    return Bundle({
-        name.removesuffix(".py") + ".mpy": _compile(name, source, architecture)
-        for name, source in sources.items()
-        if architecture == "armv6m" or not name.endswith("_armv6m.py")
-    })  # fmt: skip
+    return _build(architecture, tuple((sources or firmware_sources()).items()))

@@ -6,6 +6,7 @@ step. An operation is four bytes: its code, the places of its two operands, and 
 """
 
 import builtins
+import itertools
 import struct
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -16,8 +17,9 @@ from shared_math import layout
 
 # Offsets in the boot ROM's table of float routines, and then the player's own operations.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, ROOT, FROM_INTEGER = 0x00, 0x04, 0x08, 0x0C, 0x18, 0x2C
-AND, OR, XOR, MOVE_IF, END, ABOVE, LARGER, SMALLER = range(0x40, 0x48)
+AND, OR, XOR, MOVE_IF, END_OR_SKIP, ABOVE, LARGER, SMALLER = range(0x40, 0x48)
 _GIVEN, _LITERAL, _PICK = -1, -2, -3
+_WORTH_SKIPPING = 6  # operations
 _SIGN = 1 << 31
 _SOLVERS = (("solver", 3), ("junction", 2), ("junction", 3), ("junction", 4))
 
@@ -116,6 +118,36 @@ def _needed_for(results: Iterable[_Word]) -> list[_Word]:
     return [word for word in words if word in needed]
 
 
+def _guards(words: list[_Word], results: Iterable[_Word]) -> dict[_Word, _Word | None]:
+    """Return for each word the outermost condition, made before it, without which it has no use."""
+    order = {word: index for index, word in enumerate(words)}
+    needs: dict[_Word, frozenset[_Word]] = dict.fromkeys(results, frozenset())
+    for word in reversed(words):
+        for index, operand in enumerate(word.operands):
+            picked = word.code == _PICK and index == 1
+            conditions = needs[word] | {word.operands[0]} if picked else needs[word]
+            needs[operand] = needs.get(operand, conditions) & conditions
+    return {
+        word: min(
+            (one for one in needs[word] if order[one] < order[word]),
+            key=order.__getitem__,
+            default=None,
+        )
+        for word in words
+    }
+
+
+def _joined(operations: list[tuple[int | None, bytes]]) -> bytes:
+    """Return a tape, from each operation and the place of its guard."""
+    tape = b""
+    for guard, run in itertools.groupby(operations, key=lambda pair: pair[0]):
+        body = b"".join(operation for _, operation in run)
+        if guard is not None and len(body) >= 4 * _WORTH_SKIPPING:
+            tape += bytes((END_OR_SKIP, guard, guard, len(body) // 4))
+        tape += body
+    return tape + bytes((END_OR_SKIP, 0, 0, 0))
+
+
 def _assemble(results: dict[_Word, int], last: _Word, first_free: int) -> tuple[bytes, ...]:
     """Return the operations for the results but the last, those for that one, and the literals."""
     early = _needed_for(results.keys() - {last})
@@ -125,19 +157,20 @@ def _assemble(results: dict[_Word, int], last: _Word, first_free: int) -> tuple[
     place = {word: word.value for word in words if word.code == _GIVEN} | results
     place |= {word: first_free + index for index, word in enumerate(literals)}
     fixed, free = set(place), list(range(first_free + len(literals), layout.WORDS))
-    tapes = [b"", b""]
+    guards = _guards(words, results)
+    tapes: tuple[list[tuple[int | None, bytes]], ...] = [], []
     for index, word in enumerate(words):
         if word.operands:
             here = place[word] = place[word] if word in fixed else free.pop()
             at = [place[operand] for operand in word.operands]
             picking = (OR, at[-1], at[-1], here, MOVE_IF, at[0], at[1], here)
-            tapes[index >= len(early)] += bytes(
-                picking if word.code == _PICK else (word.code, *at, here)
-            )
+            operation = bytes(picking if word.code == _PICK else (word.code, *at, here))
+            guard = guards[word]
+            tapes[index >= len(early)].append((None if guard is None else place[guard], operation))
             spent = dict.fromkeys(one for one in word.operands if last_user[one] is word)
             free += [place[one] for one in spent if one not in fixed]
     values = struct.pack(f"<{len(literals)}I", *(word.value for word in literals))
-    return *(tape + bytes((END, 0, 0, 0)) for tape in tapes), values
+    return *map(_joined, tapes), values
 
 
 def record(sources: Mapping[str, str], solver: str, detectors: int) -> tuple[bytes, ...]:

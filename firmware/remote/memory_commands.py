@@ -1,0 +1,34 @@
+"""SYSTem:MEMory. It is a group of its own, so as to take little of what it measures."""
+
+import gc
+
+import features
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from remote.context import Command, Context
+
+
+def _free_heap(_: "Context") -> str:
+    features.drop()
+    return str(gc.mem_free())
+
+
+def _largest_piece(_: "Context") -> str:
+    features.drop()
+    size, step = 0, 1 << 15
+    while step >= 512:
+        try:
+            bytearray(size + step)
+            size += step
+        except MemoryError:
+            pass
+        gc.collect()
+        step >>= 1
+    return str(size)
+
+
+COMMANDS: "tuple[Command, ...]" = (
+    ("SYSTem:MEMory?", 0, 0, _free_heap),
+    ("SYSTem:MEMory:PIECe?", 0, 0, _largest_piece),
+)
