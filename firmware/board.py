@@ -53,6 +53,7 @@ _USB_SENSE = const(24)
 _LED = const(25)
 _VSYS = const(29)
 
+_GPIO_IN = 0xD0000004  # on both chips
 _IS_PICO_2 = "RP2350" in os.uname().machine
 
 
@@ -106,7 +107,8 @@ def open_display(reset_ms: int) -> tuple[St7789, bool]:
 def open_keypad() -> Keypad:
     """Return the joystick and the four keys, in the order of `keypad.NAMES`."""
     pins = (_KEY_UP, _KEY_DOWN, _KEY_LEFT, _KEY_RIGHT, _KEY_PRESS, _KEY_A, _KEY_B, _KEY_X, _KEY_Y)
-    return Keypad([Pin(pin, Pin.IN, Pin.PULL_UP) for pin in pins])
+    mask = sum([1 << pin for pin in pins])
+    return Keypad([Pin(pin, Pin.IN, Pin.PULL_UP) for pin in pins], _GPIO_IN, mask)
 
 
 def open_supply() -> Supply:

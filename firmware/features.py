@@ -13,8 +13,6 @@ import sys
 
 from micropython import const
 
-import buffers
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -22,12 +20,15 @@ if TYPE_CHECKING:
 
 _CLEAR_BYTES = const(34_000)  # the top, and the gaps below it that are too small to be of use
 _LEAST_GARBAGE = const(8000)
+_GARBAGE_AT_BOOT = const(110_000)
 
 cache: "dict[str, Any]" = {}  # for what is found in features, and must go with them
 
 _core: list[str] = []
 _newest: list[str] = []  # loaded in this turn of the main loop
-_booting = True
+_hurried = True  # until the first `drop`: the first reading is awaited, and the heap has room
+
+gc.threshold(_GARBAGE_AT_BOOT)
 
 
 def keep_loaded() -> None:
@@ -35,17 +36,12 @@ def keep_loaded() -> None:
     _core[:] = list(sys.modules)
 
 
-def finish_boot() -> None:
-    """Take in every feature's names, which MicroPython never frees, and give up the heap's top."""
-    global _booting
-    keep_loaded()
-    buffers.top = None
+def take_in_names() -> None:
+    """Take in every feature's names now, side by side, since MicroPython never frees a name."""
     drop()
     load("all_names")
     for code in range(32, 127):  # a character that is taken from a string becomes a name too
         chr(code)
-    _booting = False
-    _newest.clear()
     drop()
 
 
@@ -53,13 +49,14 @@ def _collect() -> int:
     """Return the free bytes below the top, and let garbage take no more than those."""
     gc.collect()
     room = gc.mem_free() - _CLEAR_BYTES
-    if not _booting:
-        gc.threshold(max(room, _LEAST_GARBAGE))
+    gc.threshold(max(room, _LEAST_GARBAGE))
     return room
 
 
 def drop(but_for: "Iterable[str]" = ()) -> None:
     """Forget the features, and collect the code of those that are not in use."""
+    global _hurried
+    _hurried = False
     cache.clear()
     for name in list(sys.modules):
         if name not in _core and name not in but_for:
@@ -74,13 +71,12 @@ def load(name: str) -> "Any":
     """Return a module by its dotted name."""
     if name not in sys.modules:
         # Collect first, or what is kept would be scattered among garbage.
-        if not _booting and _collect() < _LEAST_GARBAGE:
+        if not _hurried and _collect() < _LEAST_GARBAGE:
             drop(_newest)
         before = list(sys.modules)
         try:
             __import__(name)
         except MemoryError:
-            buffers.top = None
             drop()
             __import__(name)
         _newest.extend([module for module in sys.modules if module not in before])
@@ -89,7 +85,7 @@ def load(name: str) -> "Any":
 
 def tidy() -> None:
     """Make room again if a feature was loaded. This waits until its work has been shown."""
-    if _newest and not _booting:
+    if _newest and not _hurried:
         if _collect() < _LEAST_GARBAGE:
             drop(_newest)
         _newest.clear()

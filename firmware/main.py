@@ -5,10 +5,10 @@ import gc
 import micropython
 
 import buffers  # noqa: F401
+import features
 
 # isort: split
 import board
-import features
 from instrument import storage
 from instrument.core import Instrument
 from instrument.faults import Faults
@@ -54,7 +54,7 @@ class App:
         # The first reading goes on screen before the rest of the core is loaded.
         self._tasks: tuple[Task, ...] = (meter, panel)
         self.step()
-        features.drop()
+        features.take_in_names()
         desk.trace.update()
         features.load("ui.view")
         features.load("remote.session")
@@ -68,7 +68,7 @@ class App:
         context = Context(panel, usb)
         session = Session(usb, context)
         panel.host_frame_ms = session.frame_ms
-        features.finish_boot()
+        features.keep_loaded()
         # In order of their claim on the ADC.
         self._tasks = (session, panel, logger, context, sweep, meter, settings)
 

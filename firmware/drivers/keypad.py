@@ -2,14 +2,12 @@
 
 from time import ticks_add, ticks_diff, ticks_ms
 
-import micropython
+from machine import mem32
 from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from machine import Pin
-
-    from viper_types import object
 
 NAMES = ("up", "down", "left", "right", "press", "a", "b", "x", "y")
 
@@ -19,29 +17,26 @@ _REPEAT_AFTER_MS = const(450)
 _REPEAT_EVERY_MS = const(80)
 
 
-@micropython.viper
-def _all_high(levels: object) -> bool:
-    for level in levels:  # noqa: SIM110
-        if not level():
-            return False
-    return True
-
-
 class Keypad:
     """A press counts at its first edge, so that debouncing adds no delay."""
 
-    def __init__(self, pins: "list[Pin]") -> None:
+    def __init__(self, pins: "list[Pin]", inputs: int, mask: int) -> None:
+        """`inputs` is the register that reads every pin at once, and `mask` these pins' bits."""
+        self._inputs, self._mask = inputs, mask
         self._levels = [pin.value for pin in pins]
         self._down = [False] * len(pins)
         self._changed_ms = [ticks_add(ticks_ms(), -_BOUNCE_MS)] * len(pins)
+        self._any_down = False
         self._repeat_ms = 0
         self.repeats = 0  # how often the last key has repeated
 
     def poll(self) -> "str | None":
         """Return the name of a key that was just pressed or is repeating."""
-        if _all_high(self._levels) and True not in self._down:
+        if mem32[self._inputs] & self._mask == self._mask and not self._any_down:
             return None
-        return self._scan()
+        key = self._scan()
+        self._any_down = True in self._down
+        return key
 
     def _scan(self) -> "str | None":
         now = ticks_ms()

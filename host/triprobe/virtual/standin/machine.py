@@ -6,6 +6,7 @@ import wire
 
 _FLOATING = 2
 _quiet_pins = 0  # keys that nobody is pressing, so that a poll of them need not ask the bench
+_GPIO_IN = 0xD0000004
 _ADC_BASE = 0x4004C000
 _ADC_IDLE = 1 << 8  # READY in its CS register, and EMPTY in FCS
 adc_registers = {}  # by their offsets
@@ -84,9 +85,11 @@ class WDT:
 
 
 class _Registers:
-    """The watchdog's and the ADC's registers, which are all that the firmware touches."""
+    """The keys', the watchdog's and the ADC's registers: all that the firmware touches."""
 
     def __getitem__(self, address: int) -> int:
+        if address == _GPIO_IN:  # a key that is not known to be quiet reads low, and is asked after
+            return _quiet_pins
         if address & ~0xFF == _ADC_BASE:
             return adc_registers.get(address & 0xFF, 0) | _ADC_IDLE
         return struct.unpack("<I", wire.ask("R", address & 0xFFFF))[0]
