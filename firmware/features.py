@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-_CLEAR_BYTES = const(34_000)  # the top, and the gaps below it that are too small to be of use
+_CLEAR_BYTES = const(26_000)  # the top, and the gaps below it that are too small to be of use
 _LEAST_GARBAGE = const(8000)
 _GARBAGE_AT_BOOT = const(110_000)
 

@@ -29,7 +29,7 @@ _MENU_COUNT, _MENU_ROW = np.s_[38:57, 180:], np.s_[57:78, :2]
 
 _FRAME_GAP_S = 0.012  # bursts of pixels that follow each other this closely are one frame
 _DRAWING_S = 0.015  # a pause in a stream that is so long is a frame
-_STREAM_S = 2.1
+_STREAM_S = 4.1
 _SIX_PORT = Junction(replace(DEFAULT_FIXTURE, reference=True))
 
 

@@ -155,11 +155,11 @@ class Runner:
     def _repeat(self, take: "Callable[[], bool]", count: int) -> bool:
         """Do as `_step` does, again and again, for quick readings at one frequency."""
         solve, program, argument = self._solver
-        sample, samples, locked, in_use = self._quick, self._slice, self._locked, self._in_use
-        registers, faults_at = REGISTERS, FAULTS
+        sample, samples = self._quick, self._slice  # four at once would make a tuple
+        locked, in_use, registers = self._locked, self._in_use, REGISTERS
         while count:
             faults = sample(registers, samples) & in_use
-            registers[faults_at] = faults | flags.UNLOCKED if locked and not locked() else faults
+            registers[FAULTS] = faults | flags.UNLOCKED if locked and not locked() else faults
             solve(program, registers, argument)
             if not take():
                 return False
