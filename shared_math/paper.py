@@ -13,8 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
-    # A frequency, the short's rising positions in mm, and each detector's relative readings.
-    Scan = tuple[int, Sequence[float], Sequence[Sequence[float]]]
+    from shared_math.polish import Scan
 
 _LEVELS = (0.5, 0.3, 0.7, 0.15, 0.85)  # of the swing; the steepest part first
 _HYSTERESIS = 0.1  # of the swing

@@ -12,7 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator, Sequence
 
-    from shared_math.paper import Scan
+    # A frequency, the short's rising positions in mm, and each detector's relative readings.
+    Scan = tuple[int, Sequence[float], Sequence[Sequence[float]]]
 
 _STEPS = 5
 

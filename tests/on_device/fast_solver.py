@@ -1,11 +1,12 @@
-"""For each solver, counts the readings on which its tapes and its source agree to the last bit.
+"""For each solver, counts the readings on which its tapes and its source agree.
 
-Then it counts the bytes that a sweep and a stream allocate while they run.
+Γ must do so to the last bit; u95 has constants that the build rounds otherwise. First it counts the
+bytes that a sweep and a stream allocate while they run.
 """
 
 import gc
 from random import random, seed
-from struct import pack, unpack_from
+from struct import unpack_from
 
 import main
 from instrument.runner import LATEST
@@ -57,12 +58,13 @@ for junction in ("P3", "P3R"):
     solve = main.features.load("shared_math." + solving.name).solve
     terms = unpack_from("%df" % solving.terms.TERMS, runner._following, 4 * layout.HEAD_WORDS)
     same, seen = 0, set()
-    for _ in range(40):
-        volts = [random() * 0.5 for _ in range(solving.detectors)]
+    for level in (0.5, 0.5, 0.5, 0.001, 5.0) * 8:
+        volts = [random() * level for _ in range(solving.detectors)]
         solving.run_on(volts)
         solving.add_u95()
         re, im, u95, bits = solve(terms, volts)
         bits |= runner._following[layout.KNOWN_FLAGS]
-        same += bytes(LATEST[4:8]) == pack("3fi", re, im, u95, bits)
+        played = unpack_from("3fi", LATEST, 16)
+        same += played[:2] + played[3:] == (re, im, bits) and abs(played[2] / u95 - 1) < 1e-6
         seen.add(bits)
     print(same, len(seen))

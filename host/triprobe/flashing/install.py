@@ -1,6 +1,6 @@
 """Installing the firmware on a board that runs MicroPython, with its data kept."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
@@ -14,6 +14,7 @@ from triprobe.places import new_backup_folder
 # What `sys.implementation._mpy` calls each processor, by mpy-cross's name for it.
 _ARCHITECTURES = {0: "", 2: "x64", 4: "armv6m", 7: "armv7emsp"}
 _MPY_VERSION = 0x306
+_INLINE_BYTES = 512  # a file no larger may lie within its folder, and free no block
 _BOOT_PATH = "/boot.py"
 _PLAN_PATHS = ("/data/plan", "/data/plan.part")  # these borrow the room that an update needs
 
@@ -72,18 +73,29 @@ def _remove(repl: Repl, paths: list[str]) -> None:
         repl.run(f"for path in {doomed!r}: os.remove(path)")
 
 
-def _require_room(repl: Repl, files: dict[str, bytes], folders: list[str]) -> None:
-    needed = sum(len(data) // (BLOCK - 16) + 1 for data in files.values()) + 2 * len(folders) + 4
+def _blocks(sizes: Iterable[int]) -> int:
+    return sum(size // (BLOCK - 16) + 1 for size in sizes)
+
+
+def _make_room(repl: Repl, operator: Operator, needed: int, in_use: dict[str, int]) -> bool:
+    """Return whether the firmware that is in use had to go first, to free so many blocks."""
     free = repl.value("os.statvfs('/')[3]")
-    if files and needed > free:
+    if needed <= free:
+        return False
+    held = _blocks(size for size in in_use.values() if size > _INLINE_BYTES)
+    if needed > free + held:
         raise TriprobeError(
-            f"the board has {free * 4} KB free, and the update needs {needed * 4}; its files are"
-            " backed up, so remove some with `triprobe files delete` or mpremote, and flash again"
+            f"the board has room for {(free + held) * 4} KB, and the update needs {needed * 4}; its"
+            " files are backed up, so remove some with `triprobe files delete` or mpremote, and"
+            " flash again"
         )
+    operator.say("the old firmware goes first, for room; if this is cut short, flash again")
+    _remove(repl, list(in_use))
+    return True
 
 
 def install(repl: Repl, operator: Operator) -> None:
-    """Bring the board to this release. Until the last step it still boots what it had."""
+    """Bring the board to this release. Given room, it boots what it had until the last step."""
     bundle = _bundle_for(repl)
     sizes, wanted = repl.listing(), bundle.files
     firmware = [
@@ -116,7 +128,9 @@ def install(repl: Repl, operator: Operator) -> None:
         if sizes.get(path) != len(data) or not repl.holds(path, data)
     }
     new_folders = [folder[:-1] for folder in folders if folder not in sizes]
-    _require_room(repl, missing, new_folders)
+    needed = _blocks(map(len, missing.values())) + 2 * len(new_folders) + 4
+    if missing and _make_room(repl, operator, needed, {path: sizes[path] for path in in_use}):
+        in_use = []
     repl.run(f"for path in {new_folders!r}: os.mkdir(path)")
     advance = operator.progress(sum(map(len, missing.values())))
     for path, data in missing.items():  # the loader comes last

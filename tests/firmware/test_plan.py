@@ -1,26 +1,18 @@
-"""Prepare, run and read: the kept plan, settling, the board's u95, and the firmware's shape."""
+"""Prepare, run and read: the kept plan, settling, and the board's u95."""
 
-import ast
-import graphlib
 import json
 
 import numpy as np
 import pytest
 
+from tests.firmware.test_faults import cuts, judge
 from tests.support import LOAD, files_on, put, rms
 from tests.surface import scpi_patterns
-from tests.test_faults import cuts, judge
 from tools import benches, rigs
 from tools.bench_device import turning
-from triprobe.flashing import tape
-from triprobe.flashing.bundle import firmware_sources
 from triprobe.virtual.standards import Faults
 
 PLAN = "/data/plan"
-LAYERS = (
-    "shared_math buffers features viper_types", "raster", "drivers", "instrument", "ui", "remote",
-    "board", "main",
-)  # fmt: skip
 
 
 def error_of(sweep):
@@ -171,32 +163,3 @@ print("done")
 """
     assert len(headers) > 300
     assert rigs.run_script(rigs.make_bench(), {}, "unix", script).split() == ["done"]
-
-
-def test_a_solver_that_branches_cannot_be_recorded():
-    sources = firmware_sources()
-    name = "shared_math/solver.py"
-    sources[name] = sources[name].replace("pick(inside, s + root, size)", "s if inside else size")
-    with pytest.raises(TypeError, match="cannot branch"):
-        tape.record(sources, "solver", 3)
-
-
-def test_the_firmwares_imports_point_down_and_make_no_circle():
-    """Those that only the type checker follows count too."""
-    modules = {
-        name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): ast.parse(source)
-        for name, source in firmware_sources().items()
-    }
-    layer = {top: index for index, names in enumerate(LAYERS) for top in names.split()}
-    graph = {name: set() for name in modules}
-    for name, tree in modules.items():
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Import):
-                graph[name] |= {one.name for one in node.names} & modules.keys()
-            elif isinstance(node, ast.ImportFrom):
-                for one in node.names:
-                    inner = f"{node.module}.{one.name}"
-                    graph[name] |= {inner if inner in modules else node.module} & modules.keys()
-        for other in graph[name]:
-            assert layer[other.split(".")[0]] <= layer[name.split(".")[0]], (name, other)
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules) > 60

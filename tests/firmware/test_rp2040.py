@@ -156,7 +156,7 @@ def test_a_vnas_forms_and_saved_files_in_single_precision_and_the_real_heap(star
 @pytest.mark.brief
 def test_the_tapes_are_exact_and_running_allocates_nothing():
     bench = rigs.make_bench()
-    script = (Path(__file__).parent / "on_device" / "fast_solver.py").read_text()
+    script = (Path(__file__).parents[1] / "on_device" / "fast_solver.py").read_text()
     output = rigs.run_script(bench, rigs.calibrated(bench), "rp2040", script)
     print(output)
     sweep, stream, three, four = np.array(output.split(), int).reshape(4, 2).tolist()
@@ -222,7 +222,7 @@ def use_everything(rig, device):
 
 
 def test_the_drawing_loops_in_assembler_equal_those_in_viper():
-    script = (Path(__file__).parent / "on_device" / "raster_twins.py").read_text("utf-8")
+    script = (Path(__file__).parents[1] / "on_device" / "raster_twins.py").read_text("utf-8")
     differences, bands = map(int, rigs.run_script(rigs.make_bench(), {}, "rp2040", script).split())
     assert differences == 0 and 200 < bands < 1500  # of 1,800
 

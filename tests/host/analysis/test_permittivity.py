@@ -9,9 +9,9 @@ import pytest
 
 import triprobe
 from shared_math import flags
+from tests.host.analysis.test_analysis import HZ, motion, slab
 from tests.permittivity_trials import MISTAKES, reflection, tally
 from tests.support import WR90, column, result_of, rows
-from tests.test_analysis import HZ, motion, slab
 from tools import rigs
 from triprobe import AmbiguityError, Line, Recording, TriprobeError
 from triprobe.record import Record

@@ -11,9 +11,9 @@ import pytest
 import triprobe
 from shared_math import flags, junction, junction_terms
 from shared_math.table_format import open_table
+from tests.firmware.test_handheld import expect, keys
 from tests.ocr import shows
 from tests.support import LOAD, WR90, files_on, rms, rows
-from tests.test_handheld import expect, keys
 from tools import benches, rigs
 from tools.recordings import record
 from triprobe import Fixture, Result

@@ -139,7 +139,7 @@ def test_a_log_can_be_appended_to(run, rig):
 
 
 def test_a_log_of_release_1_0_can_be_appended_to(run, rig):
-    old = (Path(__file__).parent / "released/1.0/log.csv").read_bytes()
+    old = (Path(__file__).parents[2] / "released/1.0/log.csv").read_bytes()
     Path("log.csv").write_bytes(old)
     err = run("log", "--port", rig.port.url, "-n", 2, "-o", "log.csv", "--append").err
     assert Path(re.search("kept as (.*)", err)[1]).read_bytes() == old

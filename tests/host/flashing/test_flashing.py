@@ -20,7 +20,7 @@ from tools import rigs
 from triprobe import TriprobeError
 from triprobe.device import ports
 from triprobe.flashing import bootsel, stock
-from triprobe.flashing.boards import PICO, PICO_2, read_filesystem
+from triprobe.flashing.boards import PICO, PICO_2, _littlefs, make_filesystem, read_filesystem
 from triprobe.flashing.bundle import build_bundle
 from triprobe.flashing.repl import Repl
 
@@ -60,6 +60,19 @@ def test_an_upgrade_while_streaming_keeps_and_backs_up_the_data(run, start, back
     assert files_on(rig) == data | rigs.firmware()
     (folder,) = backups.iterdir()
     assert all((folder / path[1:]).read_bytes() == data[path] for path in data)
+
+
+def test_a_flash_as_full_as_release_1_0_allowed_is_updated_with_its_files_kept(run, start):
+    """That release left 98 blocks, which is too few for a second copy of this firmware."""
+    bench, older = rigs.make_bench(), edited(*OLDER)
+    data = rigs.calibrated(bench)
+    filesystem = _littlefs(bytearray(make_filesystem(data | rigs.firmware(sources=older))))
+    filesystem.mount()
+    data["/data/files/LOG0001.csv"] = bytes((PICO.blocks - filesystem.used_block_count - 98) * 4088)
+    rig = start(bench, data, sources=older)
+    outcome = run("flash", "--port", rig.port.url)
+    assert "cross-check passed" in outcome.out and "goes first" in outcome.err
+    assert files_on(rig) == data | rigs.firmware()
 
 
 def test_flashing_just_after_boot(run, board):

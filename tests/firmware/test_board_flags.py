@@ -5,9 +5,9 @@ import pytest
 
 import triprobe
 from shared_math import flags
+from tests.firmware.test_handheld import expect, keys
 from tests.ocr import shows
 from tests.support import files_on, put
-from tests.test_handheld import expect, keys
 from tools import rigs
 from triprobe.virtual.junction import Junction
 

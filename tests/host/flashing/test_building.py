@@ -1,0 +1,74 @@
+"""What the build does to the firmware's source: the solvers' tapes, and fewer names."""
+
+import sys
+
+import pytest
+
+from triprobe.flashing import tape
+from triprobe.flashing.bundle import firmware_sources
+from triprobe.flashing.shrink import shrink
+
+BASE = """
+ONE = 1
+LOW = -ONE * 4
+WIDE = ONE << 40
+LATE = 7
+_HALF = 0.5
+
+class Base:
+    def __init__(self, size, scale=LOW):
+        self._size, self._scale = size, scale  # é
+
+    def _area(self):
+        return self._size * self._scale * _HALF
+"""
+DERIVED = """
+import sys
+import shrunk_base
+from shrunk_base import ONE, WIDE, Base
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    import nowhere
+
+_calls = 0
+
+class Derived(Base):
+    def __init__(self, size, count):
+        super().__init__(size, scale=2 - ONE)
+        self._count, self._label = count, "_count é size" + str(size)
+
+    def run(self, first, second=ONE):
+        global _calls
+        _calls += 1
+        first, second = second, first
+        add = lambda second, count=first: second + count + self._count
+        inner = [add(first) * second for first in range(first + 2)]
+        return self._area(), inner, self._label, _calls, WIDE, sys.modules["shrunk_base"].LATE
+
+RESULT = Derived(3, 4).run(5), shrunk_base.Base(2).__class__.__name__
+"""
+
+
+def outcome(sources, monkeypatch):
+    for path, source in sources.items():
+        module = type(sys)(path[:-3])
+        monkeypatch.setitem(sys.modules, module.__name__, module)
+        exec(source, vars(module))
+    return module.RESULT
+
+
+def test_shrunk_source_does_the_same_with_fewer_names(monkeypatch):
+    sources = {"shrunk_base.py": BASE, "shrunk_derived.py": DERIVED}
+    shrunk = shrink(sources)
+    assert outcome(shrunk, monkeypatch) == outcome(sources, monkeypatch)
+    text = "".join(shrunk.values())
+    assert not [name for name in ("ONE", "nowhere", "_area", "_calls", "second") if name in text]
+
+
+def test_a_solver_that_branches_cannot_be_recorded():
+    sources = firmware_sources()
+    name = "shared_math/solver.py"
+    sources[name] = sources[name].replace("pick(inside, s + root, size)", "s if inside else size")
+    with pytest.raises(TypeError, match="cannot branch"):
+        tape.record(sources, "solver", 3)
