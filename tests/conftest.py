@@ -21,7 +21,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if not item.get_closest_marker("rp2040"):
             continue
-        item.add_marker(pytest.mark.timeout(RP2040_LIMIT_S))
+        item.add_marker(pytest.mark.timeout(RP2040_LIMIT_S))  # unless it has its own
         if not STOCK_IMAGE:
             item.add_marker(pytest.mark.skip(reason="`make image` fetches the stock Pico image"))
 

@@ -14,9 +14,9 @@ NO_FILE = const(2)
 NO_SPACE = const(28)
 
 _BLOCK = const(4096)
-# Logs and sweeps leave room for a second copy of the firmware, which the plan and a slot's scratch
-# file borrow, and for one more slot of 60 KB. A log may overrun by two blocks before it stops.
-_UPDATE_BLOCKS = const(124)
+# Logs and sweeps leave room for the largest plan and a slot's scratch file, which an update
+# borrows, and for one more slot of 60 KB. A log may overrun by two blocks before it stops.
+_WORKING_BLOCKS = const(36 + 15 + 5)
 _SLOT_BLOCKS = const(15 + 2)
 _DIRECTORY = const(0x4000)
 _PARTIAL = ".part"
@@ -49,7 +49,7 @@ def discard(path: str) -> None:
 def _spare_blocks() -> int:
     sizes = [os.stat(path)[6] for path in (PLAN, PLAN + _PARTIAL) if exists(path)] + [plan_bytes]
     lent = sum([_blocks(size) for size in sizes if size])
-    return int(os.statvfs(ROOT)[3]) + lent - _UPDATE_BLOCKS
+    return int(os.statvfs(ROOT)[3]) + lent - _WORKING_BLOCKS
 
 
 def _blocks(size: int) -> int:
@@ -68,7 +68,7 @@ def require_room(size: int) -> None:
 
 
 def require_slot_room(path: str, size: int) -> None:
-    """Raise OSError if a slot would grow into what is kept for an update."""
+    """Raise OSError if a slot would grow into the working room."""
     growth = _blocks(size) - (_blocks(os.stat(path)[6]) if exists(path) else 0)
     if growth > max(0, _spare_blocks()):
         raise OSError(NO_SPACE)

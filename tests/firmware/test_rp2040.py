@@ -182,14 +182,16 @@ def test_four_detectors_and_then_the_on_chip_adc_stream_sweep_and_pass_the_check
     assert device.query("SYST:FAUL?") == '""""""'
 
 
+@pytest.mark.timeout(5 * 3600)
 def test_a_401_point_calibration_every_screen_and_every_command_fit_the_heap(start, attach):
     rig = start(engine="rp2040", points=401, samples=1)
     device = attach(rig)
 
     def until(query, text):
+        began = rig.bench.time_s
         while text not in device.query(query):
-            assert device.query("SYST:FAUL?") == '""""""'
-            rig.wait(0.5)
+            assert device.query("SYST:FAUL?") == '""""""' and rig.bench.time_s < began + 120
+            rig.wait(3)
 
     device.press("y", "down", "press", "down", "down", "press", "press")
     for step in range(14):

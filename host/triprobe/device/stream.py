@@ -12,7 +12,7 @@ from triprobe.device.check import differences
 from triprobe.device.connection import Connection
 from triprobe.device.frames import Decoder, Frames
 from triprobe.device.link import CLEAR
-from triprobe.device.state import read_state
+from triprobe.device.state import State, read_state
 from triprobe.errors import InstrumentError, LinkError, TriprobeError
 from triprobe.fixture import require_between
 from triprobe.readings import CHECK_FAILED, RECONNECTED, Result
@@ -39,6 +39,7 @@ class _Stream:
         self._latest_s = 0.0
         self._lost = self._bits = 0  # to mark on the next row
         self._date = now_text()
+        self._state: State
         self._read_state()
 
     def _read_state(self) -> None:
