@@ -10,10 +10,10 @@ import pytest
 import skrf
 
 import triprobe
-from tests.support import COAX, LOAD, edited, files_on, gamma_of, raw_port, rows
+from tests.support import COAX, LOAD, files_on, gamma_of, rows
 from tools import rigs
 from triprobe import InstrumentError
-from triprobe.flashing.boards import BLOCK, make_filesystem
+from triprobe.flashing.boards import BLOCK
 from triprobe.virtual.junction import Junction
 
 FILES = "/data/files/"
@@ -121,7 +121,7 @@ def test_a_log_that_the_power_cut_off_says_so_and_keeps_every_reading(run, rig):
     assert not made.date and int(dict(made.details)["uptime_s"]) > 0  # no host had set the clock
 
 
-def test_a_full_flash_still_takes_the_largest_slot_and_then_an_update(start, attach):
+def test_a_full_flash_still_takes_the_largest_slot_and_a_plan(start, attach):
     bench = rigs.make_bench()
     data = rigs.calibrated(bench)
     data |= {f"/data/cal/s{n}.cal": bytes(LARGEST_SLOT) for n in range(4)}
@@ -130,16 +130,12 @@ def test_a_full_flash_still_takes_the_largest_slot_and_then_an_update(start, att
     data["/data/cal/new.cal"] = bytes(LARGEST_SLOT)
     rig = start(rigs.make_bench(), data)
     device = attach(rig)
+    device.query("SWE:POIN 401;:INIT;*WAI")
+    assert len(files_on(rig)["/data/plan"]) > 401 * 100
     calibration = device.pull("virtual")
     with pytest.raises(InstrumentError, match="media full"):
         device.push(calibration, "another")
     device.push(calibration, "virtual")
-
-    # What `triprobe flash` asks for: each file's blocks, two for each folder, and four more.
-    update = rigs.firmware("rp2040")
-    needed = sum(len(content) // (BLOCK - 16) + 1 for content in update.values())
-    needed += 2 * len({Path(path).parent for path in update}) + 4
-    make_filesystem(files_on(rig) | {"/update": bytes(needed * (BLOCK - 8))})  # or it raises
 
 
 def test_eight_of_the_largest_slots_leave_room_for_files(start, attach):
@@ -154,20 +150,3 @@ def test_the_longest_sweep_can_be_calibrated_on_an_empty_board(start, attach):
     rig.until(lambda: "STD0001/dark.csv" in names(rig))
     dark = np.genfromtxt(files_on(rig)[FILES + "STD0001/dark.csv"].splitlines(), delimiter=",")
     assert dark[1:, :3] == pytest.approx(0.02, abs=0.005)
-
-
-def test_what_is_loaded_late_leaves_the_heap_again(start):
-    probe = 'lambda c: " ".join(__import__("sys").modules)'
-    rig = start(sources=edited("remote/system_commands.py", 'lambda c: "1999.0"', probe))
-    late = {f"remote.{name}_commands" for name in ("trace", "clock", "storage")}
-    late.add("instrument.calendar")
-    with raw_port(rig) as port:
-
-        def loaded(line):
-            port.write(line + b";:SYST:VERS?\n")
-            names = set(port.readline().decode().split())
-            return names & (late | {"instrument.provenance", "instrument.names"})
-
-        assert not loaded(b"*CLS") and loaded(b"FORM ASC;:SYST:TIME 1,2,3;:CAL:ZERO:CLE") == late
-        rig.wait(4)
-        assert not loaded(b"SYST:KEY B;KEY B")

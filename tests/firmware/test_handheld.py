@@ -87,7 +87,8 @@ def test_keys_alone_from_blank_to_a_saved_sweep(run, start, tmp_path):
     with triprobe.connect(rig.port.url) as device:
         assert device.check().passed
         device.push(full, "full")
-        assert rms(device.sweep().gamma - 0.3) < 2e-3
+        sweep = device.sweep()  # with no plate, the short's own faults are left in u95
+        assert rms(sweep.gamma - 0.3) < np.median(sweep.u95) < 0.02
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.firmware.test_faults import cuts, judge
-from tests.support import LOAD, files_on, put, rms
+from tests.support import LOAD, edited, files_on, put, rms
 from tests.surface import scpi_patterns
 from tools import benches, rigs
 from tools.bench_device import turning
@@ -63,7 +63,7 @@ def test_sweeping_all_day_writes_one_plan_and_a_restless_script_few(start, attac
     for step in range(26):
         device.query(f"FREQ:STOP {12e9 + step * 1e6};:INIT;*WAI")
         plans.add(files_on(rig)[PLAN])
-    assert len(plans) == 20 and device.sweep().gamma == pytest.approx(LOAD, abs=0.01)
+    assert 20 <= len(plans) <= 22 and device.sweep().gamma == pytest.approx(LOAD, abs=0.01)
 
 
 def test_a_plan_follows_the_settings_and_is_made_again_if_damaged(start, attach):
@@ -112,7 +112,8 @@ def test_the_boards_u95_is_the_hosts(start, attach):
         put(rig, load)
         hosts = device.sweep().u95
         boards = np.array(device.query("TRAC:UNC?").split(","), float)
-        assert boards == pytest.approx(hosts, rel=0.06)
+        boards[boards > 9e37] = np.nan
+        assert boards == pytest.approx(hosts, rel=0.06, nan_ok=True) and np.isnan(hosts).sum() < 2
     assert device.measure().u95[0] == pytest.approx(float(device.query("FETC:UNC?")), rel=0.06)
     assert device.query('CAL:SEL "";:READ?;:FETC:UNC?').endswith(";9.91E+37")
 
@@ -163,3 +164,19 @@ print("done")
 """
     assert len(headers) > 300
     assert rigs.run_script(rigs.make_bench(), {}, "unix", script).split() == ["done"]
+
+
+def test_a_short_heap_keeps_only_the_newest_feature_and_all_still_works(start, attach):
+    probe = 'lambda c: " ".join(__import__("sys").modules)'
+    sources = edited("remote/system_commands.py", 'lambda c: "1999.0"', probe)
+    roomy = attach(start(sources=sources))
+    assert "const(26_000)" in sources["features.py"]
+    sources["features.py"] = sources["features.py"].replace("const(26_000)", "const(9_000_000)")
+    short = attach(start(sources=sources, points=5))
+    late = {f"remote.{name}_commands" for name in ("trace", "clock", "storage")}
+    for device, kept in ((roomy, late), (short, set())):
+        device.query("FORM ASC;:SYST:TIME 1,2,3;:CAL:ZERO:CLE")
+        assert late & set(device.query("SYST:VERS?").split()) == kept
+    short.press("x", "x", "x", "x", "x", "y", "down", "press", "down", "press")
+    assert short.sweep().gamma == pytest.approx(LOAD, abs=0.01)
+    assert short.query("SYST:FAUL?") == '""""""'

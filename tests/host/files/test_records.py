@@ -86,7 +86,9 @@ def test_a_damaged_record_is_named_and_a_newer_one_refused(caplog):
 
 
 def test_every_file_says_how_it_was_made_and_solves_to_the_boards_numbers(run, start):
-    port = "--port", drifted(start, extension_nm=25_000_000, samples=4).port.url
+    # At the band's bottom this re-zero takes the load to the rim, where the last digit counts.
+    rig = drifted(start, extension_nm=25_000_000, samples=4, start_hz=9_000_000_000)
+    port = "--port", rig.port.url
     run("sync", "pull", *port, "-o", "cal.json")
     calibration = triprobe.read_calibration("cal.json")
     sweep = "sweep", "--points", 3, "--no-plot"
