@@ -175,7 +175,8 @@ def test_a_short_heap_keeps_only_the_newest_feature_and_all_still_works(start, a
     short = attach(start(sources=sources, points=5))
     late = {f"remote.{name}_commands" for name in ("trace", "clock", "storage")}
     for device, kept in ((roomy, late), (short, set())):
-        device.query("FORM ASC;:SYST:TIME 1,2,3;:CAL:ZERO:CLE")
+        for line in ("FORM ASC", "SYST:TIME 1,2,3", "CAL:ZERO:CLE"):
+            device.query(line)
         assert late & set(device.query("SYST:VERS?").split()) == kept
     short.press("x", "x", "x", "x", "x", "y", "down", "press", "down", "press")
     assert short.sweep().gamma == pytest.approx(LOAD, abs=0.01)
