@@ -164,15 +164,27 @@ def test_the_tapes_are_exact_and_running_allocates_nothing():
     assert three[0] == four[0] == 40 and three[1] > 2 and four[1] > 1
 
 
-@pytest.mark.brief
-def test_four_detectors_and_then_the_on_chip_adc_stream_sweep_and_pass_the_check(start, attach):
+def six_port(start):
     bench = rigs.make_bench(junction=Junction(replace(WR90, reference=True)))
     data = rigs.calibrated(bench, samples=2, points=5)
     data["/data/cal/pico.cal"] = rigs.calibrated(rigs.make_bench(), adc="onchip")[SLOT]
     remember(data[SLOT])
     remember(data["/data/cal/pico.cal"])
-    rig = start(bench, data, engine="rp2040")
-    device = attach(rig)
+    return start(bench, data, engine="rp2040")
+
+
+@pytest.mark.brief
+def test_a_six_port_boots_and_reads_over_scpi(start):
+    with raw_port(six_port(start)) as port:
+        port._sock.settimeout(900)
+        port.write(b"READ?;:SYST:FAUL?\n")
+        reading, faults = port.readline().decode().strip().split(";")
+    assert complex(*map(float, reading.split(",")[:2])) == pytest.approx(LOAD, abs=0.008)
+    assert faults == '""""""'
+
+
+def test_four_detectors_and_then_the_on_chip_adc_stream_and_sweep(start, attach):
+    device = attach(six_port(start))
     for line in ("", 'ADC:TYPE ONCH;:AVER:COUN 16;:FIXT:JUNC P3;:CAL:SEL "pico"'):
         device.query(line or "*CLS")
         with closing(device.stream(0)) as batches:
