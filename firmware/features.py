@@ -20,15 +20,17 @@ if TYPE_CHECKING:
 
 _CLEAR_BYTES = const(26_000)  # the top, and the gaps below it that are too small to be of use
 _LEAST_GARBAGE = const(8000)
-_GARBAGE_AT_BOOT = const(110_000)
+KEY_GARBAGE = const(6000)  # kept in hand below the top, since what a key does may be kept
+FRAME_GARBAGE = const(20_000)  # this may reach the top, since drawing keeps nothing
 
 cache: "dict[str, Any]" = {}  # for what is found in features, and must go with them
 
 _core: list[str] = []
 _newest: list[str] = []  # loaded in this turn of the main loop
 _hurried = True  # until the first `drop`: the first reading is awaited, and the heap has room
+_threshold = 110_000
 
-gc.threshold(_GARBAGE_AT_BOOT)
+gc.threshold(_threshold)
 
 
 def keep_loaded() -> None:
@@ -47,10 +49,17 @@ def take_in_names() -> None:
 
 def _collect() -> int:
     """Return the free bytes below the top, and let garbage take no more than those."""
+    global _threshold
     gc.collect()
     room = gc.mem_free() - _CLEAR_BYTES
-    gc.threshold(max(room, _LEAST_GARBAGE))
+    _threshold = max(room - KEY_GARBAGE, _LEAST_GARBAGE)
+    gc.threshold(_threshold)
     return room
+
+
+def allow(garbage: int) -> None:
+    """Put the next collection off by so many bytes, while a key waits for its answer."""
+    gc.threshold(_threshold + garbage)
 
 
 def drop(but_for: "Iterable[str]" = ()) -> None:

@@ -56,17 +56,18 @@ def _key_latency_s(rig: Rig, key: str, place: Place, delay_s: float) -> float:
     display = rig.bench.display
     assert display
 
-    def shown() -> bytes:
-        return display.image()[place].tobytes()
+    def look() -> tuple[bytes, tuple[float, float]]:
+        return display.image()[place].tobytes(), display.bursts[-1]
 
-    before = rig.call(shown)
+    before, burst = rig.call(look)
+    shown = before
     rig.bench.keys.press(KEYS[key])
-    while rig.call(shown) == before:  # a picture takes long to make, so wait for new pixels
-        rig.until(lambda last=display.bursts[-1]: display.bursts[-1] != last)  # type: ignore[misc]
-    changed_s = rig.bench.time_s
+    while shown == before:  # a picture takes long to make, so wait for new pixels
+        rig.until(lambda last=burst: display.bursts[-1] != last)  # type: ignore[misc]
+        shown, burst = rig.call(look)
     rig.press()
     rig.wait(0.05)
-    end_s = [frame for frame in _frames(rig, 0) if frame[0] < changed_s][-1][1]
+    end_s = [frame for frame in _frames(rig, 0) if frame[0] <= burst[0]][-1][1]
     return end_s - rig.bench.keys.pressed_s
 
 
@@ -167,6 +168,7 @@ def meter() -> Iterator[Row]:
             ("up down", _HEADER), ("a a left right b b y", _LEGEND), ("up down", _MENU_COUNT),
             ("y x x x x x", _LEGEND),
         ])  # fmt: skip
+    with rigs.running(rigs.make_bench("moving"), flash, "rp2040") as rig:
         yield "Y to the whole menu", f"{_key_latency_s(rig, 'y', _MENU_ROW, 0.1) * 1e3:.0f} ms"
 
 

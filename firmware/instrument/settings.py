@@ -120,7 +120,7 @@ class Settings:
         return values
 
     def touch(self) -> None:
-        """Note that a value has changed."""
+        """Note that a value may have changed."""
         self._changed_ms = ticks_ms()
 
     def save(self) -> None:

@@ -131,6 +131,8 @@ class Desk:
         names = SCHEMA["view"][1]
         name = names[(names.index(self._view_name) + 1) % len(names)]
         self.load(_VIEWS[name][0])
+        if name == "displacement":
+            self.load("shared_math.displacement")
         self.instrument.change(view=name)
         self.follow_view()
 

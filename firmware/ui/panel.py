@@ -4,6 +4,7 @@ from time import ticks_add, ticks_diff, ticks_ms
 
 from micropython import const
 
+from features import KEY_GARBAGE, allow
 from instrument import Conflict, storage
 
 TYPE_CHECKING = False
@@ -42,6 +43,7 @@ class Panel:
         self._idle_s = 0
         desk.alarm = desk.notice = ""
         desk.urgent = True
+        desk.instrument.settings.touch()  # a save holds up the keys, so it waits for a pause
         self._attempt(desk.top().press, key)
 
     def _attempt(self, action: "Callable[[Any], object]", argument: object) -> None:
@@ -82,9 +84,13 @@ class Panel:
 
     def step(self) -> bool:
         """Poll the keys, step the job, and draw if it is time."""
-        self._turn()
-        if self._key:  # it cut a frame short, and is answered before the other tasks go on
+        allow(KEY_GARBAGE)
+        try:
             self._turn()
+            if self._key:  # it cut a frame short, and is answered before the other tasks go on
+                self._turn()
+        finally:
+            allow(0)
         return self.desk.job is not None or self._key is not None
 
     def _turn(self) -> None:

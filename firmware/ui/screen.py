@@ -4,6 +4,7 @@ from time import ticks_add, ticks_diff, ticks_ms
 
 from micropython import const
 
+from features import FRAME_GARBAGE, KEY_GARBAGE, allow
 from ui import chrome
 from ui.canvas import BLACK, PALETTE, Canvas
 
@@ -29,7 +30,7 @@ class Screen:
         self.lit = self.fresh = False
         self._drawn_ms = ticks_ms()
         self._frozen_ms: int | None = None
-        desk.redraw = self.draw
+        desk.redraw = self._answer
 
     def light(self, on: bool) -> None:
         """Switch the backlight."""
@@ -53,9 +54,14 @@ class Screen:
             self._frozen_ms = None
         if self._frozen_ms is None:
             if self._desk.urgent:
-                self.draw()
+                self._answer()
             elif ticks_diff(now, self._drawn_ms) >= period_ms:
                 self.draw(interrupted)
+
+    def _answer(self) -> None:
+        allow(FRAME_GARBAGE)
+        self.draw()
+        allow(KEY_GARBAGE)
 
     def draw(self, interrupted: "Callable[[], bool]" = bool) -> None:
         """Draw and send a frame."""
