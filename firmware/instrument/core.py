@@ -120,6 +120,8 @@ class Instrument:
 
     def change(self, **changes: "Any") -> None:
         """Change settings, all or none. Raises ValueError with the limit."""
+        if self.recipe.table and self.recipe.solving.junction == "P2":
+            rules.require_same_level(self.values, changes)
         changed = rules.change(self.values, changes, self._rate_hz())
         # Choosing a chip again looks for it again, in case it has been plugged in since.
         if "adc" in changes or "gain" in changes:

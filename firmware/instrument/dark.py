@@ -34,6 +34,8 @@ def require_sound(reading: Reading) -> None:
 
 def read_dark(instrument: "Instrument", rows: "list[list[float]]") -> "Iterator[None]":
     """Fill `rows` with readings, the synthesizer muted. A hand-set source is the user's to stop."""
+    if "channel" in instrument.parts.missing:
+        raise Conflict(instrument.parts.missing["channel"])
     reading = Reading()
     was_on = instrument.runner.output
     try:

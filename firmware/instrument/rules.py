@@ -73,6 +73,12 @@ def change(values: "Setup", changes: "Setup", rate_hz: int) -> list[str]:
     return changed
 
 
+def require_same_level(values: "Setup", changes: "Setup") -> None:
+    """Raise Conflict if the source's power would change."""
+    if changes.get("power", values["power"]) != values["power"]:
+        raise Conflict("Two probes are calibrated for one power; select no calibration first")
+
+
 def sweep_span(values: "Setup") -> Span:
     """Return the span that is set. Raises Conflict if it cannot be swept."""
     if values["source"] == "manual":

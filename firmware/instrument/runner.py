@@ -96,6 +96,7 @@ class Runner:
             if 1000 * self._samples <= adc.rate_hz:
                 self._quick = adc.take
             scale = adc.volts_per_count / self._slice
+        REGISTERS[3] = 0  # the sum of an input that the Pico's own ADC lacks
         pack_into("f", REGISTERS, 4 * SCALE, scale)
         self.forget()
 

@@ -118,7 +118,12 @@ def _set_span(context: "Context", text: str) -> None:
 
 
 def _set_bandwidth(context: "Context", text: str) -> None:
-    context.instrument.change(bandwidth_hz=syntax.number(text, "HZ"))
+    if text[:3].upper() in ("DEF", "MIN", "MAX"):
+        default, fewest, most = SCHEMA["samples"]
+        samples = (default, most, fewest)[syntax.choice(text, _LIMITS)]
+        context.instrument.change(samples=samples, mains_hz=0)
+    else:
+        context.instrument.change(bandwidth_hz=syntax.number(text, "HZ"))
 
 
 def _bandwidth(context: "Context") -> str:

@@ -25,6 +25,10 @@ from triprobe.record import NO_CALIBRATION, Record, fingerprint
 from triprobe.reference.solver import IDEAL, ideal_calibration, method_for
 
 _NO_READING = BAD_CELL | ENDED_EARLY
+LEVEL_ASSUMED = (
+    "two probes cannot tell the source's level, so it is taken to be what it was on"
+    " the calibration's match; the answers hold only while it has not changed"
+)
 SAME_GAMMA = 2e-3  # as far as the board's single precision may be from numpy's
 _FEWEST_ROWS = 5
 _GIVE_ONE = "give --cal or --fixture"
@@ -183,10 +187,7 @@ class Solver:
         result = _solve_rows(part, as_used(calibration, record), extension_mm, self._without)
         self._name_the_dead(part, as_used(calibration, record), result)
         if method_for(calibration, self._without) == "level":
-            self._warn(
-                "two probes cannot tell the source's level, so it is taken to be what it was on"
-                " the calibration's match; the answers hold only while it has not changed"
-            )
+            self._warn(LEVEL_ASSUMED)
 
         # What the instrument said of its calibration holds wherever its answer is reached again.
         again = np.full(len(part), bool(same))
@@ -194,7 +195,8 @@ class Solver:
             apart = np.abs(result.gamma - part.reported_gamma)
             again |= np.abs(result.magnitude - np.abs(part.reported_gamma)) <= SAME_GAMMA
             apart = apart[(apart > SAME_GAMMA) & (result.flag_bits & flags.SINGULAR_SPACING == 0)]
-            if len(apart) and (not part.record or extension_mm == record.extension_mm):
+            asked_for = self._without or (part.record and extension_mm != record.extension_mm)
+            if len(apart) and not asked_for:
                 cause = "its record does not say why" if part.record else "it has no record"
                 self._warn(
                     f"the answers differ from those in the file by as much as {apart.max():.2g},"

@@ -12,8 +12,9 @@ import triprobe
 from shared_math import flags, junction, junction_terms
 from shared_math.table_format import open_table
 from tests.firmware.test_handheld import expect, keys
+from tests.host.device.test_sync import Operator
 from tests.ocr import shows
-from tests.support import LOAD, WR90, files_on, rms, rows
+from tests.support import LOAD, WR90, files_on, put, rms, rows
 from tools import benches, rigs
 from tools.recordings import record
 from triprobe import Fixture, Result
@@ -80,9 +81,9 @@ def test_a_fourth_detector_catches_a_fault_and_stands_in_for_a_dead_one(start, a
     assert result.flags == ["disagree"] and np.isnan(result.u95).all()
     expect(rig, "Detectors disagree")
     rig.bench.junction = replace(sound, matched_v=(0.3, 0.0, 0.28))
-    for result in (device.measure(count=2), device.sweep()):
+    for result in (device.measure(count=9), device.sweep()):
         assert all("left_out_2" in text for text in result.flags)
-        assert np.median(np.abs(result.gamma - LOAD)) < 0.004
+        assert np.median(np.abs(result.gamma - LOAD)) < 0.01  # its noise is 0.005 at 10 GHz
     assert "left_out_2" in device.query("READ?;FETC:FLAG?")
     rig.bench.junction = replace(sound, matched_v=(0.3, 0.26, 0.28, 9.0))
     result = device.measure()
@@ -146,3 +147,47 @@ def test_the_virtual_instrument_takes_any_of_these_fixtures(run):
     assert float(rows(out)[0]["gamma_re"]) == pytest.approx(0.2, abs=0.01)
     with pytest.raises(triprobe.TriprobeError, match="4 detectors at most"):
         VirtualInstrument(fixture=benches.FIXTURES["five probes"])
+
+
+@pytest.mark.parametrize("name", ["cross", "two probes"])
+def test_a_guided_calibration_needs_no_drawing(run, start, attach, capsys, monkeypatch, name):
+    rig = start(bench_for(name), slot="", speed=10)
+    slips = {3: ("match", ""), 7: ("", "")}  # the match is left on, and the short is not moved
+    monkeypatch.setattr("sys.stdin", operator := Operator(rig, capsys, slips=slips))
+    port = "--port", rig.port.url, "--points", 9
+    outcome = run("calibrate", *port, "-o", "cal.json", "--slot", "new")
+    again = [number for number, text in enumerate(operator.prompts, 1) if "another try" in text]
+    assert (outcome.status, again) == (0, [4, 8]), outcome.err
+    monkeypatch.setattr("sys.stdin", Operator(rig, capsys))
+    assert run("touch-up", "cal.json", *port, "-o", "warm.json").status == 0
+    put(rig, "0.3@30")
+    result = attach(rig).sweep()  # two probes take the source's drift into their answer
+    assert np.mean(np.abs(result.gamma - 0.6 * LOAD) < result.u95) > 0.7
+    assert np.median(result.u95) < {"cross": 0.01, "two probes": 0.1}[name]
+
+
+def test_two_probes_keep_the_power_that_they_were_calibrated_at(run, start, attach):
+    rig = start(bench_for("two probes", "0.3@30"), points=3)
+    assert "source's level" in run("measure", "--port", rig.port.url).err
+    device = attach(rig)
+    with pytest.raises(triprobe.TriprobeError, match="calibrated for one power"):
+        device.query("SOUR:POW 2")
+    assert device.query('SOUR:POW 3;:CAL:SEL "";:SOUR:POW 2;POW?') == "2"
+
+
+@pytest.mark.parametrize("name", ["cross", "six-port"])
+def test_a_reading_that_has_lost_its_u95_is_flagged(start, attach, name):
+    rig = start(bench_for(name), points=21)
+    device = attach(rig)
+    rig.bench.junction = replace(rig.bench.junction, matched_v=(0.3, 0.26 * 1.01, 0.28))
+    result = device.sweep()
+    assert np.isnan(result.u95).any() and result.flag_bits[np.isnan(result.u95)].all()
+
+
+def test_a_fourth_detector_that_the_adc_lacks_reads_nothing(start, attach):
+    device = attach(start(bench_for("six-port"), points=3))
+    device.query("READ?;:ADC:TYPE ONCH")
+    result = device.measure()
+    assert result.volts[0, 3] == 0 and "adc_error" in result.flags[0]
+    with pytest.raises(triprobe.TriprobeError, match="use ADS131M04"):
+        device.zero()

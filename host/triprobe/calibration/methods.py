@@ -33,6 +33,10 @@ def _calibration_of(fit: Fit, posterior: Posterior) -> Calibration:
     standards, (gain, h) = problem.standards, at.junction()
     weakest = float((gain * unit_of(h)).min())
     errors, budget = uncertainty_of(fit, posterior)
+    findings, wander = findings_of(fit), fit.level_spread
+    if standards.fixture.detectors == standards.fixture.probes == 2:
+        # Their answers rest on the level, which may stay as far off as it has drifted.
+        wander = float(np.hypot(wander, np.log(10) / 10 * findings.drift_db / 2))
     return Calibration(
         fixture=standards.fixture,
         method="full",
@@ -49,8 +53,8 @@ def _calibration_of(fit: Fit, posterior: Posterior) -> Calibration:
         errors=errors,
         budget=budget,
         source_match=at.source_match,
-        match_gamma=findings_of(fit).match,
-        level_spread=round(fit.level_spread, 6),
+        match_gamma=findings.match,
+        level_spread=round(wander, 6),
         standards=tuple(file.name for file in standards.files),
     )
 

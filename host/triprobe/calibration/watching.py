@@ -11,15 +11,20 @@ _LEAST_SIGNAL = 6  # times the noise
 _UNEQUAL = 3.0  # diodes differ by less, and a short makes their readings differ by more
 _LIKE_THE_MATCH = 0.12  # in Γ
 _UNCHANGED = 0.01
+_STAYED = 0.05  # more than the source drifts, and a fraction of what one step changes
 _WRONG_STEP = 0.55  # of a step
 
 
 class Watch:
-    """Each check returns the doubt in words, or nothing. Detectors are taken as ideal."""
+    """Each check returns the doubt in words, or nothing. Detectors are taken as ideal.
+
+    Where the drawing does not give Γ, the readings themselves are compared.
+    """
 
     def __init__(self, fixture: Fixture, dark: Recording, match: Recording) -> None:
         self._fixture, self._dark_v = fixture, dark.volts.mean(axis=0)
         self._noise_v = max(float(dark.volts.std(axis=0).max()), 1e-5)
+        self._gives_gamma = fixture.detectors > 2 and not fixture.undrawn
         self._grid, self._matched = self._means(match)
 
     def _means(self, recording: Recording) -> tuple[Floats, Floats]:
@@ -27,11 +32,21 @@ class Watch:
         sums = np.column_stack([np.bincount(row, v) for v in (recording.volts - self._dark_v).T])
         return grid, np.abs(sums) / np.bincount(row)[:, None] + 1e-9
 
-    def _gamma(self, recording: Recording) -> Complexes:
+    def _over_match(self, recording: Recording) -> Recording:
         grid, volts = self._means(recording)
         matched = np.column_stack([np.interp(grid, self._grid, v) for v in self._matched.T])
-        relative = Recording(frequency_hz=grid, volts=volts / matched / 100)
-        return np.nan_to_num(solve(relative, self._fixture).gamma)
+        return Recording(frequency_hz=grid, volts=volts / matched / 100)
+
+    def _gamma(self, recording: Recording) -> Complexes:
+        return np.nan_to_num(solve(self._over_match(recording), self._fixture).gamma)
+
+    def _apart(self, recording: Recording, other: Recording | None = None) -> Floats:
+        """Return about how far two loads are apart in Γ, or one is from the match."""
+        if self._gives_gamma:
+            return np.abs(self._gamma(recording) - (0 if other is None else self._gamma(other)))
+        now = self._over_match(recording).volts
+        before = 0.01 if other is None else self._over_match(other).volts
+        return np.asarray(np.abs(now - before).max(axis=1) * 100 / 2)
 
     def silent(self, recording: Recording) -> str:
         """Every standard shows some signal."""
@@ -47,19 +62,22 @@ class Watch:
 
     def reflecting(self, recording: Recording) -> str:
         """A short or an open shows one."""
-        if np.median(np.abs(self._gamma(recording))) > _LIKE_THE_MATCH:
+        if np.median(self._apart(recording)) > _LIKE_THE_MATCH:
             return ""
         return "it reads like the match: the matched load was left on"
 
     def changed(self, recording: Recording, before: Recording, name: str) -> str:
         """Two fixed standards differ."""
-        apart = np.abs(self._gamma(recording) - self._gamma(before))
+        apart = self._apart(recording, before)
         return f"it reads the same as {name}, which was left on" * bool(apart.max() < _UNCHANGED)
 
     def moved(
         self, recording: Recording, before: Recording, by_mm: float, step_mm: float, line: Line
     ) -> float | None:
         """Return how far a short seems to have moved, if that is not as far as it should."""
+        if not self._gives_gamma:
+            stayed = np.median(self._apart(recording, before)) < _STAYED
+            return 0.0 if by_mm and stayed else None
         hz, turn = self._means(recording)[0], self._gamma(recording) * np.conj(self._gamma(before))
         found = []
         for one in (Line() if line.velocity_factor < 1 else line, line):  # it may slide in air

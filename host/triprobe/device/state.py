@@ -21,7 +21,7 @@ from triprobe.fixture import Fixture, from_geometry
 from triprobe.readings import LEFT_OUT_BITS, SETTINGS_CHANGED, Recording, Result
 from triprobe.record import NO_CALIBRATION, Record, fingerprint, now_text
 from triprobe.reference.solver import ideal_calibration, solve
-from triprobe.solving import SAME_GAMMA, as_used
+from triprobe.solving import LEVEL_ASSUMED, SAME_GAMMA, as_used
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,18 @@ class State:
         texts = list(self.missing)
         if not self.checksum:
             texts.append("the instrument is uncalibrated; run `triprobe calibrate`")
-        if self.mismatch:
+        if self.mismatch.startswith("junction"):
+            texts.append(
+                "the calibration is for another junction than the one that is set; choose the"
+                " right one with `triprobe sync select`, or run `triprobe configure --fixture`"
+            )
+        elif self.mismatch:
             texts.append(
                 f"the calibration was made with {self.mismatch}; set that again with"
                 " `triprobe configure`, or calibrate"
             )
+        elif self.checksum and self.settings.get("junction") == "P2":
+            texts.append(LEVEL_ASSUMED)
         if not self.source_reaches(self.settings["frequency_hz"]):
             top_ghz = self._synthesizer_top_hz / 1e9
             texts.append(f"the source ends at {top_ghz:g} GHz; see `configure --multiplier`")
@@ -133,7 +140,7 @@ class State:
         """Solve volts in numpy, as the instrument should. Below cutoff there is no answer."""
         if not self.solvable:
             none = np.full(len(recording), np.nan)
-            return Result(frequency_hz=recording.frequency_hz, gamma=none + 0j, u95=none)
+            return Result(frequency_hz=recording.frequency_hz, gamma=none * (1 + 1j), u95=none)
         cutoff_hz = self.calibration.fixture.line.cutoff_hz
         hz = np.where(recording.frequency_hz > cutoff_hz, recording.frequency_hz, 1.5 * cutoff_hz)
         extension_mm = self.settings["extension_nm"] * 1e-6
@@ -161,6 +168,8 @@ class State:
         current = frames["revision"] == self.revision
         left = current & (bits & flags.NEEDS_SWEEP != 0)
         bits = np.where(left, bits & ~flags.NEEDS_SWEEP | solved.flag_bits, bits)
+        if not self._stored.fixture.is_three_probes:  # numpy is stricter, and withholds its u95
+            bits |= current * (solved.flag_bits & (flags.DISAGREE | flags.NOT_PASSIVE))
         gamma, valid = np.where(left, solved.gamma, gamma), bits & flags.INVALID == 0
         known = current & (bits & (flags.UNVOUCHED | flags.DISAGREE) == 0)
         unexplained = ~current & valid & ~(np.abs(gamma - solved.gamma) <= SAME_GAMMA)
