@@ -72,6 +72,7 @@ class App:
         # In order of their claim on the ADC.
         self._tasks = (session, panel, logger, context, sweep, meter, settings)
 
+    @micropython.native  # as bytecode its frame would go on the heap, at every turn
     def step(self) -> bool:
         """Give each task a turn, and return whether any has more to do."""
         self.instrument.runner.new_turn()

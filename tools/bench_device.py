@@ -30,6 +30,7 @@ _MENU_COUNT, _MENU_ROW = np.s_[38:57, 180:], np.s_[57:78, :2]
 _FRAME_GAP_S = 0.012  # bursts of pixels that follow each other this closely are one frame
 _DRAWING_S = 0.015  # a pause in a stream that is so long is a frame
 _STREAM_S = 4.1
+_SWEEP_S = 4.0  # long enough to hold its share of collections
 _SIX_PORT = Junction(replace(DEFAULT_FIXTURE, reference=True))
 
 
@@ -137,13 +138,15 @@ def _repeated_sweep(bench: Bench, name: str) -> Iterator[Row]:
         first = list(synthesizer.tuned_s)
         rig.wait(1.1)  # the screen slows down for a second after a command
         start_s = bench.time_s
-        rig.wait(1.0)
-        rate = sum(start_s < at_s <= start_s + 1 for at_s in rig.call(synthesizer.tuned_s.copy))
+        rig.wait(_SWEEP_S)
+        tuned_s = np.array(rig.call(synthesizer.tuned_s.copy)) - start_s
+        rate = np.count_nonzero((tuned_s > 0) & (tuned_s <= _SWEEP_S)) / _SWEEP_S
         frames = _frame_rate(rig, start_s)
         result = instrument.sweep()
         error = result.gamma - [turning(hz) for hz in result.frequency_hz]
         rms = np.sqrt(np.mean(np.abs(error) ** 2))
-        yield f"Repeated sweep, {name}", f"{rate} points/s, {frames:.1f} frames/s, {rms:.4f} rms"
+        figure = f"{rate:.0f} points/s, {frames:.1f} frames/s, {rms:.4f} rms"
+        yield f"Repeated sweep, {name}", figure
         yield "Its first pass", f"{1 / np.median(np.diff(first)):.0f} points/s"
 
 

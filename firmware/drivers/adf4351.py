@@ -90,10 +90,10 @@ class Adf4351:
 
     def send(self, words: "Sequence[bytes | memoryview]") -> None:
         """Write registers, each given as four bytes."""
-        spi, latch = self._spi, self._latch
-        spi.init(polarity=0, phase=0)
+        latch = self._latch  # with one more variable, the frame would be put on the heap
+        self._spi.init(polarity=0, phase=0)
         for word in words:
-            spi.write(word)
+            self._spi.write(word)
             latch(1)
             latch(0)
         self._sent_us = ticks_us()

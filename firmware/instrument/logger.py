@@ -56,7 +56,10 @@ class Logger:
             if self._cut_off:
                 self._settle()
             return False
-        (file, schedule), instrument = self._open, self._instrument
+        return self._log(*self._open)
+
+    def _log(self, file: "LogFile", schedule: Schedule) -> bool:
+        instrument = self._instrument
         if file.detectors != instrument.recipe.solving.detectors:
             self.abort()
             self.problem = "New junction: log stopped"

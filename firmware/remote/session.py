@@ -64,6 +64,9 @@ class Session:
                 self._context.status.push(errors.INVALID_CHARACTER)
             else:
                 self._job = self._run_line(line)
+        return self._work()
+
+    def _work(self) -> bool:
         self._active_ms = ticks_ms()
         if self._job is not None:
             try:

@@ -160,7 +160,8 @@ def test_the_tapes_are_exact_and_running_allocates_nothing():
     output = rigs.run_script(bench, rigs.calibrated(bench), "rp2040", script)
     print(output)
     sweep, stream, three, four = np.array(output.split(), int).reshape(4, 2).tolist()
-    assert sweep[0] <= 0 and sweep[1] > 15 and stream[0] <= 0 and stream[1] > 60
+    assert sweep[0] == stream[0] == 16  # one bound method, for all the readings
+    assert sweep[1] > 15 and stream[1] > 60
     assert three[0] == four[0] == 40 and three[1] > 2 and four[1] > 1
 
 

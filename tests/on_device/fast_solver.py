@@ -26,11 +26,20 @@ class Nowhere:
         return (1,)
 
 
-def allocated(plan: object, reader: object, longest_ms: int) -> int:
+def litter() -> None:
+    for _ in range(25):
+        bytearray(64)
+
+
+def allocated(plan: object, reader: object) -> int:
+    """A frame on the heap is freed on return, so it shows only by bringing on a collection."""
     gc.collect()
+    clean = gc.mem_alloc()
+    litter()
     before = gc.mem_alloc()
+    gc.threshold(before - clean + 600)
     instrument.runner.new_turn()
-    instrument.runner.run(plan, instrument.runner._point, reader, longest_ms)
+    instrument.runner.run(plan, instrument.runner._point, reader, 60)
     return gc.mem_alloc() - before
 
 
@@ -46,8 +55,9 @@ for reader, plan in ((sweep, instrument.sweep_plan(sweep.span)), (stream, None))
         stream.step()
         plan = instrument.spot(instrument.values["frequency_hz"])
     first = reader.taken
-    print(allocated(plan, reader, 60) - allocated(plan, reader, 1), reader.taken - first)
+    print(allocated(plan, reader), reader.taken - first)
 
+main.features.allow(0)
 seed(1)
 for junction in ("P3", "P3R"):
     if junction != "P3":
