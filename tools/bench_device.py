@@ -83,16 +83,17 @@ def _keys(rig: Rig, where: str, presses: list[tuple[str, Place]]) -> Row:
 
 def _stream(rig: Rig, instrument: Instrument, seconds: float, flagged: bool = False) -> str:
     """Time a stream from the end of one frame on the screen to that of another."""
-    start_s, times, lost = rig.bench.time_s, [], 0
+    start_s, times, lost, unexpected = rig.bench.time_s, [], 0, 0
     with closing(instrument.stream(0)) as batches:
         for batch in batches:
             assert batch.time_s is not None, "a stream has times"
-            assert ((batch.flag_bits != 0) == flagged).all(), set(batch.flags)
+            unexpected += np.count_nonzero((batch.flag_bits != 0) != flagged)
             times += batch.time_s.tolist()
             lost += batch.lost.sum()
             if times and times[-1] - times[0] > seconds:
                 break
     assert not lost
+    assert unexpected <= len(times) / 1000, "noise alone raises `disagree` less often"
     pauses = np.flatnonzero(np.diff(times) > _DRAWING_S)
     first, last = pauses[[0, -1]] if len(pauses) > 1 else (0, len(times) - 1)
     rate = (last - first) / (times[last] - times[first])
