@@ -87,7 +87,7 @@ def _stream(rig: Rig, instrument: Instrument, seconds: float, flagged: bool = Fa
     with closing(instrument.stream(0)) as batches:
         for batch in batches:
             assert batch.time_s is not None, "a stream has times"
-            unexpected += np.count_nonzero((batch.flag_bits != 0) != flagged)
+            unexpected += int(np.count_nonzero((batch.flag_bits != 0) != flagged))
             times += batch.time_s.tolist()
             lost += batch.lost.sum()
             if times and times[-1] - times[0] > seconds:
