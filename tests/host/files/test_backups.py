@@ -1,0 +1,61 @@
+"""Nothing that was measured is destroyed."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+import triprobe
+from tests.host.readings import RECORDING, mixed
+from tests.support import WR90
+from tools import rigs
+from triprobe.virtual.junction import Junction
+
+
+def kept(err, name):
+    return Path(re.search(f"what {name} held is kept as (.*)", err)[1]).read_bytes()
+
+
+def test_whatever_a_command_replaces_can_be_got_back(run, rig):
+    port = "--port", rig.port.url
+    sweep = "sweep", *port, "--points", 2
+    for words, names in (
+        ((*sweep, "-o", "a.s1p"), ("a.s1p", "a.png")),
+        ((*sweep, "-o", "a.csv", "--no-plot"), ("a.csv",)),
+        (("log", *port, "-n", 2, "--force", "-o", "log.csv"), ("log.csv",)),
+        (("screenshot", *port, "--press", "x"), ("screenshot.png",)),
+    ):
+        assert "kept" not in run(*words).err
+        before = [Path(name).read_bytes() for name in names]
+        rig.bench.load = rigs.make_bench(f"0.{len(names[0])}@90").load
+        outcome = run(*words)
+        assert outcome.status == 0 and [kept(outcome.err, name) for name in names] == before
+        assert Path(names[0]).read_bytes() != before[0]
+    assert "raw readings" in run(*sweep, "-o", "log.csv").err
+
+
+def test_no_fetch_destroys_a_copy(run, start):
+    bench = rigs.make_bench()
+    rig = start(bench, rigs.calibrated(bench) | {"/data/files/LOG0001.csv": b"new\nrows\n"})
+    words = "files", "get", "--port", rig.port.url
+    Path("LOG0001.csv").write_bytes(b"old\n")
+    assert run(*words).status == 1 and kept(run(*words, "--force").err, "LOG0001.csv") == b"old\n"
+    Path("LOG0001.csv").write_bytes(b"new\n")
+    assert "kept" not in run(*words).err and Path("LOG0001.csv").read_bytes() == b"new\nrows\n"
+
+
+def test_the_library_keeps_what_it_replaces(caplog, backups, monkeypatch):
+    calibration = Junction(WR90).true_calibration(np.array([9e9]))
+    for name, write, content in (
+        ("a.csv", triprobe.write_result, mixed()),
+        ("c.json", triprobe.write_calibration, calibration),
+    ):
+        Path(name).write_bytes(RECORDING.encode())
+        write(name, content)
+        write(name, content)  # which replaces nothing that is not there afterwards
+        assert kept(caplog.text, name) == RECORDING.encode()
+    assert len(list(backups.iterdir())) == 2
+    monkeypatch.setenv("TRIPROBE_BACKUPS", "c.json")  # where no folder can be made
+    before = Path("a.csv").read_bytes()
+    triprobe.write_result("a.csv", mixed()[:1])
+    assert Path("a.earlier-1.csv").read_bytes() == before and "a.earlier-1.csv" in caplog.text
