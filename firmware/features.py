@@ -38,6 +38,11 @@ def keep_loaded() -> None:
     _core[:] = list(sys.modules)
 
 
+def hold(names: "tuple[str, ...]", held: bool) -> None:
+    """Count some features as core, or no more. One that lives on would else be loaded twice."""
+    _core[:] = [name for name in _core if name not in names] + list(names) * held
+
+
 def take_in_names() -> None:
     """Take in every feature's names now, side by side, since MicroPython never frees a name."""
     drop()

@@ -17,6 +17,7 @@ from instrument.meter import Meter
 from instrument.parts import Parts
 from instrument.settings import Settings
 from instrument.sweep import Sweep
+from ui import view  # noqa: F401  (every measuring screen needs it)
 from ui.desk import Desk
 from ui.panel import Panel
 from ui.screen import Screen
@@ -56,7 +57,6 @@ class App:
         self.step()
         features.take_in_names()
         desk.trace.update()
-        features.load("ui.view")
         features.load("remote.session")
         features.load("remote.context")
 
@@ -71,6 +71,7 @@ class App:
         features.keep_loaded()
         # In order of their claim on the ADC.
         self._tasks = (session, panel, logger, context, sweep, meter, settings)
+        panel.resume()
 
     @micropython.native  # as bytecode its frame would go on the heap, at every turn
     def step(self) -> bool:

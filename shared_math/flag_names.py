@@ -19,6 +19,7 @@ NAMES = (
     "overdriven",
 )
 _MORE_NAMES = (
+    (flags.UNCERTAIN, "uncertain"),
     (flags.AMBIGUOUS, "ambiguous"),
     (flags.DISAGREE, "disagree"),
     (flags.NEEDS_SWEEP, "needs_sweep"),

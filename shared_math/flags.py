@@ -14,6 +14,7 @@ CAL_MISMATCH = 0x0400
 UNLOCKED = 0x0800
 ADC_ERROR = 0x1000
 OVERDRIVEN = 0x2000
+UNCERTAIN = 1 << 23  # its u95 passes the level that is set
 # Three probes never raise these. The host has other bits for the first four.
 LEFT_OUT_1 = 1 << 14
 AMBIGUOUS = 1 << 24

@@ -12,6 +12,7 @@ SCALE = 5
 RESULT = 6
 RESULT_FORMAT = "<7fi"
 RESULT_WORDS = 8
+U95 = RESULT + 6
 FLAGS = RESULT + 7
 
 # The frequency's record, made beforehand. Its head is the frequency, the flags that are known

@@ -102,7 +102,7 @@ class Table:
             for column in range(1, end):
                 result[column - 1] += weight * (record[column] - first[column])
         share = -offsets[0]
-        errors = tuple([a + share * (b - a) for a, b in zip(lower[end:], upper[end:])])
+        errors = tuple([a + share * (b - a) for a, b in zip(lower[end : end + 7], upper[end:])])
         return result, _errors(errors, sin(pi * share))
 
 
@@ -110,4 +110,4 @@ def _errors(stored: "tuple[float, ...]", between: float) -> "tuple[float, ...]":
     """Return a record's errors as the solvers take them. The third applies between records."""
     between *= stored[2]
     steady = sqrt(stored[0] * stored[0] + between * between)
-    return (steady, stored[1], stored[3]) + (stored[4:] or (0.0, 0.0, 0.0))
+    return (steady, stored[1], stored[3]) + (stored[4:7] or (0.0, 0.0, 0.0))

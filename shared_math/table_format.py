@@ -2,7 +2,8 @@
 
 The bytes are: `TPCAL`, a version byte, the header's length, a JSON header, one record for each
 frequency, and a CRC-32 of all that. In version 2 the header counts the records, each record is
-longer, and an annex that only the host reads comes before the CRC.
+longer, and an annex that only the host reads comes before the CRC. Version 3 moves what a touch-up
+needs out of that annex.
 """
 
 import json
@@ -17,16 +18,22 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
     from typing import Any
 
-VERSION = 2
-MAX_ANNEX = 23_000
+VERSION = 3
+MAX_ANNEX = 19_000
 
 _RECORD_LIMITS = ((1e-12, 1e6), (1e-3, 1e2), (-1e4, 1e4), (0.0, 1e3))
+
+# Version 3's lists in the header: their lengths, and the most that they hold.
+_OPTIONAL = (
+    ("waves", 2, 1), ("spread", 1, 1), ("slider", 9, 1e3), ("touch_up", 3, 1e3),
+    ("sweep", 1, MAX_POINTS),
+)  # fmt: skip
 
 _MAGIC = b"TPCAL"
 _PREFIX = "<5sBH"
 _PREFIX_SIZE = 8
-_MAX_HEADER = 1024
-_MAX_RECORD = 84
+_MAX_HEADER = 1536
+_MAX_RECORD = 100
 MAX_SIZE = _PREFIX_SIZE + _MAX_HEADER + MAX_POINTS * _MAX_RECORD + MAX_ANNEX + 4
 
 
@@ -34,14 +41,15 @@ def record_format(detectors: int, version: int) -> str:
     """Return a record's layout: the frequency, the gains, radii and phases, and four errors.
 
     Version 2 adds what the rest of the calibration's error adds to u95 at |Γ| = 0, 0.5 and 0.9.
+    Version 3 adds the source match and the match's own reflection, each as two parts.
     """
-    return "<Q%df" % (3 * detectors + (4 if version == 1 else 7))
+    return "<Q%df" % (3 * detectors + (4, 7, 11)[version - 1])
 
 
-def pack_header(header: "dict[str, Any]") -> bytes:
+def pack_header(header: "dict[str, Any]", version: int) -> bytes:
     """Return the bytes that come before the records."""
     text = json.dumps(header).encode()
-    return struct.pack(_PREFIX, _MAGIC, VERSION if "points" in header else 1, len(text)) + text
+    return struct.pack(_PREFIX, _MAGIC, version, len(text)) + text
 
 
 def _check_numbers(name: str, values: "Any", count: int, low: float, high: float) -> None:
@@ -101,6 +109,9 @@ def check_header(header: "Any") -> None:
     if not isinstance(adc, dict) or not isinstance(adc.get("name"), str):
         raise ValueError("the ADC settings are missing")
     _check_numbers("the ADC's gain and averaging", [adc.get("gain"), adc.get("samples")], 2, 0, 1e9)
+    for name, count, high in _OPTIONAL:
+        if name in header:
+            _check_numbers(name, header[name], count, 0, high)
 
 
 def check_record(record: "Sequence[float]", width: int = 3, any_h: bool = False) -> None:
@@ -109,6 +120,8 @@ def check_record(record: "Sequence[float]", width: int = 3, any_h: bool = False)
         low, high = _RECORD_LIMITS[min(3, index // width)]
         if any_h and index < 2 * width:  # a detector off the line may see the load hardly, or alone
             low, high = 1e-20 * (index < width), 1e6
+        if index >= 3 * width + 7:
+            low = -high
         if not low <= record[index + 1] <= high:
             raise ValueError("a constant at %d Hz is out of range" % record[0])
 

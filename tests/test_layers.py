@@ -11,8 +11,8 @@ from triprobe.flashing.bundle import firmware_sources
 from triprobe.flashing.shrink import module_name
 
 FIRMWARE = (
-    "shared_math buffers features", "raster", "drivers", "instrument", "ui", "remote", "board",
-    "main",
+    "shared_math buffers features", "raster", "drivers", "instrument", "guided", "ui", "remote",
+    "board", "main",
 )  # fmt: skip
 HOST = (
     "errors arrays units accepting keys notices places startup",

@@ -22,7 +22,7 @@ DRAWN_AS = dict(zip("▴▾◂▸", "▲▼◀▶", strict=True))
 
 # Name, size in pixels, width relative to the face's own, line height, baseline, characters.
 FONTS = (
-    ("SMALL", 18, 0.78, 19, 15, ASCII + "°Γε′″Δ∞▴▾◂▸●"),
+    ("SMALL", 18, 0.78, 19, 15, ASCII + "°±ΓΩε′″Δ∞▴▾◂▸●"),
     ("MEDIUM", 28, 0.84, 27, 21, " +-.0123456789?>°∞jdBGHzmsV"),
     ("LARGE", 48, 0.84, 38, 36, " +-.0123456789?"),
 )

@@ -2,14 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.image import imsave
 
-from tools import rigs
+from tools import benches, rigs
+from tools.operating import choose, take, take_all
 from triprobe.arrays import Image
+from triprobe.fixture import DEFAULT_FIXTURE
 from triprobe.virtual.bench import Bench
 from triprobe.virtual.loads import make_load
 from triprobe.virtual.rig import Rig
@@ -53,10 +56,16 @@ def _load(text: str) -> Callable[[Rig], None]:
     return _set(load=make_load(text))
 
 
-def _take(rig: Rig) -> None:
-    """Take a standard. The screen may stand still meanwhile, but key A has no label."""
-    rig.press("a")
-    rig.until(lambda: np.ptp(rig.screen()[-19:, :50], axis=(0, 1)).any())
+def _menu(*path: str | int) -> Callable[[Rig], None]:
+    return lambda rig: choose(rig, *path)
+
+
+def _standards(end: int, first: int = 0, shorts: int = 12) -> Callable[[Rig], None]:
+    return lambda rig: take_all(rig, range(first, end), shorts)
+
+
+def _warm(rig: Rig) -> None:
+    rig.bench.junction = replace(rig.bench.junction, warming_k=5)
 
 
 def measuring() -> Iterator[Shot]:
@@ -71,7 +80,14 @@ def measuring() -> Iterator[Shot]:
         ("sweep", "x", steady, "down"),
         ("sweep-vswr", "up"),
         ("sweep-phase", "up"),
+        ("sweep-delay", "up"),
         ("sweep-stored", "up press", _load("0.2@0")),
+        ("sweep-difference", "press"),
+        ("menu-markers", "press", _load("antenna"), _menu("Markers")),
+        ("sweep-delta", "down press", "right " * 6, _menu("Markers", "Also show", 1), "x"),
+        ("sweep-bandwidth", _menu("Markers", "Also show", 1), "x"),
+        ("sweep-impedance", _menu("Markers", "Also show", 2), "x"),
+        ("menu-trace", _menu("Trace")),
         ("permittivity", _load("slab:4.3-0.09j:6mm"), "x"),
         ("", _load("0.3@0"), "x"),
         ("displacement", "b", steady, _load("0.3@-60")),
@@ -89,14 +105,34 @@ def menus() -> Iterator[Shot]:
         ("choose", "press"),
         ("calibrate-slot", "y down press"),
         ("calibrate-dark", "press"),
-        ("calibrate-match", _load("match"), _take),
-        ("calibrate-short", _take, _load("short"), _take),
+        ("calibrate-match", _load("match"), take),
+        ("calibrate-doubt", take, take),
+        ("calibrate-short", _load("short"), take),
         ("calibrate-clipped", _set(level=lambda _: 3.0)),
         ("", _set(level=lambda _: 1.0)),
-        ("re-zero", _load("antenna"), "y y y down press down down down press"),
+        ("re-zero", _load("antenna"), "y y down press down down down press"),
         ("", "y y down press"),
         *((name and f"menu-{name}", "y down press") for name in names),
         ("about", "up press"),
+    ])  # fmt: skip
+
+
+def upkeep() -> Iterator[Shot]:
+    """The handheld's own calibration with no pad, and what follows it."""
+    bench = rigs.make_bench("antenna", benches.ordinary_junction(DEFAULT_FIXTURE), noise=False)
+    data = rigs.calibrated(bench, points=26, u95_limit_ppm=20_000, limit_milli_db=10_000,
+                           limit_start_hz=9_900_000_000, limit_stop_hz=10_400_000_000)  # fmt: skip
+    return _tour(bench, data, [
+        ("calibrate-plate", _menu("Calibration", "Calibrate the sweep", 0), _standards(14)),
+        ("calibrate-done", _standards(15, 14)),
+        ("meter-doubt", _load("0.5@30"), "a"),
+        ("smith-doubt", "x"),
+        ("sweep-limit", _load("antenna"), "x", steady, "down"),
+        ("menu-verify", _menu("Calibration", "Verify")),
+        ("verify", "press"),
+        ("verify-pass", _load("short@7.3mm"), take),
+        ("verify-fail", "a press", _load("short@9mm"), take),
+        ("touch-up", "a x", _warm, _menu("Calibration", "Touch up", 0), _standards(3, shorts=0)),
     ])  # fmt: skip
 
 
@@ -136,7 +172,7 @@ def warnings() -> Iterator[Shot]:
     yield from _tour(bench, {rigs.SETTINGS: b"{"}, [("fault",)])
 
 
-TOURS = (measuring, menus, warnings)
+TOURS = (measuring, menus, upkeep, warnings)
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)

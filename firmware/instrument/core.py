@@ -49,6 +49,7 @@ class Instrument:
         geometry = table.geometry if table else geometry_of(self.values)
         if not self._solving or self._solving.junction != geometry.junction:
             self._solving = Solving(geometry)
+        self._solving.set_limit(self.values["u95_limit_ppm"] * 1e-6)
         self.parts.require_channels(geometry.detectors)
         self.recipe = Recipe(self.values, table, self.parts, self._solving)
         self.runner.configure(self.recipe)

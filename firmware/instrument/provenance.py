@@ -64,6 +64,8 @@ def entries(setup: "Setup", clock: "Clock", seconds: int) -> list[str]:
         "extension_mm=" + joined(6, "extension_nm"),
         "zero_v=" + (joined(9, *ZEROS[: setup["detectors"]]) if zeroed else "none"),
     ]
+    if setup["checksum"] and setup["u95_limit_ppm"]:
+        found.append("u95_limit=" + joined(6, "u95_limit_ppm"))
     names = ["adc", "gain", "samples"] + ["mains_hz", "mains_cycles"] * bool(setup["mains_hz"])
     found += ["%s=%s" % (name, setup[name]) for name in names]
     return found + ["simulated=" + ("yes" if serial in VIRTUAL_SERIALS else "no")]

@@ -22,11 +22,11 @@ _TOUCHSTONE_HEAD = (
     "! The reference impedance, R 50, is nominal.\n"
     "! Phase convention: exp(+jwt), as a VNA reports it.\n"
 )
-_LOG_HEAD = "time_s,frequency_hz,%s,gamma_re,gamma_im,flags,record\n"
+_LOG_HEAD = "time_s,frequency_hz,%s,gamma_re,gamma_im,u95,flags,record\n"
 _FEWEST_COLUMNS = const(8)
 _VOLTS = ("v1", "v2", "v3", "v4")
 _ENDED_EARLY = b"ended_early"
-_POINT_BYTES = const(155)
+_POINT_BYTES = const(175)
 _LONGEST_ROW = const(900)
 _CHECK_ROOM_BYTES = const(4096)
 
@@ -65,7 +65,12 @@ def _gamma_line(point: "Reading") -> str:
 
 
 def _volts_line(point: "Reading") -> str:
-    return "! %d nan%s\n" % (point.frequency_hz, " %.7g" * len(point.volts) % point.volts)
+    volts = " %.7g" * len(point.volts) % point.volts
+    return "! %d %s%s\n" % (point.frequency_hz, _u95_text(point) or "nan", volts)
+
+
+def _u95_text(reading: "Reading") -> str:
+    return "" if reading.u95 is None else "%.3g" % reading.u95
 
 
 class LogFile:
@@ -98,10 +103,10 @@ class LogFile:
             )
         self._setup, self._first = instrument.recipe.setup, False
         gamma = "," if reading.flags & flags.INVALID else "%.6f,%.6f" % (reading.re, reading.im)
-        row = "%d.%03d,%d,%s%s,%s,%s\n" % (
+        row = "%d.%03d,%d,%s%s,%s,%s,%s\n" % (
             time.seconds, time.micros // 1000, reading.frequency_hz,
             "%.7f," * len(reading.volts) % reading.volts,
-            gamma, flag_names.describe(reading.flags), record,
+            gamma, _u95_text(reading), flag_names.describe(reading.flags), record,
         )  # fmt: skip
         with open(storage.FILES + "/" + self.name, "ab") as file:
             file.write(row.encode())

@@ -28,6 +28,8 @@ _REFILL_MS = const(300_000)
 _LOW_HZ = 1_000_000
 _HIGH_HZ = 1_100_000_000_000
 _LONGEST_NM = 9_999_999_000
+_OPTIONAL_HZ = (0, 0, _HIGH_HZ)
+_SCALE = (0, -999_990, 999_990)
 
 # Name: (default, lowest, highest), or (default, choices).
 SCHEMA: "dict[str, tuple[Any, ...]]" = {
@@ -65,7 +67,23 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "gap_nm": (0, 0, 999_999_000),
     "guess_milli": (4000, 1000, 999_990),
     "view": ("meter", ("meter", "smith", "sweep", "permittivity", "displacement")),
-    "plot": ("loss", ("loss", "vswr", "phase")),
+    "plot": ("loss", ("loss", "vswr", "phase", "delay")),
+    "u95_limit_ppm": (50_000, 0, 2_000_000),  # 0 for none
+    "method": ("handheld", ("handheld", "paper")),
+    "verify_nm": (7_300_000, 0, 999_999_000),
+    "marker1_hz": _OPTIONAL_HZ,
+    "marker2_hz": _OPTIONAL_HZ,
+    "marker3_hz": _OPTIONAL_HZ,
+    "marker4_hz": _OPTIONAL_HZ,
+    "marker": (1, 1, 4),  # the one that the keys move
+    "tracked": (0, 0, 4),  # the one that follows the best match
+    "readout": ("", ("", "delta", "loss", "vswr", "ohm")),  # the two in the middle are bandwidths
+    "scale_for": ("",),  # the plot whose scale is set by hand
+    "scale_low_milli": _SCALE,
+    "scale_high_milli": _SCALE,
+    "limit_milli_db": (0, 0, 60_000),  # the least return loss that passes; 0 for no test
+    "limit_start_hz": _OPTIONAL_HZ,
+    "limit_stop_hz": _OPTIONAL_HZ,
     "log_interval_s": (1, 1, 86_400),
     "backlight_s": (120, 0, 9999),
     "low_battery_mv": (3200, 1800, 5500),
@@ -73,7 +91,10 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
 # Changing these leaves readings as they are.
 PASSIVE = (
     "view", "plot", "log_interval_s", "backlight_s", "low_battery_mv",
-    "thickness_nm", "gap_nm", "guess_milli", "line_milliohm", "z_unit",
+    "thickness_nm", "gap_nm", "guess_milli", "line_milliohm", "z_unit", "method", "verify_nm",
+    "marker1_hz", "marker2_hz", "marker3_hz", "marker4_hz", "marker", "tracked", "readout",
+    "scale_for", "scale_low_milli", "scale_high_milli",
+    "limit_milli_db", "limit_start_hz", "limit_stop_hz",
 )  # fmt: skip
 
 
@@ -100,7 +121,7 @@ class Settings:
             except (ValueError, MemoryError) as error:
                 name = load("instrument.names").set_aside(_PATH)
                 faults.report("Bad settings set aside", "%s; kept as %s\n" % (error, name))
-        self._saved = dict(self.values)
+        self._saved = list(self.values.values())
         self._changed_ms: int | None = None
         self._saves_left = _BURST
         self._refilled_ms = ticks_ms()
@@ -119,18 +140,19 @@ class Settings:
                 raise ValueError("%s cannot be %s" % (name, repr(value)[:20]))
         return values
 
-    def touch(self) -> None:
-        """Note that a value may have changed."""
+    def touch(self, by_hand: bool = False) -> None:
+        """Note that a value may have changed. A hand is too slow to wear the flash."""
+        self._saves_left = max(self._saves_left, by_hand)
         self._changed_ms = ticks_ms()
 
     def save(self) -> None:
         """Write the settings now, if they differ from those on flash."""
         self._changed_ms = None
-        if self.values != self._saved:
+        if list(self.values.values()) != self._saved:
             self._saves_left = max(0, self._saves_left - 1)
             document = {"format_version": _VERSION, "settings": self.values}
             storage.write_whole(_PATH, json.dumps(document))
-            self._saved = dict(self.values)
+            self._saved = list(self.values.values())
 
     def step(self) -> bool:
         """Save when it is time."""

@@ -5,11 +5,13 @@ solver's tape is played on the boot ROM's routines. MicroPython calls the same r
 answer is the same to the last bit. Other processors call the solver itself.
 """
 
-from struct import pack_into, unpack_from
+from struct import pack, pack_into, unpack_from
+
+import micropython
 
 from buffers import REGISTERS
 from features import load
-from shared_math import layout
+from shared_math import flags, layout
 
 try:
     from drivers.rom_armv6m import float_routines, play
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from shared_math.geometry import Geometry
+    from viper_types import object, ptr32
 
 _TERMS_AT = 4 * (layout.RECORD + layout.HEAD_WORDS)
 
@@ -38,6 +41,16 @@ def _call(program: "Any", registers: "Any", sums: int) -> None:
     re, im, u95, bits = solve(unpack_from("%df" % terms, registers, _TERMS_AT), volts)
     bits |= registers[layout.FAULTS] | registers[layout.RECORD + layout.KNOWN_FLAGS]
     pack_into("3fi", registers, 4 * (layout.RESULT + layout.MOST_DETECTORS), re, im, u95, bits)
+
+
+@micropython.viper
+def _flag_doubt(registers: object, limit: int) -> int:
+    """Positive floats lie in the order of their bits. `limit` has the upper 24 of those."""
+    words = ptr32(registers)
+    u95 = words[layout.U95] >> 8 & 0xFFFFFF
+    if limit < u95 < 0x800000 and words[layout.FLAGS] & flags.UNVOUCHED == 0:
+        words[layout.FLAGS] |= flags.UNCERTAIN
+    return 0
 
 
 class Solving:
@@ -64,10 +77,15 @@ class Solving:
             self.argument = detectors
         pack_into("4f", REGISTERS, 4 * layout.RESULT, 0.0, 0.0, 0.0, 0.0)
 
+    def set_limit(self, u95: float) -> None:
+        """Set the u95 beyond which a reading is flagged; 0 for none."""
+        self._limit: int = unpack_from("<I", pack("<f", u95 or 9.0))[0] >> 8
+
     def add_u95(self) -> None:
         """Finish the result that was just solved. A stream's frames have no use for this."""
         if _ROUTINES:
             self.run(self._for_u95, REGISTERS, _ROUTINES)
+        _flag_doubt(REGISTERS, self._limit)
 
     def run_on(self, volts: "Sequence[float]") -> None:
         """Solve given volts, with the record that is in the registers."""

@@ -9,6 +9,8 @@ SLOTS = ROOT + "/cal"
 FILES = ROOT + "/files"  # what the user saved
 OPEN_LOG = ROOT + "/log.open"  # holds the name of the log that is being written
 PLAN = ROOT + "/plan"  # the prepared sweep, which can be made again
+WIZARD = ROOT + "/wizard.json"  # how far an unfinished calibration has come
+WIZARD_VOLTS = ROOT + "/wizard.volts"  # its standards by frequency, as floats above dark
 
 NO_FILE = const(2)
 NO_SPACE = const(28)

@@ -37,6 +37,7 @@ _NUMBERS = (
     ("CALCulate:PERMittivity:THICkness", "thickness_nm", "M", 9),
     ("CALCulate:PERMittivity:GAP", "gap_nm", "M", 9),
     ("CALCulate:PERMittivity:GUESs", "guess_milli", "", 3),
+    ("CALCulate:UNCertainty:LIMit", "u95_limit_ppm", "", 6),
     ("DISPlay:TIMeout", "backlight_s", "S", 0),
     ("SYSTem:BATTery:LOW", "low_battery_mv", "V", 3),
 )

@@ -36,7 +36,8 @@ def _calibration(desk: "Desk") -> tuple[str, int]:
     ends = ("start_hz", "stop_hz") if desk.view.sweeping else ("frequency_hz",)
     if not all([instrument.recipe.covers(values[name]) for name in ends]):  # noqa: C419
         return values["slot"] + ": off band", AMBER
-    return "%s: %s" % (values["slot"], instrument.recipe.table.header["method"][:5]), GREEN
+    method = instrument.recipe.table.header["method"]
+    return "%s: %s" % (values["slot"], "own fit" if method == "handheld" else method[:5]), GREEN
 
 
 def _warning(desk: "Desk", top: "View") -> str:

@@ -5,7 +5,7 @@ from time import ticks_add, ticks_ms
 
 from micropython import const
 
-from features import load
+from features import drop, hold, load
 from instrument.settings import SCHEMA
 from ui import words
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _NOTICE_MS = const(2500)
 
+_TRACE = ("ui.trace", "ui.plotting")
 _VIEWS = {
     "meter": ("ui.meter_view", "MeterView"),
     "smith": ("ui.smith_view", "SmithView"),
@@ -90,6 +91,7 @@ class Desk:
         self._trace: SweepTrace | None = None
         self._overlays: list[View] = []
         self._view_name = ""
+        self.aside = False
         self.follow_view()
 
     @property
@@ -97,6 +99,7 @@ class Desk:
         """The sweep as it is plotted."""
         if self._trace is None:
             self._trace = load("ui.trace").SweepTrace(self.sweep)
+            hold(_TRACE, True)
         assert self._trace is not None
         return self._trace
 
@@ -116,9 +119,19 @@ class Desk:
     def follow_view(self, anew: bool = False) -> None:
         """Show the measuring screen that the settings name."""
         name = self.instrument.values["view"]
-        if anew or name != self._view_name:
+        if not self.aside and (anew or name != self._view_name):
             self._view_name = name
             self.show(getattr(load(_VIEWS[name][0]), _VIEWS[name][1])(self))
+
+    def set_aside(self) -> None:
+        """Give the measuring screen's memory to a job, until that clears `aside`."""
+        blank = View(self)
+        blank.sweeping = self.view.sweeping
+        self.view, self._view_name, self.aside = blank, "", True
+        if self._trace and not self._trace.stored:
+            self._trace, self.sweep.follower = None, bool
+            hold(_TRACE, False)
+        drop()
 
     def show(self, view: View) -> None:
         """Replace the measuring screen."""

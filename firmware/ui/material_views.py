@@ -7,6 +7,7 @@ from shared_math import flags
 from shared_math.geometry import decimal_text
 from ui import words
 from ui.canvas import AMBER, CYAN, GREEN, GREY, LINE, RIGHT, SIZE, TOP, WHITE
+from ui.digits import fixed
 from ui.figures import LARGE, MEDIUM
 from ui.meter_view import MeterView
 from ui.view import ReadingView
@@ -69,7 +70,7 @@ class PermittivityView(MeterView):
         if found:
             real, imag, doubtful = found
             colour = AMBER if doubtful and colour == WHITE else colour
-            texts = ["%.2f" % real, "%.3f" % imag, "%.4f" % (imag / real) if real > 0.5 else "?"]
+            texts = [fixed(real, 2), fixed(imag, 3), fixed(imag / real, 4) if real > 0.5 else "?"]
         canvas.text(2, TOP + 14, "ε′", CYAN)
         canvas.text(SIZE - 3, TOP + 1, texts[0], colour, RIGHT, LARGE)
         for row, label in enumerate(("ε″", "Loss tangent")):
@@ -110,7 +111,7 @@ class DisplacementView(ReadingView):
         reading, tracker = self.desk.meter.reading, self.desk.meter.tracker()
         if not self.instrument.hold:
             self._shown_mm = tracker.displacement_mm
-        text = words.BLANK if reading.flags & flags.INVALID else "%+.2f" % self._shown_mm
+        text = words.BLANK if reading.flags & flags.INVALID else fixed(self._shown_mm, 2, "+")
         canvas.text(2, TOP + 4, "Displacement, + is away", CYAN)
         colour = AMBER if tracker.doubtful else self.colour(reading)
         canvas.text(SIZE - 3, TOP + 34, text, colour, RIGHT, LARGE)

@@ -4,7 +4,7 @@ from time import ticks_add, ticks_diff, ticks_ms
 
 from micropython import const
 
-from features import KEY_GARBAGE, allow
+from features import KEY_GARBAGE, allow, load
 from instrument import Conflict, storage
 
 TYPE_CHECKING = False
@@ -45,6 +45,13 @@ class Panel:
         desk.urgent = True
         desk.instrument.settings.touch()  # a save holds up the keys, so it waits for a pause
         self._attempt(desk.top().press, key)
+
+    def resume(self) -> None:
+        """Take up a calibration that a power cut broke off."""
+        if storage.exists(storage.WIZARD):
+            self._attempt(
+                lambda desk: load("ui.guiding.starting").resume(desk, "by itself"), self.desk
+            )
 
     def _attempt(self, action: "Callable[[Any], object]", argument: object) -> None:
         """Run a key's or a job's work, and put a refusal into words."""
@@ -98,6 +105,7 @@ class Panel:
         key, self._key = self._key or desk.keypad.poll(), None
         if key and screen.lit:
             self.press(key)
+            desk.instrument.settings.touch(True)
         elif key:  # in the dark, a key only wakes the screen
             self._idle_s = 0
         elif desk.job is not None:

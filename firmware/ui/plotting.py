@@ -1,4 +1,4 @@
-"""From Γ to a trace's small integers. It is all done in integers, since floats would allocate."""
+"""A trace's small integers, and the loops over them. It is all in integers, as floats allocate."""
 
 from array import array
 
@@ -9,9 +9,27 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from viper_types import object, ptr16, ptr32
 
-_ZERO = const(32768)
-_MOST = const(32767)
-_HALF_TURN = const(18_000 << 8)
+# A point's columns. Each holds its quantity times a factor, plus ZERO. Its state comes last:
+# 0 invalid, 1 sound, 2 doubtful.
+POSITION = const(0)  # in the span, 0 to 10,000
+RE = const(1)  # × 10,000
+IM = const(2)
+SIZE = const(3)
+VALUE = const(4)  # what is plotted: hundredths of a dB or a degree, or thousandths of VSWR
+PLAIN = const(6)  # so many has a trace with no band
+U95 = const(5)  # × 10,000; 0 for none
+LOW = const(6)  # the band, in VALUE's units
+HIGH = const(7)
+COLUMNS = const(9)
+ZERO = const(32768)
+
+# The plots. A delay is held as the phase by which a point lags the one before.
+LOSS = const(0)
+VSWR = const(1)
+PHASE = const(2)
+DELAY = const(3)
+
+_HALF_TURN = const(18_000)
 # atan(2^−n), in 256ths of a hundredth of a degree.
 _ANGLES = array("i", (
     1152000, 680065, 359328, 182400, 91554, 45822, 22916, 11459, 5730, 2865, 1432, 716, 358, 179,
@@ -20,50 +38,69 @@ _ANGLES = array("i", (
 
 
 @micropython.viper
-def _fixed(words: object, at: int) -> int:
-    """Return a float of the buffer in units of 2^−24, limited to ±3."""
+def fixed_point(words: object, at: int) -> int:
+    """Return a float of the buffer in ten-thousandths, limited to ±2."""
     bits = ptr32(words)[at]
-    shift = 128 - (bits >> 23 & 0xFF)
-    value = 3 << 24
-    if shift >= 0:
-        value = (bits & 0x7FFFFF | 0x800000) << 2 >> shift if shift < 26 else 0
-    if value > 3 << 24:
-        value = 3 << 24
+    shift = 133 - (bits >> 23 & 0xFF)
+    value = 20_000
+    if shift > 5:
+        value = ((bits & 0x7FFFFF | 0x800000) >> 4) * 625 >> 8 >> shift if shift < 24 else 0
+        value = value + 1 >> 1
     return 0 - value if bits >> 31 & 1 else value
 
 
 @micropython.viper
-def place(points: object, to: int, words: object, at: int) -> int:
-    """Read Re Γ and Im Γ as floats, and write them, the return loss, the VSWR and the phase."""
-    out = ptr16(points)
+def polar(x: int, y: int, as_angle: int) -> int:
+    """Return the size of x + jy, or its angle in hundredths of a degree."""
     angles = ptr32(_ANGLES)
-    x = int(_fixed(words, at))
-    y = int(_fixed(words, at + 1))
-    out[to] = _ZERO + ((x >> 6) * 625 >> 14)
-    out[to + 1] = _ZERO + ((y >> 6) * 625 >> 14)
     angle = 0
+    x <<= 12
+    y <<= 12
     if x < 0:
-        angle = _HALF_TURN if y >= 0 else 0 - _HALF_TURN
+        angle = _HALF_TURN << 8 if y >= 0 else 0 - (_HALF_TURN << 8)
         x = 0 - x
         y = 0 - y
-    for n in range(16):  # CORDIC: turn it onto the real axis, which stretches it by 1.64676
+    for n in range(16 if as_angle else 9):  # CORDIC: turn it onto the real axis
         sign = 1 if y > 0 else -1
         turned = x + sign * (y >> n)
         y -= sign * (x >> n)
         x = turned
         angle += sign * angles[n]
-    out[to + 4] = _ZERO + (angle + 128 >> 8)
-    size = (x >> 8) * 2487 >> 12  # in units of 2^−16
-    out[to + 3] = _ZERO + ((65536 + size) * 1000 // (65536 - size) if size < 61600 else _MOST)
-    x |= 1
-    log = 28
-    while x < 1 << 28:
-        x <<= 1
+    return angle + 128 >> 8 if as_angle else (x >> 11) * 9949 + 16384 >> 15  # less its stretch
+
+
+@micropython.viper
+def scaled(size: int, plot: int) -> int:
+    """Return the return loss or the VSWR of a size."""
+    if size < 1:
+        size = 1
+    if plot == VSWR:
+        return (10_000 + size) * 1000 // (10_000 - size) if size < 9400 else 32_767
+    log = 15
+    while size < 1 << 15:
+        size <<= 1
         log -= 1
-    x >>= 14
-    for _ in range(12):  # each squaring gives one more bit of the logarithm to base 2
-        x = x * x >> 14
-        log = log + log + (x >> 15)
-        x >>= x >> 15
-    out[to + 2] = _ZERO + ((101252 - log) * 9633 >> 16)  # 101252 stands for |Γ| = 1
-    return 0
+    size >>= 1
+    for _ in range(11):  # each squaring gives one more bit of the logarithm to base 2
+        size = size * size >> 14
+        log = log + log + (size >> 15)
+        size >>= size >> 15
+    return (27_213 - log) * 9633 >> 15  # 27,213 stands for |Γ| = 1
+
+
+@micropython.viper
+def extreme(points: object, count: int, columns: int, column: int) -> int:
+    """Return the valid point that is largest in a column, or least in a negative one."""
+    values = ptr16(points)
+    flip = 0
+    if column < 0:
+        flip = 0xFFFF
+        column = 0 - column
+    best = 0
+    most = 0
+    for index in range(count):
+        at = index * columns
+        if values[at + columns - 1] != 0 and values[at + column] ^ flip > most:
+            most = values[at + column] ^ flip
+            best = index
+    return best

@@ -5,11 +5,11 @@ from array import array
 from micropython import const
 
 from shared_math import flags, readout
-from shared_math.geometry import decimal_text
-from ui import trace, words
-from ui.canvas import CYAN, GREY, GRID, LINE, RIGHT, SIZE, TOP, YELLOW
+from ui import digits, trace
+from ui.canvas import CYAN, GREY, GRID, LEFT, LINE, RIGHT, SIZE, TOP, YELLOW
 from ui.meter_view import MeterView
-from ui.sweep_view import SweptView
+from ui.plotting import IM, PLAIN, RE
+from ui.swept_view import SweptView
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,8 +26,8 @@ _REACH = 10_000 * _EDGE // _RADIUS
 _TRAIL = const(64)
 
 _AXES = (
-    trace.axis(trace.RE, -_REACH, _REACH, _X - _EDGE, 2 * _EDGE, False),
-    trace.axis(trace.IM, -_REACH, _REACH, _Y - _EDGE, 2 * _EDGE, True),
+    trace.axis(RE, -_REACH, _REACH, _X - _EDGE, 2 * _EDGE, False),
+    trace.axis(IM, -_REACH, _REACH, _Y - _EDGE, 2 * _EDGE, True),
 )
 
 
@@ -54,16 +54,37 @@ def _draw_chart(canvas: "Canvas") -> None:
     frame.ellipse(_X, _Y, _RADIUS, _RADIUS, GREY, False)
 
 
-def _draw_figures(canvas: "Canvas", view: "ReadingView", reading: "Reading") -> None:
-    colour, impedance = view.colour(reading), view.impedance(reading)
-    re, im = reading.re, reading.im
-    size = readout.magnitude(re, im)
-    texts = (words.magnitude(size), words.phase(re, im), words.return_loss(size))
-    canvas.text(_X + _RADIUS + 10, TOP + 2 * LINE, "|Γ|", CYAN)
-    for row, text in enumerate(texts):
-        canvas.text(SIZE - 2, TOP + (row + 2) * LINE, text, colour, RIGHT)
-    canvas.text(SIZE - 2, TOP + 5 * LINE + 8, impedance[0], CYAN, RIGHT)
-    canvas.text(SIZE - 2, TOP + 6 * LINE + 8, impedance[1], colour, RIGHT)
+def _draw_reading(canvas: "Canvas", view: "ReadingView", reading: "Reading") -> None:
+    """Draw its figures, and the circle that holds the truth."""
+    colour, size, u95 = view.colour(reading), readout.magnitude(reading.re, reading.im), reading.u95
+    scale = _RADIUS / max(1.0, size)
+    x, y = _X + round(scale * reading.re), _Y - round(scale * reading.im)
+    radius = min(_RADIUS, round(_RADIUS * (u95 or 0.0)))
+    dot = 2 if radius < 3 else 1  # a smaller circle lies within it
+    canvas.frame.ellipse(x, y, dot, dot, colour, True)
+    if radius >= 3:
+        canvas.frame.ellipse(x, y, radius, radius, colour, False)
+    angle, loss = digits.phase(reading, size)[0] + "°", digits.return_loss(size, u95)[0] + " dB"
+    canvas.text(_X + _RADIUS + 10, TOP + LINE + 2, "|Γ|", CYAN)
+    for row, text in enumerate(digits.magnitude(size, u95) + (angle, loss)):
+        canvas.text(SIZE - 2, TOP + (row + 1) * LINE + 2, text, colour, RIGHT)
+    text, element = view.impedance(reading)
+    in_ohms = view.instrument.values["z_unit"] == "ohm"
+    label = (element, colour) if in_ohms else ("Z/Z0", CYAN)
+    canvas.text(SIZE - 2, TOP + 5 * LINE + 8, label[0], label[1], RIGHT)
+    canvas.text(SIZE - 2, TOP + 6 * LINE + 8, text + "Ω" * in_ohms, colour, RIGHT)
+
+
+class _Trail(trace.Trace):
+    """The latest readings."""
+
+    def push(self, re: float, im: float, bits: int) -> None:
+        """Append a point, dropping the oldest when full."""
+        points = self.points
+        if self.count * PLAIN == len(points):
+            points[:-PLAIN] = points[PLAIN:]
+            self.count -= 1
+        self.put(self.count, 0, array("f", (re, im)), 0, bits)
 
 
 class SmithView(MeterView):
@@ -71,7 +92,7 @@ class SmithView(MeterView):
 
     def __init__(self, desk: "Desk") -> None:
         super().__init__(desk)
-        self._trail = trace.Trace(array("H", range(trace.COLUMNS * _TRAIL)))
+        self._trail = _Trail(array("H", range(PLAIN * _TRAIL)), PLAIN)
         self._last = (9.0, 9.0)
 
     def hint(self) -> str:
@@ -96,14 +117,10 @@ class SmithView(MeterView):
 
     def draw(self, canvas: "Canvas") -> None:
         _draw_chart(canvas)
-        self._trail.draw(_AXES, YELLOW)
+        self._trail.draw(_AXES, self._trail.count, YELLOW)
         reading = self.desk.meter.reading
         if not reading.flags & flags.INVALID:
-            colour = self.colour(reading)
-            scale = _RADIUS / max(1.0, readout.magnitude(reading.re, reading.im))
-            x, y = _X + round(scale * reading.re), _Y - round(scale * reading.im)
-            canvas.frame.ellipse(x, y, 3, 3, colour, True)
-            _draw_figures(canvas, self, reading)
+            _draw_reading(canvas, self, reading)
 
 
 class SmithSweepView(SweptView):
@@ -120,8 +137,9 @@ class SmithSweepView(SweptView):
 
     def draw_sweep(self, canvas: "Canvas") -> None:
         _draw_chart(canvas)
-        point = self.draw_traces(canvas, _AXES)
+        self.draw_traces(canvas, _AXES, self.desk.trace.count)
+        point = self.draw_markers(canvas, _AXES, (TOP, TOP + 2 * _EDGE))
+        canvas.text(SIZE - 2, TOP + 1, self.marker_text(point), align=RIGHT)
+        self.draw_verdict(canvas, 0, TOP + 1, LEFT)
         if point:
-            ghz = decimal_text(point.frequency_hz // 1_000_000, 3)
-            canvas.text(SIZE - 2, TOP + 2, "●%s GHz" % ghz, align=RIGHT)
-            _draw_figures(canvas, self, point)
+            _draw_reading(canvas, self, point)

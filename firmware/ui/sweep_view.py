@@ -1,152 +1,146 @@
-"""The sweep, plotted as return loss, VSWR or phase."""
+"""The sweep, plotted as return loss, VSWR, phase or group delay, within its band of u95."""
 
 from micropython import const
 
 from features import load
-from shared_math import flags, readout
-from ui import trace, words
-from ui.canvas import BOTTOM, CYAN, GREY, GRID, LINE, RIGHT, SIZE, TOP, WHITE, YELLOW
-from ui.view import ReadingView
+from instrument.settings import SCHEMA
+from shared_math import readout
+from ui import digits, plotting, trace
+from ui.canvas import BOTTOM, CYAN, GREY, GRID, LINE, RIGHT, SIZE, TOP
+from ui.plotting import DELAY, LOSS, PHASE, VALUE, VSWR
+from ui.swept_view import SweptView
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from instrument.reading import Reading
     from ui.canvas import Canvas
-    from ui.trace import Axis
 
 _LEFT = const(38)
 _WIDTH = const(200)
-_TOP = TOP + LINE + 2
-_HEIGHT = BOTTOM - _TOP - 3
-
-# Setting: name, column, units of the column, the axis's fixed end, and choices for the other.
-_PLOTS = {
-    "loss": ("RL", trace.LOSS, 100, 0, (4, 10, 20, 40, 60, 80)),
-    "vswr": ("SWR", trace.VSWR, 1000, 1, (2, 3, 5, 11, 21)),
-    "phase": ("Ph", trace.PHASE, 100, -180, (180,)),
-}
-_NEXT_PLOT = {"loss": "vswr", "vswr": "phase", "phase": "loss"}
+_DIM_YELLOW = const(10)
+_DIM_AMBER = const(13)
+_NAMES = ("RL", "SWR", "Ph", "ns")
+_UNITS = (" dB", "", "°", " ns")
 
 
-class SweptView(ReadingView):
-    """What the plot and the Smith chart share: the marker, its search, and saving."""
-
-    sweeping = True
-
-    def action(self) -> str:
-        return "Save"
-
-    def press(self, key: str) -> None:
-        desk = self.desk
-        shown = desk.trace
-        if key in ("left", "right"):
-            step = max(1, shown.count // 50) if desk.keypad.repeats > 5 else 1
-            shown.marker += step if key == "right" else -step
-            shown.marker = max(0, min(shown.count - 1, shown.marker))
-        elif key == "down":
-            shown.marker = shown.largest(trace.LOSS)
-        elif key == "b":
-            desk.sweep.require_whole()
-            desk.notify("Saving...")
-            desk.start(self._save())
-        else:
-            super().press(key)
-
-    def _save(self) -> "Iterator[None]":
-        records = load("instrument.records")
-        name = yield from records.save_sweep(self.desk.sweep, self.instrument.clock)
-        self.desk.notify("Saved " + name)
-
-    def update(self) -> bool:
-        return self.desk.trace.update()
-
-    def revision(self) -> int:
-        return self.desk.sweep.revision
-
-    def warning(self) -> str:
-        return words.warning(self.desk.trace.flags)
-
-    def marked(self) -> "Reading | None":
-        """Return the point under the marker, if there is a valid one."""
-        shown = self.desk.trace
-        if shown.marker >= min(shown.count, self.desk.sweep.filled):
-            return None
-        point = self.desk.sweep.point(shown.marker)
-        return None if point.flags & flags.INVALID else point
-
-    def comparable(self) -> bool:
-        """Return whether there is a stored trace of the same span."""
-        shown = self.desk.trace
-        return shown.stored.count > 0 and shown.stored.ends == shown.ends
-
-    def draw(self, canvas: "Canvas") -> None:
-        if self.desk.sweep.problem:
-            canvas.paragraph(TOP + LINE, self.desk.sweep.problem + ". Press Y for the menu.")
-        else:
-            self.draw_sweep(canvas)
-
-    def draw_sweep(self, canvas: "Canvas") -> None:
-        """Draw a sweep that is under way or whole."""
-        raise NotImplementedError
-
-    def draw_traces(self, canvas: "Canvas", axes: "tuple[Axis, Axis]") -> "Reading | None":
-        """Draw the stored trace, the live one, and the marker. Return the marked point."""
-        shown = self.desk.trace
-        if self.comparable():
-            shown.stored.draw(axes, CYAN, CYAN)
-        shown.draw(axes, YELLOW if self.revision() == self.instrument.revision else GREY)
-        point = self.marked()
-        if point:
-            x, y = shown.pixel(shown.marker, axes[0]), shown.pixel(shown.marker, axes[1])
-            canvas.frame.ellipse(x, y, 3, 3, WHITE, True)
-        return point
+def _round_up(value: float) -> float:
+    """Return the next of 1, 2, 4, 6, 8, 10, 20 and so on."""
+    decade = 0.01
+    while 8.0 * decade < value:
+        decade *= 10.0
+    return decade * min([step for step in (1, 2, 4, 6, 8) if step * decade >= value] + [8])
 
 
 class SweepView(SweptView):
-    """Up changes the quantity, and pressing stores the trace or drops the stored one."""
+    """Up changes the quantity. Pressing stores the trace, shows the difference, and drops it."""
+
+    ends = (0.0, 1.0)  # of the scale as it was last drawn
 
     def hint(self) -> str:
-        return "◂▸Mark ▴Plot ▾Min ●" + ("Drop" if self.comparable() else "Store")
+        shown = self.desk.trace
+        return "◂▸Mark ▴Plot ▾Min ●" + (
+            "Drop" if shown.difference else "Diff" if shown.stored else "Store"
+        )
+
+    def _plot(self) -> int:
+        return int(SCHEMA["plot"][1].index(self.instrument.values["plot"]))
 
     def press(self, key: str) -> None:
-        shown = self.desk.trace
         if key == "up":
-            self.instrument.change(plot=_NEXT_PLOT[self.instrument.values["plot"]])
-        elif key == "press" and self.comparable():
-            shown.stored.drop()
+            self.instrument.change(plot=SCHEMA["plot"][1][(self._plot() + 1) % 4])
         elif key == "press":
-            self.desk.sweep.require_whole()
-            shown.stored.copy_from(shown)
+            if not self.desk.trace.stored:
+                self.desk.sweep.require_whole()
+            self.desk.trace.next_use()
         else:
             super().press(key)
 
-    def draw_sweep(self, canvas: "Canvas") -> None:
-        shown = self.desk.trace
-        plot = self.instrument.values["plot"]
-        name, column, units, low, highs = _PLOTS[plot]
-        peak = shown.value(shown.largest(column), column) if shown.count else 0
-        if self.comparable():
-            peak = max(peak, shown.stored.value(shown.stored.largest(column), column))
-        high = min([value for value in highs if value * units >= peak] + [highs[-1]])
+    def update(self) -> bool:
+        desk = self.desk
+        desk.trace.show(self._plot())
+        if not desk.urgent:  # a key's answer comes first
+            desk.urgent = desk.trace.catch_up()
+        return super().update()
 
-        frame = canvas.frame
+    def per_unit(self) -> float:
+        """Return the trace's units in a dB, a unit of VSWR, a degree or a nanosecond."""
+        plot, (start_hz, stop_hz, points) = self._plot(), self.desk.sweep.span.ends()
+        if plot == DELAY:
+            return 3.6e-5 * (stop_hz - start_hz) / (points - 1)
+        return 1000.0 if plot == VSWR else 100.0
+
+    def _scale(self, plot: int, units: float) -> tuple[float, float]:
+        values, shown = self.instrument.values, self.desk.trace
+        low, high = 0.001 * values["scale_low_milli"], 0.001 * values["scale_high_milli"]
+        if values["scale_for"] == values["plot"] and low < high and not shown.difference:
+            return low, high
+        if plot == PHASE and not shown.difference:
+            return -180.0, 180.0
+        signed = shown.difference or plot == DELAY
+        found = [0]
+        for one in (shown, None if shown.difference else shown.stored):
+            if one and one.count and shown.ready == shown.span[2]:
+                found += [
+                    one.value(one.largest(end), VALUE) for end in (VALUE, -VALUE)[: 1 + signed]
+                ]
+        low, high = min(found) / units, max(found) / units
+        if shown.difference or low < 0.0:
+            high = _round_up(max(high, -low, 8.0 / units))
+            return -high, high
+        if plot == VSWR:
+            return 1.0, 1.0 + min(_round_up(max(high - 1.0, 0.1)), 20.0)
+        floor = 8.0 / units if signed else max(4.0, 0.0012 * values["limit_milli_db"])
+        return 0.0, _round_up(max(high, floor))
+
+    def figure(self, point: "Reading", index: int) -> tuple[str, str]:
+        """Return what the plot shows of a point, and its doubt."""
+        plot, shown = self._plot(), self.desk.trace
+        if shown.difference or plot == DELAY:
+            if index >= shown.ready:
+                return "", ""
+            value, units = shown.value(index, VALUE), self.per_unit()
+            if shown.difference:
+                return digits.fixed(value / units, 1 if plot == PHASE else 2, "+"), ""
+            doubt = (shown.value(index, plotting.HIGH) - value) / units
+            text, doubt_text = digits.figure(value / units, doubt or 0.01, 3)
+            return text, doubt_text if doubt else "±?"
+        size = readout.magnitude(point.re, point.im)
+        if plot == PHASE:
+            return digits.phase(point, size)
+        return (digits.vswr if plot == VSWR else digits.return_loss)(size, point.u95)
+
+    def draw_sweep(self, canvas: "Canvas") -> None:
+        shown, values, frame = self.desk.trace, self.instrument.values, canvas.frame
+        plot, units = self._plot(), self.per_unit()
+        shown.show(plot)
+        top = TOP + LINE * (2 if values["readout"] else 1) + 2
+        height = BOTTOM - top - 3
+        self.ends = low, high = self._scale(plot, units)
         for line in range(5):
-            frame.hline(_LEFT, _TOP + line * _HEIGHT // 4, _WIDTH, GRID)
-            frame.vline(_LEFT + line * _WIDTH // 4, _TOP, _HEIGHT + 1, GRID)
+            frame.hline(_LEFT, top + line * height // 4, _WIDTH, GRID)
+            frame.vline(_LEFT + line * _WIDTH // 4, top, height + 1, GRID)
         # Return loss grows downwards, as on a VNA, so that a good match is a dip.
-        ticks = (low, high) if plot == "loss" else (high, low)
-        canvas.text(_LEFT - 1, _TOP - 2, str(ticks[0]), GREY, RIGHT)
-        canvas.text(_LEFT - 1, _TOP + _HEIGHT - 15, str(ticks[1]), GREY, RIGHT)
-        canvas.text(_LEFT - 1, _TOP + _HEIGHT // 2 - 9, name, CYAN, RIGHT)
-        across = trace.axis(trace.POSITION, 0, 10_000, _LEFT, _WIDTH, False)
-        up = trace.axis(column, low * units, high * units, _TOP, _HEIGHT, plot != "loss")
-        point = self.draw_traces(canvas, (across, up))
+        ticks = (low, high) if plot == LOSS else (high, low)
+        canvas.text(_LEFT - 1, top - 2, "%.3g" % ticks[0], GREY, RIGHT)
+        canvas.text(_LEFT - 1, top + height - 15, "%.3g" % ticks[1], GREY, RIGHT)
+        name = "Δ" * shown.difference + _NAMES[plot]
+        canvas.text(_LEFT - 1, top + height // 2 - 9, name[:3], CYAN, RIGHT)
+
+        across = trace.axis(plotting.POSITION, 0, 10_000, _LEFT, _WIDTH, False)
+        least = round(low * units)
+        up = trace.axis(
+            VALUE, least, max(least + 1, round(high * units)), top, height, plot != LOSS
+        )
+        if values["limit_milli_db"] and plot < PHASE and not shown.difference:
+            load("ui.limits").draw_line(canvas, self.desk, plot, (across, up))
+        for column in (plotting.LOW, plotting.HIGH):
+            shown.draw((across, (column,) + up[1:]), shown.ready, _DIM_YELLOW, _DIM_AMBER)
+        self.draw_traces(canvas, (across, up), shown.ready)
+        point = self.draw_markers(canvas, (across, up), (top, top + height))
+        self.draw_verdict(canvas, SIZE - 4, top + height - LINE, RIGHT)
+        canvas.text(2, TOP + 1, self.marker_text(point))
         if point:
-            size = readout.magnitude(point.re, point.im)
-            text = words.phase(point.re, point.im)
-            if plot != "phase":
-                text = words.return_loss(size) if plot == "loss" else words.vswr(size)
-            canvas.text(2, TOP + 1, "●" + words.frequency(point.frequency_hz))
+            text = "".join(self.figure(point, self.marked(values["marker"]))) + _UNITS[plot]
             canvas.text(SIZE - 2, TOP + 1, text, self.colour(point), RIGHT)
+        if values["readout"]:
+            load("ui.readouts").draw(canvas, self, point, _UNITS[plot])

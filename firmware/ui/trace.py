@@ -9,8 +9,9 @@ from buffers import PIXELS, SWEEP_RESULTS, TRACE
 from raster import join
 from shared_math import flags
 from shared_math.layout import MOST_DETECTORS, RESULT_WORDS
+from ui import plotting
 from ui.canvas import AMBER
-from ui.plotting import place
+from ui.plotting import COLUMNS, DELAY, IM, PHASE, PLAIN, RE, SIZE, U95, VALUE, ZERO, polar, scaled
 from ui.words import GENERAL
 
 TYPE_CHECKING = False
@@ -22,30 +23,20 @@ if TYPE_CHECKING:
 
     Axis = tuple[int, int, int, int, int]
 
-# A point's columns. Each holds its quantity times a factor, plus ZERO.
-POSITION = const(0)  # in the span, 0 to 10,000
-RE = const(1)  # × 10,000
-IM = const(2)
-LOSS = const(3)  # hundredths of a dB
-VSWR = const(4)  # thousandths
-PHASE = const(5)  # hundredths of a degree
-_STATE = const(6)  # 0 invalid, 1 sound, 2 doubtful
-COLUMNS = const(7)
-ZERO = const(32768)
+_HALF_TURN = const(18_000)
+_SLICE = const(50)  # points that are worked out again in one turn
 
 
 @micropython.viper
-def _largest(points: object, count: int, column: int) -> int:
-    """Return the index of the valid point that is largest in a column."""
+def _copy_plain(target: object, points: object, count: int) -> int:
+    """Copy a trace without its band."""
+    to = ptr16(target)
     values = ptr16(points)
-    best = 0
-    most = 0
     for index in range(count):
-        at = index * COLUMNS
-        if values[at + _STATE] != 0 and values[at + column] > most:
-            most = values[at + column]
-            best = index
-    return best
+        for column in range(PLAIN - 1):
+            to[index * PLAIN + column] = values[index * COLUMNS + column]
+        to[(index + 1) * PLAIN - 1] = values[(index + 1) * COLUMNS - 1]
+    return 0
 
 
 def axis(column: int, low: int, high: int, first: int, size: int, reverse: bool) -> "Axis":
@@ -57,79 +48,116 @@ def axis(column: int, low: int, high: int, first: int, size: int, reverse: bool)
     return column, ZERO + low, ZERO + high, start, scale
 
 
-class Trace:
-    """As many points as its buffer holds."""
+def _wrapped(angle: int) -> int:
+    return (angle + _HALF_TURN) % (2 * _HALF_TURN) - _HALF_TURN
 
-    def __init__(self, points: "array[int]") -> None:
-        self._points = points
+
+class Trace:
+    """As many points as its buffer holds. `ui.plotting` names the columns."""
+
+    def __init__(self, points: "array[int]", columns: int) -> None:
+        self.points, self._columns = points, columns
         self.count = 0
-        self.ends = (0, 0)  # of the span, in Hz
+        self.span = (0, 0, 0)
 
     @micropython.native
     def put(self, index: int, position: int, words: "array[Any]", re_at: int, bits: int) -> None:
         """Set one point, from the Re Γ and Im Γ that lie in a buffer."""
-        points, at = self._points, index * COLUMNS
-        points[at + POSITION] = ZERO + position
-        place(points, at + RE, words, re_at)
-        points[at + _STATE] = 0 if bits & flags.INVALID else 2 if bits & ~GENERAL else 1
+        points, at = self.points, index * self._columns
+        re, im = plotting.fixed_point(words, re_at), plotting.fixed_point(words, re_at + 1)
+        points[at + plotting.POSITION] = ZERO + position
+        points[at + RE], points[at + IM] = ZERO + re, ZERO + im
+        points[at + SIZE] = ZERO + polar(re, im, 0)
+        points[at + self._columns - 1] = 0 if bits & flags.INVALID else 2 if bits & ~GENERAL else 1
         if index >= self.count:
             self.count = index + 1
 
-    def push(self, re: float, im: float, bits: int) -> None:
-        """Append a point, dropping the oldest when full."""
-        points = self._points
-        if self.count * COLUMNS == len(points):
-            points[:-COLUMNS] = points[COLUMNS:]
-            self.count -= 1
-        self.put(self.count, 0, array("f", (re, im)), 0, bits)
-
-    def copy_from(self, other: "Trace") -> None:
-        """Become a copy of another trace."""
-        self._points = other._points[: other.count * COLUMNS]
-        self.count, self.ends = other.count, other.ends
-
-    def drop(self) -> None:
-        """Give a copy's memory back."""
-        self._points, self.count = array("H"), 0
-
     def value(self, index: int, column: int) -> int:
         """Return one value, in its column's units."""
-        return self._points[index * COLUMNS + column] - ZERO
+        return self.points[index * self._columns + column] - ZERO
+
+    def _angle(self, index: int) -> int:
+        return polar(self.value(index, RE), self.value(index, IM), 1)
+
+    def plotted(self, index: int, plot: int) -> int:
+        """Return what a plot shows of a point."""
+        if plot < PHASE:
+            return scaled(self.value(index, SIZE), plot)
+        if plot == PHASE:
+            return self._angle(index)
+        index = index or min(1, self.count - 1)
+        return _wrapped(self._angle(max(0, index - 1)) - self._angle(index))
 
     def largest(self, column: int) -> int:
-        """Return the index of the valid point that is largest in a column."""
-        return _largest(self._points, self.count, column)
+        """Return the index of the valid point that is largest in a column; negated, the least."""
+        return plotting.extreme(self.points, self.count, self._columns, column)
 
     def pixel(self, index: int, along: "Axis") -> int:
         """Return where a point is drawn on one axis."""
         column, low, high, start, scale = along
-        value = max(low, min(high, self._points[index * COLUMNS + column]))
+        value = max(low, min(high, self.points[index * self._columns + column]))
         return start + (value - low) * scale >> 16
 
-    def draw(self, axes: "tuple[Axis, Axis]", colour: int, doubtful: int = AMBER) -> None:
-        """Draw the trace, with its flagged points in another colour."""
-        plot = array("i", axes[0] + axes[1] + (COLUMNS, doubtful << 8 | colour << 4))
-        join(PIXELS, self._points, self.count, plot)
+    def draw(
+        self, axes: "tuple[Axis, Axis]", count: int, colour: int, doubtful: int = AMBER
+    ) -> None:
+        """Draw the first points, with the flagged ones in another colour."""
+        plot = array("i", axes[0] + axes[1] + (self._columns, doubtful << 8 | colour << 4))
+        join(PIXELS, self.points, min(count, self.count), plot)
 
 
 class SweepTrace(Trace):
-    """Follows the sweep as it is taken. Holds the marker and the stored trace too."""
+    """Follows the sweep as it is taken, and holds the stored trace.
+
+    After a change of plot, only the first `ready` points have their VALUE and their band.
+    """
 
     def __init__(self, sweep: "Sweep") -> None:
-        super().__init__(TRACE)
+        super().__init__(TRACE, COLUMNS)
         self._sweep = sweep
         self._run = -1
-        self._taken = 0
-        self._this_pass = self._last_pass = 0
-        self.marker = 0
-        self.stored = Trace(array("H"))
-        self._changed = False
+        self._taken = self._this_pass = self._last_pass = self._plot = self.ready = 0
+        self.stored: Trace | None = None  # while it is of the same span
+        self._kept: Trace | None = None
+        self.difference = self._changed = False
         sweep.follower = self._follow
 
     @property
     def flags(self) -> int:
         """Every flag that the points carry."""
         return self._this_pass | self._last_pass
+
+    def show(self, plot: int) -> None:
+        """Choose what VALUE holds."""
+        if plot != self._plot:
+            self._plot, self.ready = plot, 0
+
+    def next_use(self) -> None:
+        """Store the trace; or show the difference from the stored one; or drop that."""
+        if self.stored:
+            self.difference, self.ready = not self.difference, 0
+            if not self.difference:
+                self._kept = self.stored = None
+            return
+        self._kept = None
+        self._kept = self.stored = Trace(TRACE[: self.count * PLAIN], PLAIN)
+        self.stored.count, self.stored.span = self.count, self.span
+        _copy_plain(self.stored.points, TRACE, self.count)
+
+    def catch_up(self) -> bool:
+        """Work on the points that are not ready, and return whether that has now ended."""
+        end = min(self.ready + _SLICE, self.span[2])
+        if self.ready >= end:
+            return False
+        for index in range(self.ready, end):
+            if self.stored:
+                self.stored.points[index * PLAIN + VALUE] = ZERO + self.stored.plotted(
+                    index, self._plot
+                )
+            if index < self.count:
+                self._derive(index)
+        self.ready = end
+        return end == self.span[2]
 
     def update(self) -> bool:
         """Return whether anything has changed since the last call."""
@@ -139,26 +167,45 @@ class SweepTrace(Trace):
 
     def _follow(self) -> None:
         sweep = self._sweep
-        points = sweep.span.points
         if self._run != sweep.run:
-            self._run, self._changed = sweep.run, True
-            self.count = self._taken = self._this_pass = self._last_pass = 0
-            self.ends = sweep.span.start_hz, sweep.span.stop_hz
-            self.marker = min(self.marker, points - 1)
+            self._restart()
         while self._taken < sweep.taken:
-            self._take(self._taken % points, points - 1)
+            self._take(self._taken % sweep.span.points, sweep.span.points - 1)
 
+    def _restart(self) -> None:
+        self._run, self._changed, self.span = self._sweep.run, True, self._sweep.span.ends()
+        self.count = self._taken = self._this_pass = self._last_pass = 0
+        self.stored = self._kept if self._kept and self._kept.span == self.span else None
+        self.difference = self.difference and self.stored is not None
+        self.ready = 0 if self.stored else self.span[2]
+
+    @micropython.native
     def _take(self, index: int, last: int) -> None:
-        bits = self._sweep.flags(index)
-        self.put(
-            index,
-            10_000 * index // last,
-            SWEEP_RESULTS,
-            index * RESULT_WORDS + MOST_DETECTORS,
-            bits,
-        )
+        bits, at = self._sweep.flags(index), index * RESULT_WORDS + MOST_DETECTORS
+        self.put(index, 10_000 * index // last, SWEEP_RESULTS, at, bits)
+        u95 = -1 if bits & flags.UNVOUCHED else plotting.fixed_point(SWEEP_RESULTS, at + 2)
+        TRACE[index * COLUMNS + U95] = ZERO + u95 + 1 if u95 >= 0 else ZERO
+        self._derive(index)
+        if index == 1 and self._plot == DELAY:  # the first point borrows the second's
+            self._derive(0)
         self._this_pass |= bits
         if index == last:
             self._last_pass, self._this_pass = self._this_pass, 0
         self._taken += 1
         self._changed = True
+
+    @micropython.native
+    def _derive(self, index: int) -> None:
+        plot, at = self._plot, index * COLUMNS
+        size, u95 = TRACE[at + SIZE] - ZERO, TRACE[at + U95] - ZERO
+        value = self.plotted(index, plot)
+        if self.difference and self.stored:  # both share the calibration's errors: no band
+            value -= self.stored.value(index, VALUE)
+            low = high = value = _wrapped(value) if plot >= PHASE else min(value, ZERO - 1)
+        elif plot < PHASE:
+            low, high = scaled(size - u95, plot), scaled(size + u95, plot)
+        else:
+            reach = u95 * (5730 if plot == PHASE else 8100) // size if size > u95 else _HALF_TURN
+            low, high = max(value - reach, -ZERO), min(value + reach, ZERO - 1)
+        TRACE[at + VALUE] = ZERO + value
+        TRACE[at + plotting.LOW], TRACE[at + plotting.HIGH] = ZERO + low, ZERO + high

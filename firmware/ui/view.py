@@ -1,14 +1,28 @@
 """What the measuring screens have in common."""
 
 from shared_math import flags
-from ui import words
-from ui.canvas import AMBER, GREY, WHITE
+from ui import digits, words
+from ui.canvas import AMBER, GREEN, GREY, GRID, RED, WHITE
 from ui.desk import View
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from instrument.reading import Reading
+    from ui.canvas import Canvas
     from ui.desk import Desk
+
+
+def draw_levels(canvas: "Canvas", desk: "Desk", left: int, y: int, width: int, height: int) -> None:
+    """Draw a bar for each detector. A full one is clipped, and a clipped one is red."""
+    adc, reading = desk.instrument.parts.adc, desk.meter.reading
+    scale = width / adc.limit_v if adc else 0.0
+    pitch = height // max(3, len(reading.volts))
+    for index, volts in enumerate(reading.volts):
+        clipped = reading.flags & flags.clipped(1 << index)
+        length = min(width, int(abs(volts) * scale))
+        canvas.frame.rect(left, y, width + 2, pitch - 1, RED if clipped else GRID)
+        canvas.frame.fill_rect(left + 1, y + 1, length, pitch - 3, RED if clipped else GREEN)
+        y += pitch
 
 
 class ReadingView(View):
@@ -52,13 +66,14 @@ class ReadingView(View):
             logger.start()
             desk.notify("Logging to " + logger.name)
 
-    def impedance(self, reading: "Reading") -> tuple[str, str]:
-        """Return the label and the figure of a reading's impedance."""
-        values, line = self.instrument.values, 1.0
-        in_ohms = values["z_unit"] == "ohm"
-        if in_ohms:
-            line = self.instrument.recipe.line_ohm(reading.frequency_hz, values["line_milliohm"])
-        return "Z, ohm" if in_ohms else "Z/Z0", words.impedance(reading.re, reading.im, line)
+    def impedance(self, reading: "Reading", in_ohms: bool = False) -> tuple[str, str]:
+        """Return a reading's impedance as it is set to be shown, and in ohms its series L or C."""
+        values = self.instrument.values
+        if not (in_ohms or values["z_unit"] == "ohm"):
+            return digits.impedance(reading, 1.0)[0], ""
+        line = self.instrument.recipe.line_ohm(reading.frequency_hz, values["line_milliohm"])
+        text, reactance, doubt = digits.impedance(reading, line)
+        return text, digits.element(reactance, doubt, reading.frequency_hz)
 
     def colour(self, reading: "Reading") -> int:
         """Return the colour for a reading's numbers: only a sound one is white."""

@@ -1,6 +1,6 @@
-"""Numbers and flags as the screen shows them: never a NaN, and in plain words."""
+"""Flags and frequencies in the screen's words."""
 
-from shared_math import flags, readout
+from shared_math import flags
 from shared_math.geometry import decimal_text
 
 BLANK = "---"
@@ -24,6 +24,7 @@ _WARNINGS = (
     (flags.NOT_PASSIVE, "Fits no passive load"),
     (flags.AMBIGUOUS, "Two loads fit"),
     (flags.NEAR_UNITY, "|Γ| near 1: less accurate"),
+    (flags.UNCERTAIN, "u95 is above its limit"),
 )
 # Flags that are about the whole setup, and do not single out a reading.
 GENERAL = flags.UNCALIBRATED | flags.CAL_MISMATCH
@@ -52,39 +53,3 @@ def span(start_hz: int, stop_hz: int) -> str:
     step, unit = (10_000_000, "GHz") if stop_hz >= 1_000_000_000 else (10_000, "MHz")
     ends = [decimal_text((end + step // 2) // step, 2) for end in (start_hz, stop_hz)]
     return "%s-%s %s" % (ends[0], ends[1], unit)
-
-
-def magnitude(size: float) -> str:
-    """Return |Γ|."""
-    return "%.3f" % min(size, 9.999)
-
-
-def return_loss(size: float) -> str:
-    """Return the return loss with its unit."""
-    loss_db = readout.return_loss_db(size)
-    return ">99 dB" if loss_db > 99.0 else "%.1f dB" % loss_db
-
-
-def vswr(size: float) -> str:
-    """Return the VSWR."""
-    ratio = readout.vswr(size)
-    if ratio == readout.INFINITY:
-        return "∞"
-    return ">99" if ratio > 99.0 else ("%.3f" if ratio < 10.0 else "%.1f") % ratio
-
-
-def phase(re: float, im: float) -> str:
-    """Return the phase with its sign and unit."""
-    return "%+.1f°" % readout.phase_deg(re, im)
-
-
-def impedance(re: float, im: float, line: float) -> str:
-    """Return the impedance, on a line of this impedance."""
-    resistance, reactance = readout.impedance(re, im, line)
-    size = max(abs(resistance), abs(reactance))
-    if size > 999.0 * line:
-        return "∞"
-    if size >= 9999.5:
-        return ">9999"
-    digits = "%.2f" if size < 10.0 else "%.1f" if size < 100.0 else "%.0f"
-    return digits % resistance + ("-j" if reactance < 0.0 else "+j") + digits % abs(reactance)

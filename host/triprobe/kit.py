@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from shared_math import tolerances
 from triprobe.fixture import Line
 
 ENDS = {"open": 1.0, "short": -1.0, "match": 0.0}
@@ -32,12 +33,12 @@ class Definition:
 class Kit:
     """Each tolerance is the most that a fault may be. The defaults suit an ordinary bench."""
 
-    match: float = 0.03  # its reflection
-    position_mm: float = 0.025  # of each setting of a sliding standard
-    zero_mm: float = 0.1  # of the sliding short's scale
-    shortfall: float = 0.02  # of the sliding short's magnitude, from `magnitude`
-    drift_db: float = 0.4  # of the source, from the first standard to the last
-    flange: float = 0.0006  # rms, at each connection
+    match: float = tolerances.MATCH  # its reflection
+    position_mm: float = tolerances.POSITION_MM  # of each setting of a sliding standard
+    zero_mm: float = tolerances.ZERO_MM  # of the sliding short's scale
+    shortfall: float = tolerances.SHORTFALL  # of the sliding short's magnitude, from `magnitude`
+    drift_db: float = tolerances.DRIFT_DB  # of the source, from the first standard to the last
+    flange: float = tolerances.FLANGE  # rms, at each connection
     definition: float = 0.01  # of a standard that is defined, in Γ
 
     magnitude: float = 1.0  # the sliding short's

@@ -29,7 +29,8 @@ RECONNECTED = 1 << 17
 BAD_CELL = 1 << 18
 ENDED_EARLY = 1 << 19
 SETTINGS_CHANGED = 1 << 20
-NOTED = (1 << 24) - RECONNECTED  # what the host notes as readings come in
+UNCERTAIN = 1 << 23
+NOTED = UNCERTAIN - RECONNECTED  # what the host notes as readings come in
 AMBIGUOUS = 1 << 24
 DISAGREE = 1 << 25
 TOO_FAST = 1 << 26
@@ -44,6 +45,7 @@ FLAG_BITS = {name: 1 << index for index, name in enumerate(flag_names.NAMES)} | 
     "bad_cell": BAD_CELL,
     "ended_early": ENDED_EARLY,
     "settings_changed": SETTINGS_CHANGED,
+    "uncertain": UNCERTAIN,
     "ambiguous": AMBIGUOUS,
     "disagree": DISAGREE,
     "too_fast": TOO_FAST,

@@ -28,6 +28,7 @@ class Record:
     extension_mm: float = 0.0
     zero_v: tuple[float, ...] | None = None  # a re-zero's offsets, in place of the calibration's
     floor_v: float | None = None  # of the signal, where no calibration gives it
+    u95_limit: float | None = None  # beyond which a reading is flagged
     adc: AdcSettings | None = None
     mains_hz: int = 0  # if set, `mains_cycles` were averaged in place of the ADC's `samples`
     mains_cycles: int = 0

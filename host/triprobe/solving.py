@@ -10,6 +10,7 @@ import numpy as np
 from shared_math import flags
 from triprobe import reference
 from triprobe.accepting import as_detectors, as_mm, as_path, wrong_kind
+from triprobe.arrays import Floats, Integers
 from triprobe.calibration.model import Calibration
 from triprobe.calibration.packing import pack, unpack
 from triprobe.errors import TriprobeError
@@ -26,8 +27,8 @@ from triprobe.reference.solver import IDEAL, ideal_calibration, method_for
 
 _NO_READING = BAD_CELL | ENDED_EARLY
 LEVEL_ASSUMED = (
-    "two probes cannot tell the source's level, so it is taken to be what it was on"
-    " the calibration's match; the answers hold only while it has not changed"
+    "two probes cannot tell the source's level, so it is taken to be what it was in"
+    " the calibration; the answers hold only while it has not changed"
 )
 SAME_GAMMA = 2e-3  # as far as the board's single precision may be from numpy's
 _FEWEST_ROWS = 5
@@ -43,6 +44,11 @@ def as_used(calibration: Calibration, record: Record) -> Calibration:
         noisier = math.sqrt(calibration.adc.samples / record.adc.samples)
         calibration = replace(calibration, noise_v=calibration.noise_v * noisier)
     return calibration
+
+
+def too_uncertain(u95: Floats, record: Record) -> Integers:
+    """Return the flag of each reading whose u95 passes the recorded level."""
+    return flags.UNCERTAIN * (u95 > (record.u95_limit or math.inf)).astype(np.int64)
 
 
 def _is_the_recorded_one(calibration: Calibration, record: Record) -> bool | None:
@@ -218,7 +224,7 @@ class Solver:
             extension_mm=extension_mm,
         )
         u95 = np.where(bits & (flags.CAL_MISMATCH | flags.UNCALIBRATED), np.nan, result.u95)
-        return replace(result, flag_bits=bits, u95=u95, record=made)
+        return replace(result, flag_bits=bits | too_uncertain(u95, record), u95=u95, record=made)
 
     def __call__(self, recording: Recording) -> Result:
         parts = [self._run(part) for part in recording.by_record()]

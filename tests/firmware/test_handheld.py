@@ -153,7 +153,7 @@ import buffers
 from shared_math.layout import RESULT_WORDS, WORDS
 from shared_math.table import MAX_POINTS
 from ui.canvas import SIZE
-from ui.trace import COLUMNS
+from ui.plotting import COLUMNS
 print(2 * len(buffers.PIXELS) / SIZE**2, len(buffers.SWEEP_RESULTS) / RESULT_WORDS / MAX_POINTS)
 print(len(buffers.TRACE) / COLUMNS / MAX_POINTS, len(buffers.REGISTERS) / WORDS)
 """

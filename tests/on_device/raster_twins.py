@@ -6,7 +6,8 @@ from random import choice, getrandbits, randrange, seed
 from raster import fast_armv6m, portable
 from ui.figures import LARGE, MEDIUM
 from ui.fonts import SMALL
-from ui.trace import COLUMNS, ZERO, axis
+from ui.plotting import COLUMNS, ZERO
+from ui.trace import axis
 
 seed(2)
 twins = (fast_armv6m, portable)

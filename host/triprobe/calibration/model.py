@@ -19,11 +19,12 @@ CAUSES = {
     "flanges": "the flanges' repeatability",
     "method": "what the paper's method leaves out",
     "touch_up": "the touch-up",
+    "handheld": "all causes, as the handheld gives them",
 }
 RINGS = (0.0, 0.5, 0.9)  # the values of |Γ| at which a budget is kept
 BUDGET_TERMS = 2 * len(RINGS) - 1
 
-_WAVES = ("source_match", "match_gamma")
+WAVES = ("source_match", "match_gamma")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Calibration:
     def __post_init__(self) -> None:
         for name in ("constants", "errors"):
             object.__setattr__(self, name, getattr(self, name).astype(np.float32).astype(float))
-        for name in _WAVES:
+        for name in WAVES:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, np.round(getattr(self, name), 5) + 0.0)
         budget = {cause: _two_digits(terms) for cause, terms in self.budget.items()}
@@ -87,7 +88,7 @@ def _two_digits(values: Floats) -> Floats:
 
 def extra_columns(calibration: Calibration) -> dict[str, Floats]:
     """Return s, the match and each cause's budget, as real tables with a row for each frequency."""
-    waves = {name: getattr(calibration, name) for name in _WAVES}
+    waves = {name: getattr(calibration, name) for name in WAVES}
     parts = {n: np.column_stack([w.real, w.imag]) for n, w in waves.items() if w is not None}
     return parts | dict(calibration.budget)
 
@@ -97,8 +98,8 @@ def with_extras(
 ) -> Calibration:
     """Return a calibration with what was stored beside its constants. Raises ValueError."""
     for name, values in columns.items():
-        width, low = (2, -100) if name in _WAVES else (BUDGET_TERMS, 0)
-        if name not in (*_WAVES, *CAUSES):
+        width, low = (2, -100) if name in WAVES else (BUDGET_TERMS, 0)
+        if name not in (*WAVES, *CAUSES):
             raise ValueError(f"{name!r} is no known cause of error")
         sound = ((low <= values) & (values <= 100)).all()
         if values.shape != (len(calibration.frequency_hz), width) or not sound:
@@ -108,7 +109,7 @@ def with_extras(
     if not isinstance(standards, list) or not all(isinstance(name, str) for name in standards):
         raise ValueError("standards must be a list of names")
     source_match, match = (
-        np.asarray(columns[name] @ [1, 1j], complex) if name in columns else None for name in _WAVES
+        np.asarray(columns[name] @ [1, 1j], complex) if name in columns else None for name in WAVES
     )
     return replace(
         calibration, source_match=source_match, match_gamma=match, level_spread=level_spread,

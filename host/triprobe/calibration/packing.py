@@ -10,12 +10,19 @@ import numpy as np
 
 from shared_math import table, table_format
 from triprobe.arrays import Floats
-from triprobe.calibration.model import RINGS, AdcSettings, Calibration, extra_columns, with_extras
+from triprobe.calibration.model import (
+    RINGS,
+    WAVES,
+    AdcSettings,
+    Calibration,
+    extra_columns,
+    with_extras,
+)
 from triprobe.errors import TriprobeError
 from triprobe.fixture import from_geometry, to_geometry
 from triprobe.reference.solver import level_errors, method_for
 from triprobe.reference.tuning import INVERTED_RADIUS, delay_mm
-from triprobe.reference.uncertainty import radius_of_budget
+from triprobe.reference.uncertainty import ellipse, radius_of_budget, slider_errors
 
 _MOST_UNPACKED = 1_000_000
 
@@ -39,34 +46,48 @@ def header_of(calibration: Calibration) -> dict[str, Any]:
 def _annex(calibration: Calibration) -> bytes:
     """Return what the board has no use for. Its columns are in millionths, and pack well."""
     columns = {
-        name: np.round(values.T * 1e6).astype(int).tolist()
-        for name, values in extra_columns(calibration).items()
+        cause: np.round(terms.T * 1e6).astype(int).tolist()
+        for cause, terms in calibration.budget.items()
     }
-    entries = {"level_spread": calibration.level_spread, "standards": calibration.standards}
-    if not columns and not any(entries.values()):
+    if not columns and not calibration.standards:
         return b""
-    return zlib.compress(
-        json.dumps({**entries, "columns": columns}, separators=(",", ":")).encode(), 9
-    )
+    entries = {"standards": calibration.standards, "columns": columns}
+    return zlib.compress(json.dumps(entries, separators=(",", ":")).encode(), 9)
 
 
-def _with_annex(calibration: Calibration, annex: bytes) -> Calibration:
+def _with_extras(calibration: Calibration, header: Any, rest: Floats, annex: bytes) -> Calibration:
+    """`rest` holds what the records have after the errors. The handheld writes no annex."""
+    given = zip(WAVES, header.get("waves", (0, 0)), (rest[:, 3:5], rest[:, 5:7]), strict=True)
+    columns = {name: parts for name, known, parts in given if known}
+    entries = {"level_spread": header.get("spread", [0.0])[0], "standards": [], "columns": {}}
     try:
-        entries = json.loads(zlib.decompressobj().decompress(annex, _MOST_UNPACKED))
-        columns: dict[str, Floats] = {
-            name: np.array(values, float).T / 1e6 for name, values in entries["columns"].items()
-        }
+        if annex:
+            entries |= json.loads(zlib.decompressobj().decompress(annex, _MOST_UNPACKED))
+        elif rest[:, :3].any():
+            columns["handheld"] = rest[:, [0, 1, 1, 2, 2]] / ellipse(np.ones(1), np.ones(1))
+        columns |= {name: np.array(one, float).T / 1e6 for name, one in entries["columns"].items()}
         return with_extras(calibration, columns, entries["level_spread"], entries["standards"])
     except (zlib.error, KeyError, TypeError, AttributeError, RecursionError):
         raise ValueError("its annex cannot be read") from None
 
 
-def _radii(calibration: Calibration) -> Floats:
+def _radii(calibration: Calibration, but_for: str = "") -> Floats:
     """Return what the budget adds to u95 on each ring, by frequency."""
-    hz, causes = calibration.frequency_hz, sorted(calibration.budget)
+    hz, causes = calibration.frequency_hz, sorted(calibration.budget.keys() - {but_for})
     return np.column_stack(
         [radius_of_budget(calibration, hz, np.full(len(hz), ring), causes) for ring in RINGS]
     )
+
+
+def _for_a_touch_up(calibration: Calibration) -> tuple[dict[str, Any], Floats]:
+    """Return what version 3 adds to the header, and to the records."""
+    hz, extras = calibration.frequency_hz, extra_columns(calibration)
+    header = {"waves": [int(n in extras) for n in WAVES], "spread": [calibration.level_spread]}
+    if "slider" in calibration.budget:
+        curves = np.abs(slider_errors(calibration, np.linspace(hz[0], hz[-1], 3))).T
+        rest = np.sqrt(np.mean(_radii(calibration, "slider") ** 2, axis=0))
+        header["slider"] = np.append(curves, rest).round(6).tolist()
+    return header, np.hstack([extras.get(name, np.zeros((len(hz), 2))) for name in WAVES])
 
 
 def _for_any_junction(calibration: Calibration) -> tuple[dict[str, Any], Floats]:
@@ -106,25 +127,30 @@ def pack(calibration: Calibration) -> bytes:
         )
     if max(len(calibration.method), len(calibration.date), len(calibration.adc.name)) > 40:
         raise TriprobeError("the calibration's method, date or ADC is over 40 characters long")
-    constants, version = calibration.constants, 2 if annex else 1
+    constants, version = calibration.constants, table_format.VERSION
     if not calibration.fixture.is_three_probes:
-        (more, constants), version = _for_any_junction(calibration), 2
+        more, constants = _for_any_junction(calibration)
         header |= more
-    columns = [constants, calibration.errors] + [_radii(calibration)] * (version > 1)
+    elif not (annex or extra_columns(calibration) or calibration.level_spread):
+        version = 1
+    columns = [constants, calibration.errors]
+    if version > 1:
+        more, waves = _for_a_touch_up(calibration)
+        header, columns = header | more | {"points": count}, [*columns, _radii(calibration), waves]
     layout = table_format.record_format(constants.shape[1] // 3, version)
     rows = zip(calibration.frequency_hz, np.hstack(columns), strict=True)
-    data = table_format.pack_header(header | ({"points": count} if version > 1 else {})) + b"".join(
+    data = table_format.pack_header(header, version) + b"".join(
         struct.pack(layout, int(hz), *values) for hz, values in rows
     )
     return data + annex + struct.pack("<I", zlib.crc32(data + annex))
 
 
-def _calibration_in(stored: table.Table) -> Calibration:
+def _calibration_in(stored: table.Table, annex: bytes) -> Calibration:
     header, adc = stored.header, stored.header["adc"]
     rows = np.array([stored.record(index) for index in range(stored.points)], float)
     end = 1 + 3 * stored.width
     constants = rows[:, 1:end].reshape(len(rows), 3, -1)
-    return Calibration(
+    calibration = Calibration(
         fixture=from_geometry(stored.geometry),
         method=header["method"],
         date=header["date"],
@@ -139,6 +165,7 @@ def _calibration_in(stored: table.Table) -> Calibration:
         constants=constants[..., : stored.geometry.detectors].reshape(len(rows), -1),
         errors=rows[:, end : end + 4],
     )
+    return _with_extras(calibration, header, rows[:, end + 4 :], annex)
 
 
 def unpack(data: bytes) -> Calibration:
@@ -148,7 +175,6 @@ def unpack(data: bytes) -> Calibration:
             lambda offset, count: data[offset : offset + count], len(data)
         )
         list(table_format.check_records(stored))
-        calibration, annex = _calibration_in(stored), data[stored.annex_at : -4]
-        return _with_annex(calibration, annex) if annex else calibration
+        return _calibration_in(stored, data[stored.annex_at : -4])
     except ValueError as error:
         raise TriprobeError(f"the stored calibration is damaged: {error}; push it again") from None

@@ -8,12 +8,21 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
+from shared_math.fitting.touch_up import (
+    GAIN,
+    LAW,
+    LEVEL,
+    SLOPE,
+    TURN,
+    WORST_GAIN,
+    WORST_MISFIT,
+    WORST_SLIDER,
+)
 from triprobe.arrays import Floats
 from triprobe.calibration.checks import check_flags, check_limits
 from triprobe.calibration.folder import read_standards
-from triprobe.calibration.model import RINGS, Calibration
+from triprobe.calibration.model import Calibration
 from triprobe.calibration.rings import budget_terms, ring_misses
 from triprobe.calibration.standards import Kind, Standards
 from triprobe.errors import CalibrationError
@@ -24,12 +33,6 @@ from triprobe.reference.seen import unit_of
 from triprobe.reference.tuning import detector_law, junction_at, waves_at
 from triprobe.units import frequency_text
 
-# The rms of what may have changed: all gains, each gain and its slope over the band, and each law.
-_LEVEL, _GAIN, _SLOPE, _LAW = 1.0, 0.05, 0.0005, 0.003
-_TURN = 2e-4  # in radians, as the line expands
-_WORST_MISFIT = 4.0
-_WORST_GAIN = 0.25  # one detector's change against the others'
-_WORST_SLIDER = 4.0  # times its rms, which is about twice the tolerance
 _BUDGET_FREQUENCIES = 15
 
 
@@ -66,12 +69,9 @@ class _Change:
         self.anchors = "slider" in old.budget and bool(self._plate.any())
         grid, hz = old.frequency_hz, standards.rows.frequency_hz
         self._across = (grid - grid.mean()) / (np.ptp(grid) / 2 or 1.0)
-        self._slider = np.full((len(grid), 2), _TURN)
-        if self.anchors:  # as the budget has it, but for its rounding
-            curves = legvander(self._across, 2)
-            self._slider = (
-                curves @ np.linalg.lstsq(curves, old.budget["slider"][:, 1:3])[0] / RINGS[1]
-            )
+        self._slider = np.full((len(grid), 2), TURN)
+        if self.anchors:
+            self._slider = uncertainty.slider_errors(old, grid)
         self.dark_v = standards.dark.mean(axis=0)
         self._v = old.polarity * (standards.rows.volts - self.dark_v)
         gain, h = junction_at(old, hz)
@@ -86,7 +86,7 @@ class _Change:
 
     def gains(self, x: Floats) -> Floats:
         """Return the log of each detector's change of gain."""
-        return np.asarray(_LEVEL * x[0] + _GAIN * x[1:-6].reshape(3, -1)[0])
+        return np.asarray(LEVEL * x[0] + GAIN * x[1:-6].reshape(3, -1)[0])
 
     def slider(self, x: Floats) -> tuple[float, float]:
         """Return by what share and how many degrees the plate corrects Γ, in the band's middle."""
@@ -98,9 +98,9 @@ class _Change:
         old, (_, slope, law) = self._old, x[1:-6].reshape(3, -1)
         gain, radius, phase = np.split(old.constants, 3, axis=1)
         scale, turn = np.hsplit(self._slider * x[-6:-4], 2)
-        gain = gain * np.exp(self.gains(x) + _SLOPE * slope * self._across[:, None])
+        gain = gain * np.exp(self.gains(x) + SLOPE * slope * self._across[:, None])
         new = replace(
-            old, dark_v=self.dark_v, law=old.law + np.outer(_LAW * law / old.span_v, [1, 0])
+            old, dark_v=self.dark_v, law=old.law + np.outer(LAW * law / old.span_v, [1, 0])
         )
         factor = np.exp(scale + 1j * turn)[:, 0]
         unrounded = {
@@ -133,10 +133,10 @@ class _Change:
 
 def require_renewable(old: Calibration) -> None:
     """Raise unless a touch-up can renew a calibration."""
-    if old.method != "full":
+    if old.method not in ("full", "handheld"):
         raise CalibrationError(
-            f"only a full calibration can be touched up, and this is a {old.method} one; calibrate"
-            " again"
+            f"only a full calibration or the handheld's own can be touched up, and this is a"
+            f" {old.method} one; calibrate again"
         )
     if old.standards and old.match_gamma is None:
         raise CalibrationError(
@@ -175,7 +175,7 @@ def _misfit(standards: Standards, residuals: Floats, gains: Floats) -> float:
     squares = (residuals**2).sum(axis=1) / (residuals.shape[1] - 2)
     by_file = np.bincount(standards.file, squares) / np.maximum(np.bincount(standards.file), 1)
     row = int(np.argmax(standards.file == by_file.argmax()))
-    if np.ptp(gains) > _WORST_GAIN or np.sqrt(by_file.max()) > _WORST_MISFIT:
+    if np.ptp(gains) > WORST_GAIN or np.sqrt(by_file.max()) > WORST_MISFIT:
         raise standards.wrong(
             row,
             f"{standards.standard(row).name} differs from the calibration by more than a change of"
@@ -198,7 +198,7 @@ def touch_up_standards(old: Calibration, standards: Standards) -> tuple[Calibrat
     )  # fmt: skip
     misfit = _misfit(standards, change.residuals(found.x), change.gains(found.x))
     scale, turn = change.slider(found.x)
-    if change.anchors and np.abs(found.x[-6:-4]).max() > _WORST_SLIDER:
+    if change.anchors and np.abs(found.x[-6:-4]).max() > WORST_SLIDER:
         raise standards.wrong(
             int(standards.of(Kind.PLATE).argmax()),
             f"plate.csv would change Γ by {scale:+.1%} and {turn:+.1f}°, far more than the sliding"

@@ -21,7 +21,7 @@ from triprobe.fixture import Fixture, from_geometry
 from triprobe.readings import LEFT_OUT_BITS, SETTINGS_CHANGED, Recording, Result
 from triprobe.record import NO_CALIBRATION, Record, fingerprint, now_text
 from triprobe.reference.solver import ideal_calibration, solve
-from triprobe.solving import LEVEL_ASSUMED, SAME_GAMMA, as_used
+from triprobe.solving import LEVEL_ASSUMED, SAME_GAMMA, as_used, too_uncertain
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,7 @@ class State:
             extension_mm=settings["extension_nm"] / 1e6,
             zero_v=zero_v if settings["zero_for"] == self.checksum else None,
             floor_v=None if self.checksum else self.floor,
+            u95_limit=settings.get("u95_limit_ppm", 0) * bool(self.checksum) / 1e6 or None,
             adc=self.adc,
             mains_hz=settings["mains_hz"],
             mains_cycles=settings["mains_cycles"] if settings["mains_hz"] else 0,
@@ -173,11 +174,12 @@ class State:
         gamma, valid = np.where(left, solved.gamma, gamma), bits & flags.INVALID == 0
         known = current & (bits & (flags.UNVOUCHED | flags.DISAGREE) == 0)
         unexplained = ~current & valid & ~(np.abs(gamma - solved.gamma) <= SAME_GAMMA)
+        u95 = np.where(known, solved.u95, np.nan)
         return Result(
             frequency_hz=recording.frequency_hz,
-            flag_bits=bits | SETTINGS_CHANGED * unexplained,
+            flag_bits=bits | SETTINGS_CHANGED * unexplained | too_uncertain(u95, self.record),
             gamma=np.where(valid, gamma, complex(np.nan, np.nan)),
-            u95=np.where(known, solved.u95, np.nan),
+            u95=u95,
             volts=recording.volts,
             record=self.record,
         )

@@ -58,6 +58,7 @@ def record_entries(record: Record | None) -> list[str]:
         entries |= {_FIXTURE + key: drawn[key] for key in drawn if key not in _LINE_KEYS}
     entries["extension_mm"] = record.extension_mm
     entries |= {"zero_v": record.zero_v or _NONE, "floor_v": record.floor_v}
+    entries["u95_limit"] = record.u95_limit
     if record.adc:
         entries |= {"adc": record.adc.name, "gain": record.adc.gain, "samples": record.adc.samples}
     if record.mains_hz:
@@ -110,7 +111,8 @@ def _parse(entries: dict[str, str]) -> Record:
     if keys := [key.removeprefix(_FIXTURE) for key in entries if key.startswith(_FIXTURE)]:
         drawn |= {key: _fixture_value(key, entries.pop(_FIXTURE + key)) for key in keys}
         values["fixture"] = fixture_from(drawn)
-    values |= {k: _number(entries.pop(k)) for k in ("extension_mm", "floor_v") if k in entries}
+    reals = "extension_mm", "floor_v", "u95_limit"
+    values |= {k: _number(entries.pop(k)) for k in reals if k in entries}
     values |= {k: int(entries.pop(k)) for k in ("mains_hz", "mains_cycles") if k in entries}
     if (zero := entries.pop("zero_v", _NONE)).lower() != _NONE:
         values["zero_v"] = tuple(map(_number, zero.split("/")))

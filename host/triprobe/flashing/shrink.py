@@ -1,19 +1,19 @@
 """Rewrites the firmware's source so that it takes less of the board's heap.
 
 MicroPython keeps every name in RAM for good, and folds a constant only within its own module. So
-integer constants are put where they are used, and parameters and private names become numbers that
-many share. The text is edited in place, since even a pair of brackets can decide whether
-MicroPython allocates.
+integer constants are put where they are used, and parameters and most other names become
+numbers that many share. The text is edited in place, since even a pair of brackets can decide
+whether MicroPython allocates.
 """
 
 import ast
-import itertools
 import re
 from collections.abc import Container, Iterator, Mapping
 from functools import cache
 
+from triprobe.flashing.numbering import numbered_names
+
 _CONSTANT = re.compile(r"_?[A-Z][A-Z0-9_]*")
-_PRIVATE = re.compile(r"_[A-Za-z]\w*")
 _SMALL = range(-(1 << 30), 1 << 30)  # any other integer is an object on the heap
 
 _Edit = tuple[int, int, int, int, str]  # the first line and column, the last, and the new text
@@ -77,6 +77,9 @@ class _Module:
                 return self._program.constants(self._modules.get(name, "")).get(attr)
             case ast.Call(func=ast.Name(id="const"), args=[inner]):
                 return self.value(inner)
+            case ast.UnaryOp(op=ast.USub(), operand=inner):
+                size = self.value(inner)
+                return size and -size
             case ast.BinOp(left=left, op=op, right=right):
                 one, other = self.value(left), self.value(right)
                 if one is not None and other is not None:
@@ -86,7 +89,7 @@ class _Module:
         return None
 
     def _inside(self, node: ast.AST, renamed: Mapping[str, str]) -> Iterator[_Edit]:
-        private, inner = self._program.private, renamed
+        numbers, inner = self._program.numbers, renamed
         match node:
             case ast.Name(ctx=ast.Load()) | ast.Attribute() if (
                 value := self.value(node)
@@ -95,19 +98,21 @@ class _Module:
                 return
             case ast.Name(id=name):
                 self._used.add(name)
-                if name in renamed or name in private:
-                    yield _replaced(node, renamed.get(name) or private[name])
+                if name in renamed or name in numbers:
+                    yield _replaced(node, renamed.get(name) or numbers[name])
                 return
             case ast.Attribute(attr=name, end_lineno=int(line), end_col_offset=int(end)):
-                if name in private:
-                    yield line, end - len(name), line, end, private[name]
+                if name in numbers:
+                    yield line, end - len(name), line, end, numbers[name]
+            case ast.ImportFrom(names=aliases):
+                yield self._import(node, aliases)
             case ast.Global(names=names):
-                yield _replaced(node, "global " + ", ".join(private.get(n, n) for n in names))
-            case ast.FunctionDef(name=name) | ast.ClassDef(name=name) if name in private:
+                yield _replaced(node, "global " + ", ".join(numbers.get(n, n) for n in names))
+            case ast.FunctionDef(name=name) | ast.ClassDef(name=name) if name in numbers:
                 start = node.col_offset + len(
                     "class " if isinstance(node, ast.ClassDef) else "def "
                 )
-                yield node.lineno, start, node.lineno, start + len(name), private[name]
+                yield node.lineno, start, node.lineno, start + len(name), numbers[name]
         if isinstance(node, ast.FunctionDef | ast.Lambda):
             inner = {**renamed, **self._numbered(node, renamed)}
             for one in node.args.args:
@@ -127,6 +132,12 @@ class _Module:
         names = [one.arg for one in node.args.args if one.arg not in fixed and one.arg not in outer]
         return {name: f"p{index}_" for index, name in enumerate(names, len(outer))}
 
+    def _import(self, statement: ast.ImportFrom, aliases: list[ast.alias]) -> _Edit:
+        numbers = self._program.numbers
+        names = [ast.alias(numbers.get(one.name, one.name), one.asname) for one in aliases]
+        text = ast.unparse(ast.ImportFrom(statement.module, names, 0)) if names else "pass"
+        return _replaced(statement, text)
+
     def _is_spent(self, alias: ast.alias) -> bool:
         name = alias.asname or alias.name
         return name not in self._used and (
@@ -141,13 +152,12 @@ class _Module:
             never = isinstance(statement, ast.If) and self.value(statement.test) == 0
             if never or (name in self.constants and name not in kept):
                 edits.append(_replaced(statement, "pass"))
-            else:
+            elif not isinstance(statement, ast.ImportFrom):
                 edits += self._inside(statement, {})
         for statement in self.tree.body:
             if isinstance(statement, ast.ImportFrom):
                 names = [alias for alias in statement.names if not self._is_spent(alias)]
-                text = ast.unparse(ast.ImportFrom(statement.module, names, 0)) if names else "pass"
-                edits.append(_replaced(statement, text))
+                edits.append(self._import(statement, names))
         lines = self.source.encode().splitlines(keepends=True)
         for first, start, last, end, text in sorted(edits, reverse=True):
             line = lines[first - 1][:start] + text.encode() + lines[last - 1][end:]
@@ -155,43 +165,11 @@ class _Module:
         return b"".join(lines).decode()
 
 
-def _private_names(sources: Mapping[str, str]) -> dict[str, str]:
-    """Number them, so that no two of one module, or of a class and its bases, are alike."""
-    names: dict[str, set[str]] = {module: set() for module in sources}
-    bases: dict[str, set[str]] = {module: set() for module in sources}
-    homes: dict[str, list[str]] = {}
-    for module, source in sources.items():
-        for node in _parsed(source)[1]:
-            match node:
-                case ast.ClassDef(name=name):
-                    homes.setdefault(name, []).append(module)
-                    bases[module] |= {ast.unparse(one).rpartition(".")[2] for one in node.bases}
-                case ast.Name(id=name) | ast.Attribute(attr=name) | ast.FunctionDef(name=name):
-                    pass
-                case _:
-                    continue
-            if _PRIVATE.fullmatch(name):
-                names[module].add(name)
-    rivals: dict[str, set[str]] = {}
-    for module in sources:
-        family = [module]
-        for member in family:
-            family += {home for base in bases[member] for home in homes.get(base, ())} - {*family}
-        together = set().union(*(names[member] for member in family))
-        for name in together:
-            rivals.setdefault(name, set()).update(together)
-    numbers: dict[str, int] = {}
-    for name in sorted(rivals):
-        taken = {numbers.get(rival) for rival in rivals[name]}
-        numbers[name] = next(number for number in itertools.count() if number not in taken)
-    return {name: f"_{number}" for name, number in numbers.items()}
-
-
 class _Program:
     def __init__(self, sources: Mapping[str, str]) -> None:
         self.sources = {module_name(path): source for path, source in sources.items()}
         self._modules: dict[str, _Module] = {}
-        self.private = _private_names(self.sources)
+        self.numbers = numbered_names({name: _parsed(one)[0] for name, one in self.sources.items()})
         # These names of parameters stay: the assembler's, and any that is spelt out elsewhere.
         self.fixed: set[str | None] = {"self", "r0", "r1", "r2", "r3"}
         for node in (node for source in sources.values() for node in _parsed(source)[1]):

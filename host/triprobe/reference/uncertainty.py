@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from triprobe.arrays import Complexes, Floats, Integers
 from triprobe.calibration.model import RINGS, Calibration
@@ -70,6 +71,19 @@ def radius_of_budget(
     beyond = np.maximum(1, square / rings[-1])
     radial, tangential = np.abs(radial) * beyond, np.abs(tangential) * beyond
     return ellipse(np.sqrt(radial), np.sqrt(tangential))
+
+
+def slider_errors(calibration: Calibration, frequency_hz: Floats) -> Floats:
+    """Return the rms error in Γ's scale and turn that a calibration with no plate has.
+
+    It is as the budget has it, but for its rounding.
+    """
+    grid = calibration.frequency_hz
+    known, wanted = (
+        legvander((hz - grid.mean()) / (np.ptp(grid) / 2 or 1.0), 2) for hz in (grid, frequency_hz)
+    )
+    terms = np.linalg.lstsq(known, calibration.budget["slider"][:, 1:3])[0]
+    return np.asarray(wanted @ terms / RINGS[1])
 
 
 def radius_at_probe(

@@ -1,0 +1,93 @@
+"""The handheld's own fit, on the standards that were taken."""
+
+from features import load
+from guided import accelerate
+from guided.progress import POSITIONS
+from instrument import storage
+from shared_math.fitting.fit import Fit
+from shared_math.fitting.forward import LEVEL
+from shared_math.fitting.tabulating import Tabulation
+from shared_math.fitting.vectors import products, vector, zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator, Iterator
+    from typing import Any
+
+    from guided.progress import Progress
+    from shared_math.fitting.vectors import Vector
+
+_ROWS = storage.ROOT + "/rows.part"
+_COARSE = 0.005  # an error between the points that is worth telling of
+
+
+def _fit_of(progress: "Progress", header: "dict[str, Any]", file: "Any") -> Fit:
+    state, spans = progress.state, header["span"]
+    order = state["order"][1:]
+    scales = vector([sign / span for sign, span in zip(header["polarity"], spans) for _ in order])
+
+    def volts(index: int) -> "Vector":
+        rows = [progress.volts(file, 1 + number, index) for number in range(len(order))]
+        return products(vector([row[i] for i in range(len(spans)) for row in rows]), scales)
+
+    return Fit(
+        progress.geometry, progress.points, progress.frequency, volts,
+        [noise / span for noise, span in zip(header["noise"], spans)],
+        [number * progress.step_um * 1e-3 for number in range(POSITIONS)],
+        order, [when for when in state["breaks"] if min(order) < when <= max(order)],
+    )  # fmt: skip
+
+
+def _shown(
+    progress: "Progress", fit: Fit, job: "Iterator[None]", first: float, share: float
+) -> "Iterator[None]":
+    fit.done = 0.0
+    for _ in job:
+        progress.done = first + share * fit.done
+        yield None
+
+
+def _complete(header: "dict[str, Any]", fit: Fit, table: Tabulation) -> None:
+    shared, geometry, spans = fit.shared, fit.geometry, header["span"]
+    header["law"] = [[shared[2 * i] / v, shared[2 * i + 1] / (v * v)] for i, v in enumerate(spans)]
+    noisy = 10.0 * max(header["noise"])
+    header["floor"] = min(max(0.01 * table.weakest, noisy), 0.3 * table.weakest)
+    # Two probes' answers rest on the level, which may stay as far off as it has drifted.
+    drift = abs(shared[2 * len(spans) + 2]) * (len(spans) == 2)
+    spread = min(1.0, (LEVEL * LEVEL + drift * drift) ** 0.5)
+    header["waves"], header["spread"] = [1, 1], [spread]
+    if geometry.junction != "P3":
+        header["junction"] = [geometry.l34_nm, geometry.junction]
+        header["off_line"], header["level"] = table.off_line, [(spread * spread + 9e-6) ** 0.5, 0]
+
+
+def calculate(progress: "Progress") -> "Generator[None, None, str]":
+    """Calibrate, and return what was found. Raises Misfit to refuse the standards."""
+    header = progress.new_header()
+    accelerate()
+    try:
+        with open(storage.WIZARD_VOLTS, "rb") as file, open(_ROWS, "w+b") as rows:
+
+            def kept(index: int, length: int) -> "Vector":
+                row = zeros(length)
+                rows.seek(4 * length * index)
+                rows.readinto(row)
+                return row
+
+            fit = _fit_of(progress, header, file)
+            table = Tabulation(fit, header["span"], rows.write, kept)
+            first = 25.0 / (25.0 + progress.points)  # the survey's share of the time
+            yield from _shown(progress, fit, fit.survey(), 0.0, first)
+            yield from _shown(progress, fit, table.fill(), first, 0.92 - 0.92 * first)
+            _complete(header, fit, table)
+            yield from load("guided.storing").store(
+                progress, header, fit.points, lambda n: (fit.frequency(n), table.record(n))
+            )
+    finally:
+        storage.discard(_ROWS)
+    text: str = "Its u95 is about %.1g. " % table.u95
+    if table.worst_between > max(_COARSE, table.u95):
+        text += "Too few points for this junction: between them it may err by %.1g. " % (
+            table.worst_between
+        )
+    return text + "A plate would improve it." * (len(progress.state["order"]) < progress.steps)

@@ -1,0 +1,117 @@
+"""How far a calibration or a touch-up has come. It is on flash after every step."""
+
+import json
+import struct
+
+from micropython import const
+
+from instrument import Conflict, storage
+from instrument.plan import Span
+from shared_math.geometry import GEOMETRY_SETTINGS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from instrument.core import Instrument
+
+POSITIONS = const(12)
+REPEATS = const(4)  # readings of the match and of the plate
+
+# All that the standards' readings depend on.
+_HELD = ("adc", "gain", "samples", "mains_hz", "mains_cycles", "source", "multiplier", "power")
+
+
+def held(instrument: "Instrument") -> "list[Any]":
+    """Return the settings that must stay as they are."""
+    return [instrument.values[name] for name in _HELD + GEOMETRY_SETTINGS]
+
+
+class Progress:
+    """Step 0 is the dark reading and step 1 the match. After the last, all is ready to calculate.
+
+    `state` is what is kept. In it, `order` says when each step was taken, and `breaks` when the
+    work was taken up again, since the source's level may then have jumped.
+    """
+
+    def __init__(self, instrument: "Instrument", state: "dict[str, Any]") -> None:
+        self.instrument, self.state, self.geometry = instrument, state, instrument.recipe.geometry
+        self.method: str = state["method"]  # or "touch-up"
+        self.span = Span(*state["span"])
+        self.records: list[int] = state["records"]  # of the calibration that is touched up
+        self.points: int = len(self.records) or self.span.points
+        self.positions = 0 if self.records else POSITIONS
+        self.steps = 2 + self.positions + (self.method != "paper")
+        # Sixteenths of the shortest guide wavelength, rounded to a figure that is easy to set.
+        step_um = max(1, round(self.geometry.wavelength_mm(self.span.stop_hz) * 1000 / 16))
+        unit = 10 ** max(0, len(str(step_um)) - 2)
+        self.step_um: int = (step_um + unit // 2) // unit * unit
+        self.done = 0.0  # the share of the present job
+
+    def frequency(self, index: int) -> int:
+        """Return one of the frequencies at which the standards are read."""
+        table = self.instrument.recipe.table
+        if self.records and table:
+            return int(table.record(self.records[index])[0])
+        return self.span.frequency(index)
+
+    def require_unchanged(self) -> None:
+        """Raise Conflict unless readings are made as they were at the first step."""
+        instrument, table = self.instrument, self.instrument.recipe.table
+        for name, then, now in zip(_HELD + GEOMETRY_SETTINGS, self.state["held"], held(instrument)):
+            if then != now:
+                raise Conflict(
+                    "A setting was changed. Set %s back to %s, or start anew." % (name, then)
+                )
+        if instrument.recipe.solving.detectors != self.geometry.detectors:
+            raise Conflict("The slot in use is for another junction. Choose None first.")
+        if self.records and (table.checksum if table else 0) != self.state["checksum"]:
+            raise Conflict("Choose the slot that this touch-up began with, or start anew.")
+
+    def volts(self, file: "Any", step: int, index: int) -> "tuple[float, ...]":
+        """Return a standard's volts above dark at one frequency, from their open file."""
+        size = 4 * self.geometry.detectors
+        file.seek(((step - 1) * self.points + index) * size)
+        return struct.unpack("%df" % (size // 4), file.read(size))
+
+    def new_header(self) -> "dict[str, Any]":
+        """Return what the readings alone tell of a new calibration, with no law."""
+        state = self.state
+        return {
+            "geometry": self.geometry.as_list(), "adc": state["adc"], "method": self.method,
+            "dark": state["dark"], "noise": state["noise"], "law": [[0, 0]] * len(state["dark"]),
+            "polarity": [1 if peak > 0.0 else -1 for peak in state["peak"]],
+            "span": [abs(peak) + 1e-9 for peak in state["peak"]], "sweep": [state["sweep"]],
+        }  # fmt: skip
+
+    def go_to(self, step: int) -> None:
+        """Make a step the next one, and keep that."""
+        self.state["step"] = step
+        storage.write_whole(storage.WIZARD, json.dumps(self.state))
+
+    def accept(self) -> None:
+        """Count the present step as taken, and go on to the first that is not."""
+        order, step = self.state["order"], self.state["step"]
+        self.state["taken"] += 1
+        order[step : step + 1] = [self.state["taken"]]
+        self.go_to(len(order))
+
+    def back(self) -> None:
+        """Go back a step."""
+        step = min(self.state["step"] - 1, len(self.state["order"]))
+        del self.state["order"][step:]
+        self.go_to(step)
+
+    def pause(self) -> None:
+        """Keep it for the menu's Resume, and not for the next power-on."""
+        self.state["paused"] = True
+        if self.state["order"]:
+            self.go_to(self.state["step"])
+        elif self.state["taken"]:
+            self.forget()
+
+    @staticmethod
+    def forget() -> None:
+        """Drop what is kept. The standards' folder stays among the user's files."""
+        storage.discard(storage.WIZARD)
+        storage.discard(storage.WIZARD_VOLTS)

@@ -1,0 +1,156 @@
+"""Reading one standard, and checking it. Its raw volts go into a folder that the host can fit."""
+
+import json
+import os
+import struct
+from math import sqrt
+
+from micropython import const
+
+from guided.progress import REPEATS
+from instrument import Conflict, provenance, storage
+from instrument.dark import column_means, read_dark, require_sound
+from instrument.reading import Reading
+from shared_math import flags
+from shared_math.fitting.watching import Watch
+from shared_math.geometry import decimal_text
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator, Iterator
+
+    from guided.progress import Progress
+    from shared_math.geometry import Geometry
+
+_WATCHED = const(5)  # frequencies
+_LEAST_NOISE_V = 1e-6
+
+
+def _fixture_text(geometry: "Geometry") -> str:
+    line = "velocity_factor = " + decimal_text(geometry.velocity_ppb, 9)
+    if geometry.width_nm:
+        line = "width_mm = " + decimal_text(geometry.width_nm, 6)
+    if not geometry.probes:
+        return "%s\ndetectors = %d\n" % (line, geometry.detectors)
+    spacings = ", ".join([decimal_text(length, 6) for length in geometry.spacings_nm()])
+    port = decimal_text(geometry.port_nm, 6)
+    reference = "reference = true\n" * (geometry.detectors - geometry.probes)
+    return "%s\nspacing_mm = [%s]\nprobe1_to_port_mm = %s\n%s" % (line, spacings, port, reference)
+
+
+def _path(progress: "Progress", name: str) -> str:
+    folder: str = storage.FILES + "/" + progress.state["folder"]
+    if not storage.exists(folder):
+        os.mkdir(folder)
+    return folder + "/" + name
+
+
+def _head_and_record(progress: "Progress") -> tuple[str, str]:
+    instrument = progress.instrument
+    made = provenance.entries(instrument.recipe.setup, instrument.clock, instrument.clock.seconds)
+    return "v1,v2,v3,v4,"[: 3 * progress.geometry.detectors] + "record\n", "|".join(made)
+
+
+def _take_dark(progress: "Progress") -> "Iterator[None]":
+    rows: list[list[float]] = []
+    yield from read_dark(progress.instrument, rows)
+    state, values = progress.state, progress.instrument.values
+    dark = state["dark"] = column_means(rows)
+    squares = column_means([[(v - mean) ** 2 for v, mean in zip(row, dark)] for row in rows])
+    state["noise"] = [max(_LEAST_NOISE_V, sqrt(square)) for square in squares]
+    state["peak"] = [0.0] * len(dark)  # the volts furthest from dark, with their sign
+    state["adc"] = {"name": values["adc"], "gain": values["gain"], "samples": values["samples"]}
+    progress.forget()
+    storage.write_whole(_path(progress, "fixture.toml"), _fixture_text(progress.geometry))
+    yield None
+    storage.write_whole(_path(progress, "adc.json"), json.dumps(state["adc"]))
+    head, record = _head_and_record(progress)
+    lines = ["%.7f," * len(row) % tuple(row) for row in rows]
+    lines[0] = head + lines[0] + record
+    storage.write_whole(_path(progress, "dark.csv"), "\n".join(lines + [""]))
+
+
+def _take(progress: "Progress", step: int, name: str) -> "Generator[None, None, list[float]]":
+    """Write one standard's files, and return |Γ| as the slot in use has it, if it does."""
+    instrument, state, reading, sizes = progress.instrument, progress.state, Reading(), []
+    slides, revision = 1 < step < 2 + progress.positions, instrument.revision
+    position = decimal_text((step - 2) * progress.step_um, 3) + "," if slides else ""
+    head, record = _head_and_record(progress)
+    file = storage.NewFile(_path(progress, name), "standard")
+    try:
+        file.write(("position_mm," * slides + "frequency_hz," + head).encode())
+        with open(
+            storage.WIZARD_VOLTS, "r+b" if storage.exists(storage.WIZARD_VOLTS) else "wb"
+        ) as kept:
+            kept.seek((step - 1) * progress.points * 4 * len(state["dark"]))
+            for index in range(progress.points):
+                progress.done, frequency_hz = (
+                    (index + 1) / progress.points,
+                    progress.frequency(index),
+                )
+                rows = []
+                for _ in range(1 if slides else REPEATS):
+                    yield from instrument.read(frequency_hz, reading)
+                    require_sound(reading)
+                    if reading.revision != revision:
+                        raise Conflict("A setting was changed. Take this step again.")
+                    volts = "%.7f," * len(reading.volts) % reading.volts
+                    file.write(("%s%d,%s%s\n" % (position, frequency_hz, volts, record)).encode())
+                    rows.append([v - dark for v, dark in zip(reading.volts, state["dark"])])
+                    record = ""
+                levels = column_means(rows)
+                kept.write(struct.pack("%df" % len(levels), *levels))
+                state["peak"] = [max(pair, key=abs) for pair in zip(state["peak"], levels)]
+                if progress.records and not reading.flags & flags.INVALID:
+                    sizes.append(sqrt(reading.re * reading.re + reading.im * reading.im))
+                yield None
+        file.commit()
+    finally:
+        file.abandon()
+    return sizes
+
+
+def _doubt(progress: "Progress", step: int, sizes: list[float]) -> str:
+    last, plate = progress.points - 1, step == 2 + progress.positions
+    watched = sorted({last * n // (_WATCHED - 1) for n in range(_WATCHED)})
+    with open(storage.WIZARD_VOLTS, "rb") as file:
+        match, now, before, first = [
+            [progress.volts(file, number, index) for index in watched]
+            for number in (1, step, max(1, step - 1), min(2, step))
+        ]
+    frequencies = [progress.frequency(index) for index in watched]
+    watch = Watch(progress.geometry, frequencies, max(progress.state["noise"]), match)
+    doubt = watch.silent(now)
+    if doubt:
+        raise Conflict(doubt)
+    if step == 1:
+        reflects = bool(sizes) and sum(sizes) > 0.25 * len(sizes)
+        return watch.match() or "It reflects too much. Is the matched load on?" * reflects
+    doubt = watch.reflecting(now, before if step > 2 else None)
+    if doubt or step == 2:
+        return doubt
+    step_mm = progress.step_um * 1e-3
+    moved_mm = watch.moved_mm(now, first if plate else before, step_mm * (not plate), step_mm)
+    if moved_mm is None:
+        return ""
+    if plate:
+        return "It does not read like a plate on the port. Is the slider still on?"
+    return "The short seems to have moved by %.2g mm, and not %g." % (moved_mm, step_mm)
+
+
+def take(progress: "Progress") -> "Generator[None, None, str]":
+    """Read the present step's standard, and return the doubt about it. Raises Conflict."""
+    step = progress.state["step"]
+    progress.require_unchanged()
+    if not step:
+        yield from _take_dark(progress)
+        return ""
+    name = "short-%02d" % (step - 1) if 1 < step < 2 + progress.positions else "plate"
+    sizes = yield from _take(progress, step, ("match" if step == 1 else name) + ".csv")
+    return _doubt(progress, step, sizes)
+
+
+def skip_plate(progress: "Progress") -> None:
+    """Go on without the last standard."""
+    del progress.state["order"][progress.steps - 1 :]
+    storage.discard(_path(progress, "plate.csv"))

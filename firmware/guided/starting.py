@@ -1,0 +1,71 @@
+"""Beginning a calibration or a touch-up, or finding the one that is kept."""
+
+import json
+
+from micropython import const
+
+from guided.progress import REPEATS, Progress, held
+from instrument import Conflict, names, storage
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from instrument.core import Instrument
+    from instrument.plan import Span
+
+_VERSION = const(1)
+_MOST_FITTED = const(101)
+_MOST_RENEWED = const(11)
+_ROW_BYTES = const(60)
+
+
+def begin(instrument: "Instrument", method: str, span: "Span", slot: str) -> Progress:
+    """Return the start of a new run. An earlier one is kept until this one's first step."""
+    table, records = instrument.recipe.table, []
+    if method == "touch-up" and table:
+        last = table.points - 1
+        records = sorted({last * n // (_MOST_RENEWED - 1) for n in range(_MOST_RENEWED)})
+        if span.points == 1:  # a source that is set by hand
+            records = [min(range(last + 1), key=lambda n: abs(table.record(n)[0] - span.start_hz))]
+    elif method == "paper" and instrument.values["junction"] != "P3":
+        raise Conflict("The paper's method is for three probes. Choose the full fit.")
+    points = span.points if method == "paper" else min(span.points, _MOST_FITTED)
+    progress = Progress(instrument, {
+        "format_version": _VERSION, "method": method, "slot": slot, "sweep": span.points,
+        "span": [span.start_hz, span.stop_hz, points], "records": records, "step": 0, "taken": 0,
+        "held": held(instrument), "checksum": table.checksum if table else 0, "paused": False,
+        "order": [], "breaks": [], "folder": "",
+    })  # fmt: skip
+    progress.require_unchanged()
+    storage.require_room((progress.points * _ROW_BYTES + 2048) * (progress.steps + 3 * REPEATS))
+    instrument.settings.save()
+    progress.state["folder"] = names.new_name("STD", "")
+    return progress
+
+
+def resume(instrument: "Instrument", by_itself: bool) -> "Progress | None":
+    """Return the run that is kept. `by_itself`, only one that a power cut ended."""
+    if not storage.exists(storage.WIZARD):
+        return None
+    try:
+        with open(storage.WIZARD, "rb") as file:
+            state = json.loads(file.read(2048))
+        if by_itself and state["paused"]:
+            return None
+        if state["format_version"] != _VERSION:
+            raise ValueError
+        if state["held"] != held(instrument):  # or the span might not suit the line
+            state = dict(state, span=[instrument.values["frequency_hz"]] * 2 + [1])
+            Progress(instrument, state).require_unchanged()
+        progress = Progress(instrument, state)
+        state["step"] = min(state["step"], len(state["order"]))
+        if state["step"] < 0 or len(state["order"]) > progress.steps:
+            raise ValueError
+        if len(state["order"]) > 1 and not storage.exists(storage.WIZARD_VOLTS):
+            raise ValueError
+        state["paused"], state["breaks"] = False, state["breaks"][-1:] + [state["taken"] + 1]
+    except (ValueError, KeyError, TypeError):
+        Progress.forget()
+        raise Conflict("The unfinished calibration cannot be read. Start anew.")
+    progress.require_unchanged()
+    progress.go_to(state["step"])
+    return progress

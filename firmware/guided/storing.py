@@ -1,0 +1,45 @@
+"""Putting a calibration that was made here into its slot."""
+
+import struct
+from binascii import crc32
+
+from instrument import slots, storage
+from instrument.calendar import iso_date
+from instrument.filing import NewSlot
+from shared_math import table_format
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator, Sequence
+    from typing import Any
+
+    from guided.progress import Progress
+
+
+def store(
+    progress: "Progress", header: "dict[str, Any]", points: int,
+    record: "Callable[[int], tuple[int, Sequence[float]]]",
+) -> "Iterator[None]":  # fmt: skip
+    """Write the slot and select it. `record` gives each frequency and its values, in order."""
+    instrument, slot = progress.instrument, progress.state["slot"]
+    header["date"] = iso_date(instrument.clock, instrument.clock.seconds)
+    if progress.method != "paper":
+        header["points"] = points
+    data = table_format.pack_header(header, table_format.VERSION if "points" in header else 1)
+    storage.require_slot_room(slots.path(slot), len(data) + 100 * points)
+    new, checksum, began = NewSlot(slot), 0, progress.done
+    try:
+        for index in range(points + 1):
+            if index:
+                frequency_hz, values = record(index - 1)
+                data = struct.pack("<Q%df" % len(values), frequency_hz, *values)
+            checksum = crc32(data, checksum)
+            new.write(data)
+            progress.done = began + (1.0 - began) * index / points
+            yield None
+        new.write(struct.pack("<I", checksum))
+        yield from new.install(instrument)
+    finally:
+        new.abandon()
+    instrument.select(slot)
+    progress.forget()

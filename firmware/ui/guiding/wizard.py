@@ -1,0 +1,159 @@
+"""The screens that lead through a calibration or a touch-up."""
+
+import gc
+
+from features import load
+from instrument import Conflict
+from shared_math.geometry import decimal_text, frequency_text
+from ui.canvas import AMBER, BOTTOM, CYAN, GREY, LINE, RIGHT, SIZE, TOP, WHITE
+from ui.guiding.prompts import Prompt, dark_text, draw_bar
+from ui.view import draw_levels
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from guided.progress import Progress
+    from ui.canvas import Canvas
+    from ui.desk import Desk
+
+_METHODS = {
+    "handheld": "guided.fitting", "paper": "guided.by_the_paper", "touch-up": "guided.renewing",
+}  # fmt: skip
+
+
+class Wizard(Prompt):
+    """Dark, the matched load, each position of the short, the plate, and the calculation."""
+
+    def __init__(self, desk: "Desk", progress: "Progress") -> None:
+        super().__init__(desk)
+        self._run = progress
+        self._doubt = ""  # about the standard that was just read, which the user may keep
+        self._refusal = ""
+
+    def _step(self) -> int:
+        return int(self._run.state["step"])
+
+    def _on_plate(self) -> bool:
+        return self._step() == 2 + self._run.positions < self._run.steps
+
+    def labels(self) -> tuple[str, str, str, str]:
+        if self.desk.job:
+            return "", "", "", "Stop"
+        action = "Redo" if self._doubt else "Take" if self._step() < self._run.steps else "Go"
+        other = "Keep" if self._doubt else "Skip" if self._on_plate() else ""
+        return action, "Back" if self._step() else "", other, "Quit"
+
+    def hint(self) -> str:
+        if self._step() == 1 and self._live():
+            return "Keep the bars below the line"
+        return "" if self._step() == self._run.steps else super().hint()
+
+    def press(self, key: str) -> None:
+        desk, run, doubt = self.desk, self._run, self._doubt
+        if desk.job:
+            if key == "y":
+                desk.cancel()
+        elif key == "y":
+            desk.close_all()
+            run.pause()
+            if run.state["order"]:
+                desk.notify("Resume is in the menu")
+        elif (
+            key in ("a", "press")
+            or (key == "b" and self._step())
+            or (key == "x" and self.labels()[2])
+        ):
+            self._doubt = self._refusal = ""
+            if key == "b":
+                run.back()
+            elif key != "x":
+                desk.start(self.take())
+            elif doubt:
+                desk.start(self._go_on())
+            else:
+                load("guided.recording").skip_plate(run)
+                desk.start(self._calculate())
+
+    def take(self) -> "Iterator[None]":
+        run = self._run
+        run.done = 0.0
+        gc.collect()
+        if self._step() == run.steps:
+            yield from self._calculate()
+            return
+        self._doubt = yield from load("guided.recording").take(run)
+        if not self._doubt:
+            yield from self._go_on()
+
+    def _go_on(self) -> "Iterator[None]":
+        self._run.accept()
+        if self._step() == self._run.steps:
+            yield from self._calculate()
+
+    def _calculate(self) -> "Iterator[None]":
+        desk, run = self.desk, self._run
+        run.require_unchanged()
+        run.done, run.state["step"], desk.urgent = 0.0, run.steps, True
+        yield None
+        desk.set_aside()
+        try:
+            text = yield from load(_METHODS[run.method]).calculate(run)
+        except MemoryError:
+            raise Conflict("It ran out of memory. Let the host rest, and calculate again.")
+        except ArithmeticError:
+            raise Conflict("The standards fit no junction. Nothing was changed.")
+        except ValueError as error:
+            if not isinstance(error.args[0], int):  # as a Misfit's is
+                raise Conflict("%s Nothing was changed." % error)
+            run.go_to(1 + error.args[0])
+            self._refusal = "Refused: this one fits the others worst. Take it again, or go back."
+            if run.records:
+                self._refusal = (
+                    "Refused: warmth does not explain this. Take it again, or calibrate."
+                )
+            return
+        finally:
+            desk.aside = False
+        desk.close_all()
+        title = ("Touched up: " if run.records else "Calibrated: ") + run.state["slot"]
+        desk.open(
+            load("ui.widgets").Message(
+                desk, title, "%s\nStandards: %s" % (text, run.state["folder"])
+            )
+        )
+
+    def _words(self) -> tuple[str, str]:
+        run, step = self._run, self._step()
+        if step == 0:
+            return "Dark", dark_text(self.desk)
+        if step == 1:
+            text = "Fit the calibration's own match" if run.records else "Fit the matched load"
+            if self.instrument.values["source"] == "manual":
+                text = "Switch the source on, at %s. %s" % (frequency_text(run.frequency(0)), text)
+            return "Match", text + ", then press A."
+        if step == run.steps:
+            if self.desk.job:
+                return "Calculating", "The standards may come off. Y stops, and changes nothing."
+            return "All taken", "Press A to calculate."
+        if self._on_plate():
+            return "Plate", "Fit the flat plate on the port, then press A. X skips it."
+        position = decimal_text((step - 2) * run.step_um, 3)
+        text = "Move the short to %s mm from the port, then press A." % position
+        if step == 2:
+            text = "Fit the sliding short, level with the port, then press A."
+        return "Short at %s mm" % position, text
+
+    def draw(self, canvas: "Canvas") -> None:
+        run, step, doubt = self._run, self._step(), self._doubt or self._refusal
+        title, text = self._words()
+        canvas.text(4, TOP + 2, title, CYAN)
+        if step < run.steps:
+            canvas.text(SIZE - 4, TOP + 2, "%d/%d" % (step + 1, run.steps), GREY, RIGHT)
+        canvas.paragraph(TOP + LINE + 6, doubt or text, AMBER if doubt else WHITE)
+        if self.desk.job:
+            draw_bar(canvas, run.done)
+        elif 0 < step < run.steps and self._live():
+            draw_levels(canvas, self.desk, 4, BOTTOM - 38, SIZE - 10, 36)
+            if step == 1:  # a short gives four times the match's level
+                canvas.frame.vline(5 + (SIZE - 10) // 4, BOTTOM - 42, 40, WHITE)

@@ -1,0 +1,153 @@
+"""The handheld's own calibration: `shared_math.fitting.forward`, fitted to the standards.
+
+What all frequencies share is found at a few of them. Then each is fitted alone.
+"""
+
+from math import exp, pi, sqrt
+
+from shared_math import tolerances
+from shared_math.fitting.equations import Misfit, solution
+from shared_math.fitting.forward import Model, unit_of
+from shared_math.fitting.mirrors import resolve
+from shared_math.fitting.vectors import add_product, dot, products, vector, zeros
+from shared_math.geometry import LIGHT_M_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator, Sequence
+
+    from shared_math.fitting.vectors import Vector
+    from shared_math.geometry import Geometry
+
+_SURVEYED = 5
+# What the model may leave out, as a share of the span. It is asked for little at first, so that
+# laws that are still wrong do not lead the rest astray.
+_FLOORS = (5e-3, 1e-3, 3e-4, 1e-4, 1e-4)
+_MOST_STEPS = 6
+_LAW, _DRIFT, _JUMP = (0.3, 0.04), 0.25 * tolerances.DRIFT_DB, 0.2  # the priors' rms
+_WORST_MISFIT = 4.0
+_Z = 2.0  # u95 over the rms error
+_RIVAL_GROWTH = (1.0, 1.3, 1.8)
+
+
+class Fit:
+    """Run `survey`, and then `at` for each frequency. Both yield between short steps."""
+
+    def __init__(
+        self, geometry: "Geometry", points: int, frequency: "Callable[[int], int]",
+        volts: "Callable[[int], Vector]", noise: "Sequence[float]", positions_mm: "Sequence[float]",
+        order: "Sequence[int]", breaks: "Sequence[int]" = (),
+    ) -> None:  # fmt: skip
+        """`volts` gives a frequency's readings, and `noise` each detector's, over its span.
+
+        `order` is when each standard was read, and `breaks` when the source was switched on anew.
+        """
+        self.geometry, self.points, self.frequency = geometry, points, frequency
+        self._volts = volts
+        # The gains are for the level at the end, which two probes go on to rely on.
+        times = [when / max(order) - 1.0 for when in order]
+        drifts = [times, [time * (1.0 + time) for time in times]]
+        drifts += [[float(when < one) for when in order] for one in breaks]
+        self._model = Model(noise, positions_mm, drifts)
+        self._trials = Model(noise, positions_mm, drifts, True)
+        self._noise = noise
+        self._detectors = detectors = len(noise)
+        self._freedom = len(order) * detectors - 3 * detectors
+        slider = [0.5 * tolerances.SHORTFALL, 0.6 * tolerances.ZERO_MM, _DRIFT, 0.5 * _DRIFT]
+        self._widths = list(_LAW) * detectors + slider + [_JUMP] * len(breaks)
+        self.shared = zeros(len(self._widths))
+        self._x = zeros(3 * detectors + 4)
+        self._in_air = False
+        self._age = 0
+        self.done = 0.0
+
+    def _take(self, model: Model, index: int, floor: float) -> None:
+        frequency_hz = self.frequency(index)
+        wavelength_mm = self.geometry.wavelength_mm(frequency_hz)
+        if self._in_air:
+            wavelength_mm = 1e3 * LIGHT_M_S / frequency_hz
+        model.take(self._volts(index), 4.0 * pi / wavelength_mm, self.shared, floor)
+
+    def _descend(self, x: "Vector", steps: int) -> "Generator[None, None, float]":
+        """Improve one frequency's unknowns in place, and return the χ² that is to be expected."""
+        least, step, left = 1e30, x, 0.0
+        for _ in range(steps):
+            triangle = yield from self._model.linearize(x).reduce()
+            cost = dot(triangle[-1], triangle[-1])
+            if cost > least:  # near a fold the model bends within a step
+                step = products(step, 0.5)
+                add_product(x, step, vector((-1.0,)))
+                left = least
+                continue
+            least, step, left = cost, solution(triangle), triangle[-1][-1] ** 2
+            add_product(x, step, vector((1.0,)))
+            if cost - left < 2.0 + 0.1 * left:
+                break
+        return left
+
+    def _choose_line(self) -> None:
+        """A short may slide in air, behind a line that is slower."""
+        left = []
+        for self._in_air in (False, True):
+            self._take(self._model, self.points - 1, 1.0)
+            left.append(self._model.start(vector(self._x)))
+        self._in_air = left[1] < 0.7 * left[0]
+
+    def _priors(self) -> "list[Vector]":
+        widths = self._widths
+        triangle = [vector([0.0] * index + [1.0 / width]) for index, width in enumerate(widths)]
+        return triangle + [vector([x / width for x, width in zip(self.shared, widths)] + [0.0])]
+
+    def survey(self) -> "Generator[None, None, None]":
+        """Find the laws, the slider's faults and the drift. Raises Misfit."""
+        last = self.points - 1
+        chosen = sorted({last * n // (_SURVEYED - 1) for n in range(_SURVEYED)})
+        found, count = [vector(self._x) for _ in chosen], len(self._x)
+        if not self.geometry.width_nm:
+            self._choose_line()
+        for turn, floor in enumerate(_FLOORS):
+            known, misfits = self._priors(), None
+            for number, x in enumerate(found):
+                self._take(self._model, chosen[number], floor)
+                if not turn:
+                    self._model.start(x)
+                yield from self._descend(x, 3)
+                equations = self._model.linearize(x, known)
+                known = [column[count:] for column in (yield from equations.reduce())[count:]]
+                misfits = products(equations.misfits(), 1.0, *((misfits, 1.0) if number else ()))
+                self.done = (turn * len(found) + number + 1) / (len(_FLOORS) * len(found))
+            add_product(self.shared, solution(known), vector((1.0,)))
+        assert misfits
+        self._known = known[:-1] + [zeros(len(known))]
+        self._x = found[0]
+        self.misfit = sqrt(sum(misfits) / (len(found) * self._freedom))
+        if not self.misfit < _WORST_MISFIT:
+            raise Misfit(list(misfits).index(max(misfits)))
+
+    def at(self, index: int) -> "Generator[None, None, tuple[Vector, float, list[float]]]":
+        """Return a frequency's unknowns, the error of a relative reading, and what the rest adds
+        to u95 on each ring. Take the frequencies in order.
+        """
+        x, detectors, model = self._x, self._detectors, self._model
+        self._take(model, index, _FLOORS[-1])
+        model.start(x)
+        left = yield from self._descend(x, _MOST_STEPS)
+        if self._age <= 0:  # the errors change slowly, and take long to find
+            self._age = self.points // 25
+            level_known = detectors == 2 and self.geometry.probes != 1
+            self._take(self._trials, index, _FLOORS[-1])
+            equations = self._trials.linearize(x, self._known, level_known)
+            yield from equations.reduce()
+            self._variances = self._trials.variances(equations)
+        self._age -= 1
+        rival = resolve(x, exp(self.shared[2 * detectors]), model.match_level)
+        scale = max(1.0, left / self._freedom, self.misfit**2)
+        squares = [
+            (n * n + _FLOORS[-1] ** 2) / unit_of(x, i) ** 2 for i, n in enumerate(self._noise)
+        ]
+        radii = [
+            _Z * sqrt(scale * variance + rival * growth)
+            for variance, growth in zip(self._variances, _RIVAL_GROWTH)
+        ]
+        steady = 0.25 * scale * sum(squares) / detectors + rival * (detectors > 3)
+        return vector(x), sqrt(steady), radii

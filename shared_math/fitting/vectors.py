@@ -1,0 +1,60 @@
+"""Arithmetic on short arrays of single floats, all of it through one loop.
+
+Each float that bytecode makes on an RP2040 goes on the heap, and costs as much as thirty in that
+loop's assembler twin. The firmware puts the twin in the place of `kernel`.
+"""
+
+from array import array
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
+
+    Vector = array[float]
+
+
+def _portable(total: "Vector", one: "Vector", other: "Vector", sizes: int) -> None:
+    count, period, places = sizes >> 20, sizes >> 10 & 1023, sizes & 1023
+    if places == 1:
+        total[0] += sum([one[index] * other[index % period] for index in range(count)])
+    else:
+        for index in range(count):
+            total[index % places] += one[index] * other[index % period]
+
+
+kernel: "Any" = _portable
+
+
+def add_product(total: "Vector", one: "Vector", other: "Vector") -> "Vector":
+    """Add each element of `one`, times that of `other`, to that of `total`, and return `total`.
+
+    A shorter `other` repeats, and a shorter `total` is gone through again. So this also scales,
+    sums blocks, and gives a dot product. No vector has more than 1,023 elements.
+    """
+    kernel(total, one, other, len(one) << 20 | len(other) << 10 | len(total))
+    return total
+
+
+def vector(values: "Iterable[float]") -> "Vector":
+    """Return a vector of these values."""
+    return array("f", values)
+
+
+def zeros(count: int) -> "Vector":
+    """Return a vector of zeros."""
+    return array("f", bytes(4 * count))
+
+
+def dot(one: "Vector", other: "Vector") -> float:
+    """Return the sum of the products."""
+    return add_product(zeros(1), one, other)[0]
+
+
+def products(*factors: "Any") -> "Vector":
+    """Return a·b + c·d + …, as long as a. The second of each pair may be a number."""
+    total = zeros(len(factors[0]))
+    for index in range(0, len(factors), 2):
+        other = factors[index + 1]
+        add_product(total, factors[index], other if type(other) is array else array("f", (other,)))
+    return total

@@ -1,0 +1,94 @@
+"""What can be said against a standard as soon as it is read, from those before it.
+
+A standard is given as its volts above dark, with a row for each of a few frequencies. Each check
+returns its doubt in words that fit the handheld's screen, or nothing.
+"""
+
+from math import atan2, cos, pi, sin
+
+from shared_math.fitting.equations import solved
+from shared_math.geometry import LIGHT_M_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from shared_math.geometry import Geometry
+
+    Rows = Sequence[Sequence[float]]
+
+_LEAST_SIGNAL = 30.0  # times the noise
+_UNEQUAL = 3.0  # diodes differ by less, and a short makes their readings differ by more
+_LIKE_THE_MATCH, _STAYED = 0.3, 0.08  # of the match's readings; the source drifts by less
+_WRONG_STEP = 0.55  # of a step
+
+
+def _median(values: "Sequence[float]") -> float:
+    return sorted(values)[len(values) // 2]
+
+
+class Watch:
+    """Detectors are taken as ideal, and as equal where the drawing does not place them."""
+
+    def __init__(
+        self, geometry: "Geometry", frequencies: "Sequence[int]", noise_v: float, match: "Rows"
+    ) -> None:
+        self._geometry, self._frequencies, self._match = geometry, frequencies, match
+        self._least_v = _LEAST_SIGNAL * noise_v
+
+    def silent(self, now: "Rows") -> str:
+        """Every standard shows some signal."""
+        dark = _median([max(map(abs, row)) for row in now]) < self._least_v
+        return "No signal. Is the source on, and was it off for the dark reading?" * dark
+
+    def match(self) -> str:
+        """The match shows no standing wave."""
+        sizes = [[abs(volts) for volts in row[: self._geometry.probes]] for row in self._match]
+        for index in range(self._geometry.probes):
+            if max([row[index] for row in sizes]) < self._least_v:
+                return "Detector %d reads nothing. Is the matched load on?" % (index + 1)
+        uneven = sizes[0] and _median([max(row) / (min(row) + 1e-9) for row in sizes]) > _UNEQUAL
+        return "The detectors read far apart. Is the matched load on?" * bool(uneven)
+
+    def _apart(self, now: "Rows", other: "Rows") -> float:
+        return max([
+            max([abs(a - b) for a, b in zip(*rows)]) * len(match) / (sum(map(abs, match)) + 1e-9)
+            for match, rows in zip(self._match, zip(now, other))
+        ])  # fmt: skip
+
+    def reflecting(self, now: "Rows", before: "Rows | None") -> str:
+        """A short shows a standing wave, and another than the one before."""
+        if self._apart(now, self._match) < _LIKE_THE_MATCH:
+            return "It reads like the match. Is that still on?"
+        stayed = before and self._apart(now, before) < _STAYED
+        return "It reads the same as the step before. Was that left on?" * bool(stayed)
+
+    def _angle(self, index: int, rows: "Rows") -> float:
+        """Return Γ's phase, by a sine through the probes' readings."""
+        geometry = self._geometry
+        guided = geometry.guided_hz(self._frequencies[index])
+        angles = [geometry.round_trip(guided, distance) for distance in geometry.distances_nm()]
+        basis = [1.0] * len(angles), list(map(cos, angles)), list(map(sin, angles))
+        read = [a / (b or 1.0) for a, b in zip(rows[index], self._match[index])]
+        sums = [
+            [sum([a * b for a, b in zip(one, other)]) for other in basis + (read,)] for one in basis
+        ]
+        _, re, im = solved([row[:3] for row in sums], [row[3] for row in sums])
+        return atan2(im, re)
+
+    def moved_mm(self, now: "Rows", before: "Rows", by_mm: float, step_mm: float) -> "float | None":
+        """Return how far a short seems to have moved, if that is not as far as it should."""
+        geometry, found = self._geometry, None
+        if geometry.probes < 3:
+            return None
+        turns = [self._angle(n, before) - self._angle(n, now) for n in range(len(now))]
+        for in_air in (False,) if geometry.width_nm else (True, False):
+            off_mm = []
+            for frequency_hz, turn in zip(self._frequencies, turns):
+                length_mm = geometry.wavelength_mm(frequency_hz)
+                per_mm = 4.0 * pi / (1e3 * LIGHT_M_S / frequency_hz if in_air else length_mm)
+                off_mm.append(((turn - per_mm * by_mm + pi) % (2.0 * pi) - pi) / per_mm)
+            if _median(list(map(abs, off_mm))) < _WRONG_STEP * step_mm:
+                return None
+            found = by_mm + _median(off_mm)
+        return found
