@@ -5,6 +5,7 @@ import struct
 from functools import cache
 
 import numpy as np
+import pytest
 from scipy.signal import fftconvolve
 
 from triprobe.flashing.bundle import firmware_folder
@@ -39,3 +40,17 @@ def shows(image, text, font="SMALL"):
     kernel = np.where(ink, 1.0, -1.0)[::-1, ::-1]
     masks = (image.max(axis=2) > level for level in (200, 175))  # the second is for grey text
     return any(fftconvolve(mask, kernel, "valid").max() > ink.sum() - 0.5 for mask in masks)
+
+
+def expect(rig, *texts):
+    """Wait until the screen shows all the texts."""
+    for _ in range(200):
+        image = rig.screen()
+        if all(shows(image, text) for text in texts):
+            return
+        rig.wait(0.1)
+    pytest.fail(f"the screen does not show {texts}")
+
+
+def keys(rig, text):
+    rig.press(*text.split())

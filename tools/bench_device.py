@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from tools import rigs
+from tools.operating import await_answer
 from triprobe.device.instrument import Instrument, connect
 from triprobe.files.slot_cache import remember
 from triprobe.fixture import DEFAULT_FIXTURE
@@ -61,14 +62,17 @@ def _key_latency_s(rig: Rig, key: str, place: Place, delay_s: float) -> float:
         return display.image()[place].tobytes(), display.bursts[-1]
 
     before, burst = rig.call(look)
-    shown = before
+    shown, began_s = before, rig.bench.time_s
     rig.bench.keys.press(KEYS[key])
     while shown == before:  # a picture takes long to make, so wait for new pixels
         rig.until(lambda last=burst: display.bursts[-1] != last)  # type: ignore[misc]
         shown, burst = rig.call(look)
+        assert rig.bench.time_s < began_s + 5, f"key {key} was not answered"
     rig.press()
     rig.wait(0.05)
     end_s = [frame for frame in _frames(rig, 0) if frame[0] <= burst[0]][-1][1]
+    if key in "bxy":  # a feature may still be loading
+        await_answer(rig)
     return end_s - rig.bench.keys.pressed_s
 
 

@@ -20,7 +20,7 @@ _ROWS = {
 }  # fmt: skip
 
 
-def _await_answer(rig: Rig) -> None:
+def await_answer(rig: Rig) -> None:
     """A key that comes and goes during "One moment", which is green, is missed."""
     rig.wait(0.1)
     while (rig.screen()[-38:-19, :, 1] > 200).any():
@@ -30,15 +30,15 @@ def _await_answer(rig: Rig) -> None:
 
 def choose(rig: Rig, *path: str | int) -> None:
     """Open the menu, and choose rows: by name, or so many down from the one that is marked."""
-    _await_answer(rig)
+    await_answer(rig)
     rig.press("y")
     for menu, row in zip(("", *path), path, strict=False):
         names = _ROWS.get(str(menu), ())
         down = row if isinstance(row, int) else names.index(row)
         up = len(names) - down
-        _await_answer(rig)
+        await_answer(rig)
         rig.press(*(["up"] * up if 0 < up < down else ["down"] * down), "press")
-    _await_answer(rig)
+    await_answer(rig)
 
 
 def is_idle(rig: Rig) -> bool:

@@ -1,6 +1,6 @@
 """The handheld's own fit, on the standards that were taken."""
 
-from features import load
+from features import allow_all, load
 from guided import accelerate
 from guided.progress import POSITIONS
 from instrument import storage
@@ -43,6 +43,7 @@ def _shown(
 ) -> "Iterator[None]":
     fit.done = 0.0
     for _ in job:
+        allow_all()
         progress.done = first + share * fit.done
         yield None
 
@@ -76,7 +77,7 @@ def calculate(progress: "Progress") -> "Generator[None, None, str]":
 
             fit = _fit_of(progress, header, file)
             table = Tabulation(fit, header["span"], rows.write, kept)
-            first = 25.0 / (25.0 + progress.points)  # the survey's share of the time
+            first = 20.0 / (20.0 + progress.points)  # the survey's share of the time
             yield from _shown(progress, fit, fit.survey(), 0.0, first)
             yield from _shown(progress, fit, table.fill(), first, 0.92 - 0.92 * first)
             _complete(header, fit, table)
@@ -90,4 +91,6 @@ def calculate(progress: "Progress") -> "Generator[None, None, str]":
         text += "Too few points for this junction: between them it may err by %.1g. " % (
             table.worst_between
         )
-    return text + "A plate would improve it." * (len(progress.state["order"]) < progress.steps)
+    if len(progress.state["order"]) < progress.steps:
+        text += "A plate would improve it."
+    return text

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from instrument.plan import Span
 
 _VERSION = const(1)
-_MOST_FITTED = const(101)
+_MOST_FITTED = const(51)  # with more, a Pico would calculate for over a minute
+_MOST_FITTED_OF_FOUR = const(37)
 _MOST_RENEWED = const(11)
 _ROW_BYTES = const(60)
 
@@ -28,7 +29,8 @@ def begin(instrument: "Instrument", method: str, span: "Span", slot: str) -> Pro
             records = [min(range(last + 1), key=lambda n: abs(table.record(n)[0] - span.start_hz))]
     elif method == "paper" and instrument.values["junction"] != "P3":
         raise Conflict("The paper's method is for three probes. Choose the full fit.")
-    points = span.points if method == "paper" else min(span.points, _MOST_FITTED)
+    most = _MOST_FITTED if instrument.recipe.geometry.detectors < 4 else _MOST_FITTED_OF_FOUR
+    points = span.points if method == "paper" else min(span.points, most)
     progress = Progress(instrument, {
         "format_version": _VERSION, "method": method, "slot": slot, "sweep": span.points,
         "span": [span.start_hz, span.stop_hz, points], "records": records, "step": 0, "taken": 0,

@@ -22,7 +22,7 @@ _TOUCHSTONE_HEAD = (
     "! The reference impedance, R 50, is nominal.\n"
     "! Phase convention: exp(+jwt), as a VNA reports it.\n"
 )
-_LOG_HEAD = "time_s,frequency_hz,%s,gamma_re,gamma_im,u95,flags,record\n"
+_LOG_HEAD = "time_s,frequency_hz,%s,gamma_re,gamma_im,flags,u95,record\n"
 _FEWEST_COLUMNS = const(8)
 _VOLTS = ("v1", "v2", "v3", "v4")
 _ENDED_EARLY = b"ended_early"
@@ -106,7 +106,7 @@ class LogFile:
         row = "%d.%03d,%d,%s%s,%s,%s,%s\n" % (
             time.seconds, time.micros // 1000, reading.frequency_hz,
             "%.7f," * len(reading.volts) % reading.volts,
-            gamma, _u95_text(reading), flag_names.describe(reading.flags), record,
+            gamma, flag_names.describe(reading.flags), _u95_text(reading), record,
         )  # fmt: skip
         with open(storage.FILES + "/" + self.name, "ab") as file:
             file.write(row.encode())
@@ -126,11 +126,17 @@ def end_open_log() -> None:
 
 def _flag_last_row(path: str, size: int) -> None:
     with open(path, "r+b") as file:
+        head = file.read(80).split(b"\n")[0].split(b",")
+        at = head.index(b"flags") if b"flags" in head else -2
         file.seek(max(0, size - _LONGEST_ROW))
         tail = file.read(_LONGEST_ROW)
         row = tail[tail.rfind(b"\n", 0, -1) + 1 :]
         cells = row.split(b",")
-        if row[:1].isdigit() and len(cells) >= _FEWEST_COLUMNS and _ENDED_EARLY not in row:
-            cells[-2] = (cells[-2] + b"|" + _ENDED_EARLY).lstrip(b"|")
+        if (
+            row[:1].isdigit()
+            and len(cells) >= max(_FEWEST_COLUMNS, at + 1)
+            and _ENDED_EARLY not in row
+        ):
+            cells[at] = (cells[at] + b"|" + _ENDED_EARLY).lstrip(b"|")
             file.seek(size - len(row))
             file.write(b",".join(cells))

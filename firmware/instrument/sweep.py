@@ -1,5 +1,6 @@
 """A sweep over frequency, and the buffer that holds it."""
 
+import micropython
 from micropython import const
 
 from buffers import SWEEP_RESULTS
@@ -12,11 +13,18 @@ from shared_math.layout import RESULT_WORDS
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from instrument.core import Instrument
     from instrument.recipe import Setup
+    from viper_types import object, ptr32
 
 _BURST_MS = const(20)
+
+
+@micropython.viper
+def _word(buffer: object, at: int) -> int:
+    return ptr32(buffer)[at]
 
 
 class Sweep:
@@ -34,7 +42,8 @@ class Sweep:
         self.triggered = False
         self.kept = False  # a triggered sweep stays for the host until the user runs on
         self.problem = ""
-        self.follower: Callable[[], object] = bool  # told of each point, while the next settles
+        self.lent = False  # whether its buffer serves a calculation
+        self.follower: Callable[[], Any] = bool  # told of each point, while the next settles
 
     @property
     def filled(self) -> int:
@@ -57,6 +66,8 @@ class Sweep:
 
     def trigger(self) -> None:
         """Begin one fresh sweep. Raises Conflict."""
+        if self.lent:
+            raise Conflict("The handheld is calculating a calibration; wait, or stop that")
         self._restart()
         if self.problem:
             raise Conflict(self.problem)
@@ -106,7 +117,7 @@ class Sweep:
 
     def flags(self, index: int) -> int:
         """Return one point's flags."""
-        return SWEEP_RESULTS[(index + 1) * RESULT_WORDS - 1]
+        return _word(SWEEP_RESULTS, (index + 1) * RESULT_WORDS - 1)
 
     def point(self, index: int) -> Reading:
         """Return a copy of one point."""

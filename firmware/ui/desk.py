@@ -91,7 +91,7 @@ class Desk:
         self._trace: SweepTrace | None = None
         self._overlays: list[View] = []
         self._view_name = ""
-        self.aside = False
+        self.view = View(self)
         self.follow_view()
 
     @property
@@ -119,15 +119,16 @@ class Desk:
     def follow_view(self, anew: bool = False) -> None:
         """Show the measuring screen that the settings name."""
         name = self.instrument.values["view"]
-        if not self.aside and (anew or name != self._view_name):
+        if not self.sweep.lent and (anew or name != self._view_name):
             self._view_name = name
             self.show(getattr(load(_VIEWS[name][0]), _VIEWS[name][1])(self))
 
     def set_aside(self) -> None:
-        """Give the measuring screen's memory to a job, until that clears `aside`."""
+        """Give a job the memory of the screen and of the sweep, until it clears `sweep.lent`."""
         blank = View(self)
         blank.sweeping = self.view.sweeping
-        self.view, self._view_name, self.aside = blank, "", True
+        self.view, self._view_name, self.sweep.lent = blank, "", True
+        self.sweep.clear()
         if self._trace and not self._trace.stored:
             self._trace, self.sweep.follower = None, bool
             hold(_TRACE, False)

@@ -6,6 +6,7 @@ condition that single floats barely hold.
 
 from math import sqrt
 
+from shared_math.fitting import vectors
 from shared_math.fitting.vectors import add_product, dot, products, vector, zeros
 
 TYPE_CHECKING = False
@@ -69,6 +70,10 @@ class Equations:
         column = self.weighted(slope)
         at = self._priors_at + (len(self.columns) if at < 0 else at)
         column[at : at + len(prior)] = prior
+        start = len(self.columns) * self._rows
+        if start + self._rows <= len(vectors.workspace):
+            lent = vectors.workspace[start : start + self._rows]
+            lent[:], column = column, lent
         self.columns.append(column)
 
     def misfits(self) -> "Vector":
@@ -83,7 +88,7 @@ class Equations:
         for index, column in enumerate(columns):
             size = triangle[index][index] = sqrt(dot(column, column))
             if index + 1 < len(columns):
-                column = columns[index] = products(column, 1.0 / size)
+                column[:] = products(column, 1.0 / size)
                 opposite = products(column, -1.0)
             for later in range(index + 1, len(columns)):
                 overlap[0] = 0.0

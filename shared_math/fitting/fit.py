@@ -24,6 +24,7 @@ _SURVEYED = 5
 # laws that are still wrong do not lead the rest astray.
 _FLOORS = (5e-3, 1e-3, 3e-4, 1e-4, 1e-4)
 _MOST_STEPS = 6
+_SETTLED = 20.0  # in χ²: a step that gains less leaves nothing worth another
 _LAW, _DRIFT, _JUMP = (0.3, 0.04), 0.25 * tolerances.DRIFT_DB, 0.2  # the priors' rms
 _WORST_MISFIT = 4.0
 _Z = 2.0  # u95 over the rms error
@@ -81,7 +82,7 @@ class Fit:
                 continue
             least, step, left = cost, solution(triangle), triangle[-1][-1] ** 2
             add_product(x, step, vector((1.0,)))
-            if cost - left < 2.0 + 0.1 * left:
+            if cost - left < _SETTLED + 0.1 * left:
                 break
         return left
 
@@ -115,6 +116,7 @@ class Fit:
                 equations = self._model.linearize(x, known)
                 known = [column[count:] for column in (yield from equations.reduce())[count:]]
                 misfits = products(equations.misfits(), 1.0, *((misfits, 1.0) if number else ()))
+                del equations
                 self.done = (turn * len(found) + number + 1) / (len(_FLOORS) * len(found))
             add_product(self.shared, solution(known), vector((1.0,)))
         assert misfits
@@ -133,7 +135,7 @@ class Fit:
         model.start(x)
         left = yield from self._descend(x, _MOST_STEPS)
         if self._age <= 0:  # the errors change slowly, and take long to find
-            self._age = self.points // 25
+            self._age = self.points // 10
             level_known = detectors == 2 and self.geometry.probes != 1
             self._take(self._trials, index, _FLOORS[-1])
             equations = self._trials.linearize(x, self._known, level_known)

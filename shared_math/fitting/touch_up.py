@@ -156,12 +156,14 @@ class TouchUp:
         for step in range(_STEPS):
             equations = self._linearize()
             triangle = yield from equations.reduce()
+            left = list(equations.misfits())
+            del equations
             change = solution(triangle)
             if max(map(abs, change)) > 100.0:
                 break
             add_product(x, change, vector((1.0,)))
             self.done = (step + 1) / _STEPS
-        left, share = list(equations.misfits()), 1.0 / (self._repeats * points * (detectors - 1))
+        share = 1.0 / (self._repeats * points * (detectors - 1))
         squares = [share * sum(left[:points]), share * sum(left[points:])]
         self.gains = [exp(self._gain(i)) - 1.0 for i in range(detectors)]
         logs = [self._gain(i) for i in range(detectors)]

@@ -24,6 +24,11 @@ def _portable(total: "Vector", one: "Vector", other: "Vector", sizes: int) -> No
 
 
 kernel: "Any" = _portable
+workspace: "Any" = ()  # a view of floats that the firmware may lend, for one fit's columns at a time
+
+# Both save garbage, which is half of what a fit costs on a Pico.
+_ZEROS = array("f", bytes(4 * 192))
+_NUMBER = array("f", (0.0,))
 
 
 def add_product(total: "Vector", one: "Vector", other: "Vector") -> "Vector":
@@ -43,7 +48,7 @@ def vector(values: "Iterable[float]") -> "Vector":
 
 def zeros(count: int) -> "Vector":
     """Return a vector of zeros."""
-    return array("f", bytes(4 * count))
+    return _ZEROS[:count] if count <= len(_ZEROS) else array("f", bytes(4 * count))
 
 
 def dot(one: "Vector", other: "Vector") -> float:
@@ -56,5 +61,7 @@ def products(*factors: "Any") -> "Vector":
     total = zeros(len(factors[0]))
     for index in range(0, len(factors), 2):
         other = factors[index + 1]
-        add_product(total, factors[index], other if type(other) is array else array("f", (other,)))
+        if type(other) is float:
+            _NUMBER[0], other = other, _NUMBER
+        add_product(total, factors[index], other)
     return total

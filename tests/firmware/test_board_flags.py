@@ -5,8 +5,7 @@ import pytest
 
 import triprobe
 from shared_math import flags
-from tests.firmware.test_handheld import expect, keys
-from tests.ocr import shows
+from tests.ocr import expect, keys, shows
 from tests.support import files_on, put
 from tools import rigs
 from triprobe.virtual.junction import Junction
@@ -26,7 +25,7 @@ def test_a_saturated_amplifier_is_flagged_and_fills_its_bar_in_red(start, attach
         volts = result.volts[0]
         assert marked[volts > limit_v].all() and not marked[volts < 0.99 * limit_v].any()
         seen += marked.sum()
-        ends = device.screenshot()[[45, 57, 69], 235].astype(int)
+        ends = device.screenshot()[[62, 69, 76], 235].astype(int)
         assert (ends[:, 0] > 2 * ends[:, 1]).tolist() == marked.tolist()
     assert 3 < seen < 21
 
@@ -35,9 +34,9 @@ def test_a_saturated_amplifier_is_flagged_and_fills_its_bar_in_red(start, attach
 def test_the_wizard_warns_of_clipping_and_refuses_the_standard(start, view):
     rig = start(rigs.make_bench("match"), points=3, view=view)
     keys(rig, "y down press down down press press a")
-    expect(rig, "2/14", "below the line")
+    expect(rig, "2/15", "below the line")
     rig.bench.level = lambda _: 9.0
-    expect(rig, "2/14", "Detector 1 clipped")
+    expect(rig, "2/15", "Detector 1 clipped")
     keys(rig, "a")
     expect(rig, "Not done", "Lower")
     assert not [path for path in files_on(rig) if path.endswith("match.csv")]

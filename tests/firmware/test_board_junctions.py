@@ -11,11 +11,11 @@ import pytest
 import triprobe
 from shared_math import flags, junction, junction_terms
 from shared_math.table_format import open_table
-from tests.firmware.test_handheld import expect, keys
 from tests.host.device.test_sync import Operator
-from tests.ocr import shows
+from tests.ocr import expect, keys, shows
 from tests.support import LOAD, WR90, files_on, put, rms, rows
 from tools import benches, rigs
+from tools.operating import choose
 from tools.recordings import record
 from triprobe import Fixture, Result
 from triprobe.calibration.packing import pack, unpack
@@ -89,7 +89,7 @@ def test_a_fourth_detector_catches_a_fault_and_stands_in_for_a_dead_one(start, a
     result = device.measure()
     assert {"clipped_4", "left_out_4"} <= set(result.flags[0].split("|"))
     assert result.gamma == pytest.approx(LOAD, abs=0.004)
-    ends = device.screenshot()[[44, 53, 62, 71], 235].astype(int)
+    ends = device.screenshot()[[61, 66, 71, 76], 235].astype(int)
     assert (ends[:, 0] > 2 * ends[:, 1]).tolist() == [False, False, False, True]
     rig.bench.junction = sound
     assert device.measure().flags == [""]
@@ -110,7 +110,8 @@ def test_the_boards_files_hold_four_volts_and_solve_again(run, start, attach):
         assert float(rows(outcome.out)[1]["magnitude"]) == pytest.approx(0.5, abs=0.005), (
             outcome.err
         )
-    keys(rig, "y down press down press press")
+    choose(rig, "Calibration", "Method", 1)
+    keys(rig, "x y down press down press press")
     expect(rig, "Not done", "three probes")
 
 

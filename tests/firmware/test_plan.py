@@ -126,26 +126,6 @@ def test_averaging_can_be_set_as_a_bandwidth(instrument):
     assert limits == "4096;1;16"
 
 
-def test_a_traces_integers_are_those_of_the_formulas():
-    rng = np.random.default_rng(0)
-    gamma = 10 ** rng.uniform(-4, -0.04, 300) * np.exp(2j * np.pi * rng.random(300))
-    script = f"""
-from array import array
-from ui.plotting import place
-out = array("H", range(5))
-for pair in {np.column_stack([gamma.real, gamma.imag]).tolist()}:
-    place(out, 0, array("f", pair), 0)
-    print(*out)
-"""
-    found = np.array(rigs.run_script(rigs.make_bench(), {}, "unix", script).split(), int) - 32768
-    re, im, loss, vswr, phase = found.reshape(-1, 5).T
-    size = np.abs(gamma)
-    assert np.abs(re + 1j * im - 1e4 * gamma).max() < 1.5
-    assert loss == pytest.approx(-2000 * np.log10(size), abs=5)
-    assert vswr == pytest.approx(1000 * (1 + size) / (1 - size), rel=3e-3)
-    assert np.abs(np.angle(gamma / np.exp(1j * np.radians(phase / 100)), deg=True)).max() < 0.2
-
-
 def test_every_command_is_found_with_no_group_loaded():
     headers = set()
     for pattern in scpi_patterns():

@@ -3,6 +3,7 @@
 Emulation is slow, so each boot is put to several uses.
 """
 
+import ast
 import math
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -12,20 +13,28 @@ import numpy as np
 import pytest
 
 import triprobe
+from tests.ocr import expect
 from tests.support import LOAD, WR90, edited, files_on, put, raw_port, rms
 from tests.surface import scpi_patterns
 from tools import rigs
+from tools.bench_handheld import disagreement, host_calibrated
+from tools.operating import choose, is_idle, take, take_all
 from tools.recordings import standards, write_folder
 from triprobe import Fixture, Recording, reference
+from triprobe.calibration.packing import unpack
 from triprobe.device import sync
 from triprobe.device.check import solve_on_device
 from triprobe.errors import InstrumentError
 from triprobe.files.slot_cache import remember
+from triprobe.flashing.bundle import firmware_sources
+from triprobe.flashing.numbering import numbered_names
 from triprobe.flashing.repl import Repl
+from triprobe.flashing.shrink import module_name
 from triprobe.virtual.junction import Junction
 from triprobe.virtual.port import UsbPort
 from triprobe.virtual.rig import Rig
 from triprobe.virtual.rp2040_engine import Rp2040Engine
+from triprobe.virtual.standards import PERFECT, VirtualKit
 
 pytestmark = pytest.mark.rp2040
 SLOT = "/data/cal/virtual.cal"
@@ -88,12 +97,6 @@ def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach
     rig = start(engine="rp2040", points=7, thickness_nm=6_000_000)
     device = attach(rig)
 
-    def seconds_until(query, text):
-        began = rig.bench.time_s
-        while text not in device.query(query):
-            assert device.query("SYST:FAUL?") == '""""""' and rig.bench.time_s < began + 120
-        return rig.bench.time_s - began
-
     rig.bench.hum_v = lambda time_s: 0.02 * math.sin(2 * math.pi * 50 * time_s)
     for adc in ("ONCH", "ADS131M04"):
         scatter = []
@@ -108,15 +111,13 @@ def test_mains_averaging_and_the_rare_screens_within_the_real_heap(start, attach
     put(rig, "slab:4.3-0.09j:6mm")
     device.press("x", "x", "x")
     assert float(device.query("CALC:PERM?").split(",")[0]) == pytest.approx(4.3, abs=0.05)
-    device.press("x", "x", "y", "down", "press", "down", "down", "press", "press")
-    for step in range(14):
-        put(rig, "match" if step < 2 else f"short@{1.8 * (step - 2)}")
-        device.press("a")
-        name = ("dark", "match", f"short-{step - 1:02}")[min(step, 2)]
-        seconds_until("MMEM:CAT?", f"{name}.csv")
-    took_s = seconds_until("CAL:SEL?", '"cal1"')  # the sums outlast the watchdog's time-out
-    assert device.query("CAL:SEL?") == '"cal1"'
-    print(f"the sums took {took_s:.0f} s")
+    device.press("x", "x")
+    choose(rig, "Calibration", "Method", 1)
+    rig.press("x")
+    choose(rig, "Calibration", "Calibrate the sweep", 0)
+    rig.bench.kit = VirtualKit(PERFECT)
+    take_all(rig, range(14))  # the sums outlast the watchdog's time-out
+    assert device.query("CAL:SEL?") == '"cal1"' and device.pull("cal1").method == "paper"
     put(rig, 0.2)
     assert device.sweep().gamma == pytest.approx(0.2, abs=0.02)
     assert device.screenshot().any() and device.query("SYST:FAUL?") == '""""""'
@@ -200,19 +201,59 @@ def test_a_401_point_calibration_every_screen_and_every_command_fit_the_heap(sta
     rig = start(engine="rp2040", points=401, samples=1)
     device = attach(rig)
 
-    def until(query, text):
-        began = rig.bench.time_s
-        while text not in device.query(query):
-            assert device.query("SYST:FAUL?") == '""""""' and rig.bench.time_s < began + 120
-            rig.wait(3)
-
-    device.press("y", "down", "press", "down", "down", "press", "press")
-    for step in range(14):
-        put(rig, "match" if step < 2 else f"short@{1.8 * (step - 2)}")
-        device.press("a")
-        until("MMEM:CAT?", ("dark", "match", f"short-{step - 1:02}")[min(step, 2)] + ".csv")
-    until("CAL:SEL?", '"cal1"')
+    choose(rig, "Calibration", "Calibrate the sweep", 0)
+    take_all(rig, range(14))
+    rig.bench.attach("kit:plate")
+    rig.press("a")
+    while device.query("CAL:SEL?") != '"cal1"':  # a host's commands take their share of the heap
+        assert device.query("SYST:FAUL?") == '""""""' and not is_idle(rig)
+        rig.wait(3)
+    put(rig, LOAD)
+    assert device.measure().gamma == pytest.approx(LOAD, abs=0.03)
     use_everything(rig, device)
+
+
+def test_four_detectors_touch_up_and_calibrate_beside_a_stored_trace(start, attach):
+    """The most that a calculation ever shares the heap with."""
+    bench, packed = host_calibrated(Junction(replace(WR90, reference=True), pad_db=2), 11)
+    rig = start(
+        bench,
+        rigs.calibrated(bench, points=401, view="sweep", samples=4) | {SLOT: packed},
+        "rp2040",
+    )
+    device = attach(rig)
+    device._connection.link.query("INIT;*WAI", extra_s=3600)
+    device.press("press")
+    device.query("SWE:POIN 5")
+    device.close()
+    bench.junction = replace(bench.junction, warming_k=5)
+    choose(rig, "Calibration", "Touch up", 0)
+    take_all(rig, range(3), shorts=0)
+    expect(rig, "Touched up")
+    assert disagreement(rig, unpack(packed)) < 1e-3
+    rig.press("a")
+    choose(rig, "Calibration", "Verify", "With the plate")
+    bench.attach("kit:plate")
+    take(rig)
+    expect(rig, "PASS")
+    rig.press("a", "x")
+    with triprobe.connect(rig.port.url) as device:
+        device.query("SWE:POIN 5")
+    choose(rig, "Calibration", "Calibrate the sweep", 0)
+    take_all(rig, range(15))
+    put(rig, LOAD)
+    device = attach(rig)
+    assert device.query("CAL:SEL?;:SYST:FAUL?") == '"cal2";""""""'
+    assert rms(device.sweep().gamma - LOAD) < 0.005
+
+
+def test_the_vector_loop_equals_its_twin_and_no_numbered_name_is_micropythons():
+    script = (Path(__file__).parents[1] / "on_device" / "vectors_and_names.py").read_text()
+    worst, *theirs = rigs.run_script(rigs.make_bench(), {}, "rp2040", script).split()
+    trees = {module_name(path): ast.parse(text) for path, text in firmware_sources().items()}
+    ours = {name for name in numbered_names(trees) if not name.startswith("_")}
+    assert float(worst) < 1e-5 and len(ours) > 100 and "ipoll" in theirs
+    assert not ours & set(theirs)
 
 
 def test_every_screen_and_every_command_fit_the_heap_with_401_points(start, attach):
@@ -226,6 +267,12 @@ def use_everything(rig, device):
     link.query("INIT;*WAI", extra_s=3600)
     device.press("a", "x", "x", "press", "x", "x", "x", "y", "down", "press", "down", "press")
     device.press("press", "y", "x", "b", "b")  # into the wizard and out, and a log
+    device.query("DISP:VIEW SWE")
+    choose(rig, "Trace", "Limit")
+    device.press("up", "a", "x")
+    for _ in range(4):  # each readout, on each plot
+        choose(rig, "Markers", "Also show", 1)
+        device.press("x", "up", "down")
     for pattern in sorted(
         scpi_patterns(), key=lambda pattern: pattern in ("*RST", "SYSTem:PRESet")
     ):

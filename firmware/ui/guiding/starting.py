@@ -10,8 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from guided.progress import Progress
     from ui.desk import Desk
-    from ui.guiding.wizard import Wizard
-from ui.widgets import Row
+    from ui.widgets import Row
 
 
 def _open(desk: "Desk", progress: "Progress") -> None:

@@ -114,7 +114,7 @@ class Wizard(Prompt):
                 )
             return
         finally:
-            desk.aside = False
+            desk.sweep.lent = False
         desk.close_all()
         title = ("Touched up: " if run.records else "Calibrated: ") + run.state["slot"]
         desk.open(

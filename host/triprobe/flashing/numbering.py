@@ -30,7 +30,8 @@ def _data_names(tree: ast.Module) -> Iterator[str]:
                 yield name
     for inner in ast.walk(tree):
         if isinstance(inner, ast.Attribute) and isinstance(inner.ctx, ast.Store):
-            yield inner.attr
+            if isinstance(inner.value, ast.Name) and inner.value.id == "self":
+                yield inner.attr
 
 
 def _spelt_out(node: ast.AST) -> Iterator[object]:

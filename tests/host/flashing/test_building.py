@@ -18,6 +18,7 @@ _HALF = 0.5
 class Base:
     def __init__(self, size, scale=LOW):
         self._size, self._scale = size, scale  # é
+        self.total = size + scale
 
     def _area(self):
         return self._size * self._scale * _HALF
@@ -46,7 +47,7 @@ class Derived(Base):
         inner = [add(first) * second for first in range(first + 2)]
         return self._area(), inner, self._label, _calls, WIDE, sys.modules["shrunk_base"].LATE
 
-RESULT = Derived(3, 4).run(5), shrunk_base.Base(2).__class__.__name__
+globals()["RESULT"] = Derived(3, 4).run(5), shrunk_base.Base(2).total
 """
 
 
@@ -55,7 +56,7 @@ def outcome(sources, monkeypatch):
         module = type(sys)(path[:-3])
         monkeypatch.setitem(sys.modules, module.__name__, module)
         exec(source, vars(module))
-    return module.RESULT
+    return vars(module)["RESULT"]
 
 
 def test_shrunk_source_does_the_same_with_fewer_names(monkeypatch):
@@ -63,7 +64,11 @@ def test_shrunk_source_does_the_same_with_fewer_names(monkeypatch):
     shrunk = shrink(sources)
     assert outcome(shrunk, monkeypatch) == outcome(sources, monkeypatch)
     text = "".join(shrunk.values())
-    assert not [name for name in ("ONE", "nowhere", "_area", "_calls", "second") if name in text]
+    assert not [
+        name
+        for name in ("ONE", "nowhere", "_area", "_calls", "second", "total", "Base")
+        if name in text
+    ]
 
 
 def test_a_solver_that_branches_cannot_be_recorded():
