@@ -126,7 +126,7 @@ def upkeep() -> Iterator[Shot]:
         ("calibrate-plate", _menu("Calibration", "Calibrate the sweep", 0), _standards(14)),
         ("calibrate-done", _standards(15, 14)),
         ("meter-doubt", _load("0.5@30"), "a"),
-        ("smith-doubt", "x"),
+        ("smith-doubt", _load("0.9@70"), steady, "x"),
         ("sweep-limit", _load("antenna"), "x", steady, "down"),
         ("menu-verify", _menu("Calibration", "Verify")),
         ("verify", "press"),

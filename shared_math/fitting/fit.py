@@ -152,4 +152,7 @@ class Fit:
             for variance, growth in zip(self._variances, _RIVAL_GROWTH)
         ]
         steady = 0.25 * scale * sum(squares) / detectors + rival * (detectors > 3)
+        if detectors == 2 and self.geometry.probes == 1:
+            # It is solved across neighbouring frequencies, each of which errs in its own way.
+            steady += 4.0 * scale * self._variances[1]
         return vector(x), sqrt(steady), radii

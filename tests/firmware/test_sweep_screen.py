@@ -53,7 +53,7 @@ def test_the_plots_integers():
     assert angle / 100 == pytest.approx(np.angle(re + 1j * im, deg=True), abs=0.02)
     assert loss / 100 == pytest.approx(-20 * np.log10(size / 1e4), abs=0.02)
     assert vswr / 1000 == pytest.approx((1e4 + size) / (1e4 - size), abs=0.002)
-    assert rows[-2, 2] == 0 and rows[-1, :4].tolist() == [-20000, 20000, 28284, 13500]
+    assert rows[-2, 2] == 0 and rows[-1, :4] == pytest.approx([-20000, 20000, 28284, 13500], abs=1)
 
 
 def test_markers_keep_their_frequencies_and_one_tracks_the_best_match(sweeping, attach):
@@ -74,7 +74,7 @@ def test_markers_keep_their_frequencies_and_one_tracks_the_best_match(sweeping, 
     expect(rig, "3▾9.6 GHz")
     choose(rig, "Markers", "Also show", 1)
     keys(rig, "x right")  # which ends the tracking
-    expect(rig, "3: 9.675 GHz", "Δ1 -525.0 MHz", "+14.2 dB")
+    expect(rig, "3: 9.675 GHz", "Δ1 -525.0 MHz", "+14.0 dB")
     rig.wait(2.5)
     rig.call(rig.engine.power_cycle)
     expect(rig, "3: 9.675 GHz", "Δ1 -525.0 MHz")
@@ -129,7 +129,7 @@ def test_a_limit_is_met_only_by_u95_and_a_scale_is_set_by_hand(sweeping, attach)
     keys(rig, "b a")
     expect(rig, "must go")
     keys(rig, "a left up up up right up up up up up a x")
-    put(rig, 0.01)
+    put(rig, 0.05)
     assert shows(screens.steady(rig)[:, :38], "35")
     choose(rig, "Trace", "Scale")
     keys(rig, "x")

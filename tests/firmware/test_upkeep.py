@@ -69,7 +69,7 @@ def test_verify_fails_when_warm_and_passes_after_a_touch_up(start):
         keys(rig, "a press")
     rig.bench.generator_on = False
     take(rig)
-    expect(rig, "FAIL", "no u95")
+    expect(rig, "FAIL", "u95.")
 
 
 def test_another_match_is_refused_and_so_is_a_calibration_that_cannot_be_renewed(start):

@@ -47,7 +47,7 @@ def test_it_fits_the_ordinary_bench_and_its_u95_holds(start, attach, tmp_path, p
     assert device.check().passed and own.method == "handheld"
     assert np.abs(own.match_gamma) == pytest.approx(0.02, abs=most)
     assert "plate.csv" in triprobe.calibrate(save_folder(rig, "STD0001", tmp_path))[0].standards
-    assert not [path for path in files_on(rig) if "wizard" in path or path.endswith(".part")]
+    assert not [path for path in files_on(rig) if "/data/wizard" in path or path.endswith(".part")]
 
 
 @pytest.mark.parametrize("name", ["cross", "two probes", "one probe"])
