@@ -144,9 +144,7 @@ def disagreement(rig: Rig, old: Calibration, folder: str = "STD0001") -> float:
 
 def _timed(rig: Rig, load: str) -> float:
     rig.bench.attach(load)
-    began_s = rig.bench.time_s
-    take(rig)
-    return rig.bench.time_s - began_s
+    return take(rig)
 
 
 def on_the_pico() -> Iterator[Row]:

@@ -46,12 +46,14 @@ def is_idle(rig: Rig) -> bool:
     return bool(np.ptp(rig.screen()[-19:, :50], axis=(0, 1)).any())
 
 
-def take(rig: Rig, key: str = "a") -> None:
-    """Take a standard, and wait for that and all that follows from it."""
+def take(rig: Rig, key: str = "a") -> float:
+    """Take a standard, wait for all that follows from it, and return how long that took."""
+    rig.wait(0.4)  # for the board to clear up after the step before
+    began_s = rig.bench.time_s
     rig.press(key)
-    rig.wait(0.1)
     while not is_idle(rig):
-        rig.wait(0.2)
+        rig.wait(0.1)
+    return rig.bench.time_s - began_s
 
 
 def take_all(rig: Rig, steps: Iterable[int], shorts: int = 12, step_mm: float = STEP_MM) -> None:

@@ -88,7 +88,7 @@ def measuring() -> Iterator[Shot]:
         ("sweep-bandwidth", _menu("Markers", "Also show", 1), "x"),
         ("sweep-impedance", _menu("Markers", "Also show", 2), "x"),
         ("menu-trace", _menu("Trace")),
-        ("permittivity", _load("slab:4.3-0.09j:6mm"), "x"),
+        ("permittivity", _load("slab:4.3-0.09j:6mm"), "x x"),
         ("", _load("0.3@0"), "x"),
         ("displacement", "b", steady, _load("0.3@-60")),
     ])  # fmt: skip

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from instrument.plan import Span
 
 _VERSION = const(1)
+_METHODS = ("handheld", "paper", "touch-up")
 _MOST_FITTED = const(51)  # with more, a Pico would calculate for over a minute
 _MOST_FITTED_OF_FOUR = const(37)
 _MOST_RENEWED = const(11)
@@ -53,7 +54,7 @@ def resume(instrument: "Instrument", by_itself: bool) -> "Progress | None":
             state = json.loads(file.read(2048))
         if by_itself and state["paused"]:
             return None
-        if state["format_version"] != _VERSION:
+        if state["format_version"] != _VERSION or state["method"] not in _METHODS:
             raise ValueError
         if state["held"] != held(instrument):  # or the span might not suit the line
             state = dict(state, span=[instrument.values["frequency_hz"]] * 2 + [1])

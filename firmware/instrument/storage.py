@@ -27,10 +27,16 @@ plan_bytes = 0  # how much of the plan is written, while its file is open and do
 
 
 def prepare() -> None:
-    """Make the folders."""
+    """Make the folders, and have littlefs finish a rename that a power cut broke off.
+
+    Until it is asked to write, it hides the file that comes after the renamed one.
+    """
     for path in (ROOT, SLOTS, FILES):
-        if not exists(path):
+        try:
             os.mkdir(path)
+        except OSError:
+            if not exists(path):
+                raise
 
 
 def exists(path: str) -> bool:

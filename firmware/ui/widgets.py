@@ -28,6 +28,9 @@ class Message(View):
     def labels(self) -> tuple[str, str, str, str]:
         return "OK", "", "", ""
 
+    def warning(self) -> str:
+        return ""  # it shows no reading
+
     def press(self, key: str) -> None:
         self.desk.close()
 

@@ -37,7 +37,7 @@ def test_no_more_digits_than_u95_supports():
     assert lines == [text.replace("°", "") for text in FIGURES.values()]
 
 
-def test_a_u95_above_the_limit_is_flagged_everywhere(start, attach):
+def test_a_u95_above_the_limit_is_flagged_everywhere(run, start, attach):
     rig = start(rigs.make_bench("0.93@30"), points=5)
     device = attach(rig)
     assert device.measure().flags == [""]
@@ -60,5 +60,7 @@ def test_a_u95_above_the_limit_is_flagged_everywhere(start, attach):
         saved, again = triprobe.read_result(name), triprobe.solve(name, None)
         assert set(saved.flags) == flags and saved.flags == again.flags
         assert saved.u95 == pytest.approx(again.u95, rel=0.05)
-    device.query("CALC:UNC:LIM 0")
-    assert device.measure().flags == [""]
+    device.close()
+    assert "the limits are" in run("configure", "--u95-limit", "5", "--port", rig.port.url).err
+    assert "u95_limit,0.0" in run("configure", "--u95-limit", "0", "--port", rig.port.url).out
+    assert attach(rig).measure().flags == [""]

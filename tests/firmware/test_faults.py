@@ -8,9 +8,10 @@ import time
 import pytest
 
 import triprobe
-from tests.ocr import shows
+from tests.ocr import expect, shows
 from tests.support import LOAD, edited, files_on, put, raw_port
 from tools import rigs
+from tools.operating import choose, take_all
 from triprobe.flashing.boards import read_filesystem
 from triprobe.flashing.bundle import LOADER_PATH, folder_of
 
@@ -91,6 +92,25 @@ def cuts(rig, action):
         for size in (len(data) // 2, len(data)):  # in the middle of the write, and after it
             image[address : address + size] = data[:size]
             yield bytes(image)
+
+
+def test_a_power_cut_in_the_wizard_loses_one_step_at_most(start):
+    rig = start(points=3)
+    choose(rig, "Calibration", "Calibrate the sweep", 0)
+    take_all(rig, range(2))
+    match, steps, in_mid_rename = files_on(rig)["/data/wizard.volts"], [], b""
+    for image in cuts(rig, lambda: take_all(rig, [2])):
+        files = read_filesystem(image)
+        steps.append(json.loads(files["/data/wizard.json"])["step"])
+        volts = files["/data/wizard.volts"]
+        assert volts.startswith(match) and len(volts) >= (steps[-1] - 1) * len(match)
+        renamed = "/data/files/STD0001/short-01.csv" in files
+        assert steps[-1] == 2 or renamed
+        in_mid_rename = in_mid_rename or (image if renamed else b"")
+    with rigs.running(rigs.make_bench(), in_mid_rename) as again:
+        expect(again, "3/15", "Resumed")
+    print(len(steps), "cut points")
+    assert steps == sorted(steps) and set(steps) == {2, 3}
 
 
 def judge(name, images, outcome):

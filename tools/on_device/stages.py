@@ -6,7 +6,7 @@ from struct import unpack_from
 from time import ticks_diff, ticks_us
 
 import main
-from buffers import REGISTERS, SWEEP_RESULTS
+from buffers import REGISTERS
 from instrument.faults import Faults
 from instrument.runner import LATEST
 from shared_math import layout
@@ -62,7 +62,7 @@ report("Lay out a frame", lambda: stream._lay_out(frame, LATEST, state, 0))
 report("Add its CRC", lambda: stream.append_crc(frame, stream.CRC_TABLE))
 report("Poll USB for room", app.usb.writable)
 trace = app.panel.desk.trace
-report("Plot a point", lambda: trace.put(0, 0, SWEEP_RESULTS, 4, 0))
+report("Plot a point", lambda: trace._take(0, 100))
 instrument.hold = True
 app.step()
 report("A turn of the main loop with nothing to do", app.step, 5)

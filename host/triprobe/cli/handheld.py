@@ -39,6 +39,8 @@ def configure(options: Options) -> None:
                     link.query(f"{HEADERS[name]} {value}")
             if options.extension_mm is not None:
                 link.query(f"CORR:EXT {options.extension_mm:.6f}MM")
+            if options.u95_limit is not None:
+                link.query(f"CALC:UNC:LIM {options.u95_limit:.6f}")
         link.query("SYST:SAVE")
         state = read_state(link)
     values = state.settings
@@ -57,6 +59,7 @@ def configure(options: Options) -> None:
         ("fixture", state.fixture),
         *((name, values[name]) for name in (*shown, "points", "slot")),
         ("extension_mm", values["extension_nm"] / 1e6),
+        ("u95_limit", values.get("u95_limit_ppm", 0) / 1e6),
     ])  # fmt: skip
     for text in state.warnings:
         say(text)
@@ -162,6 +165,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--adc", type=str.lower, choices=("onchip", "ads131m04"))
     parser.add_argument("--gain", type=arguments.count, metavar="N", help="of the ADS131M04")
     parser.add_argument("--extension-mm", type=arguments.length, metavar="L", help="port extension")
+    parser.add_argument(
+        "--u95-limit", type=float, metavar="U", help="flag readings with a larger u95; 0 for none"
+    )
 
     parser = arguments.command(commands, "screenshot", screenshot)
     arguments.add_port(parser)

@@ -68,6 +68,7 @@ def read_filesystem(image: bytes) -> dict[str, bytes]:
     """Return every file in a littlefs image, by its path."""
     filesystem = _littlefs(bytearray(image))
     filesystem.mount()
+    filesystem.fs_mkconsistent()  # or a rename that was cut short hides the next file too
     files = {}
     for folder, _, names in filesystem.walk("/"):
         for path in (posixpath.join(folder, name) for name in names):
