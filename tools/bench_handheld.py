@@ -162,7 +162,7 @@ def on_the_pico() -> Iterator[Row]:
             yield f"Touch-up of 101 points, {label}", f"{busy_s:.1f} s; {apart:.1g} from the host's"
             rig.press("a")
             choose(rig, "Calibration", "Verify", "With the short")
-            yield "Verify", f"{_timed(rig, 'kit:short@7.3mm'):.1f} s"
+            yield "Verify", f"{_timed(rig, 'kit:short@8.1mm'):.1f} s"
             rig.press("a", "x")
             with triprobe.connect(rig.port.url) as device:
                 device.query("SWE:POIN 101")

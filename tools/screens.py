@@ -130,8 +130,8 @@ def upkeep() -> Iterator[Shot]:
         ("sweep-limit", _load("antenna"), "x", steady, "down"),
         ("menu-verify", _menu("Calibration", "Verify")),
         ("verify", "press"),
-        ("verify-pass", _load("short@7.3mm"), take),
-        ("verify-fail", "a press", _load("short@9mm"), take),
+        ("verify-pass", _load("short@8.1mm"), take),
+        ("verify-fail", "a press", _load("short@9.8mm"), take),
         ("touch-up", "a x", _warm, _menu("Calibration", "Touch up", 0), _standards(3, shorts=0)),
     ])  # fmt: skip
 

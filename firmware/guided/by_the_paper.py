@@ -41,4 +41,4 @@ def calculate(progress: "Progress") -> "Generator[None, None, str]":
         yield from load("guided.storing").store(progress, header, progress.points, record)
     built = survey.built
     text = "Probes %.2f and %.2f mm apart. " % (built.l12_nm * 1e-6, built.l23_nm * 1e-6)
-    return text + "A pad or loss makes |Γ| read low: use the full fit." * survey.lossy
+    return text + "A pad or loss makes |Γ| read low: use the own fit." * survey.lossy

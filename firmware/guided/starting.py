@@ -29,7 +29,7 @@ def begin(instrument: "Instrument", method: str, span: "Span", slot: str) -> Pro
         if span.points == 1:  # a source that is set by hand
             records = [min(range(last + 1), key=lambda n: abs(table.record(n)[0] - span.start_hz))]
     elif method == "paper" and instrument.values["junction"] != "P3":
-        raise Conflict("The paper's method is for three probes. Choose the full fit.")
+        raise Conflict("The paper's method is for three probes. Choose the own fit.")
     most = _MOST_FITTED if instrument.recipe.geometry.detectors < 4 else _MOST_FITTED_OF_FOUR
     points = span.points if method == "paper" else min(span.points, most)
     progress = Progress(instrument, {

@@ -70,7 +70,7 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "plot": ("loss", ("loss", "vswr", "phase", "delay")),
     "u95_limit_ppm": (50_000, 0, 2_000_000),  # 0 for none
     "method": ("handheld", ("handheld", "paper")),
-    "verify_nm": (7_300_000, 0, 999_999_000),
+    "verify_nm": (8_100_000, 0, 999_999_000),
     "marker1_hz": _OPTIONAL_HZ,
     "marker2_hz": _OPTIONAL_HZ,
     "marker3_hz": _OPTIONAL_HZ,

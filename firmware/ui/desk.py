@@ -68,7 +68,7 @@ class View:
 
     def warning(self) -> str:
         """Return what is doubtful about what is shown."""
-        return words.warning(self.desk.meter.reading.flags)
+        return "" if self.desk.view.sweeping else words.warning(self.desk.meter.reading.flags)
 
     def revision(self) -> int:
         """Return the revision of the settings that the shown data were taken with."""

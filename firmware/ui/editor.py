@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ui.desk import Desk
 
 _SCALE = ("scale_low_milli", "scale_high_milli")
+_LIMIT = ("limit_start_hz", "limit_stop_hz")
 
 
 class NumberEditor(View):
@@ -31,6 +32,8 @@ class NumberEditor(View):
         self._whole, self._decimals, places = layout
         self._quantum: int = 10 ** (places - self._decimals)
         self._value: int = self.instrument.setting(name)
+        if name in _LIMIT:  # 0 stands for the sweep's own end
+            self._value = self._value or self.instrument.values[name[len("limit_") :]]
         self._cursor = self._whole - 1  # the units digit
 
     def labels(self) -> tuple[str, str, str, str]:
@@ -61,7 +64,7 @@ class NumberEditor(View):
             super().press(key)
 
     def _require_a_span(self) -> None:
-        """Refuse an end of the sweep or of the scale that would pass the other end."""
+        """Refuse an end of the sweep, the scale or the limit that would pass the other end."""
         values = self.instrument.values
         if self._name == "start_hz" and self._value >= values["stop_hz"]:
             stop = frequency_text(values["stop_hz"])
@@ -72,6 +75,9 @@ class NumberEditor(View):
         low, high = [self._value if name == self._name else values[name] for name in _SCALE]
         if self._name in _SCALE and low >= high:
             raise ValueError("The scale must go from a lower figure to a higher one.")
+        low, high = [self._value if name == self._name else values[name] for name in _LIMIT]
+        if self._name in _LIMIT and low > high > 0:
+            raise ValueError("The limit must go from a lower frequency to a higher one.")
 
     def draw(self, canvas: "Canvas") -> None:
         canvas.text(4, TOP + 2, self._title, CYAN)

@@ -33,31 +33,37 @@ def _judge(points: object, first: int, end: int, size: int) -> int:
 
 
 def _limited(desk: "Desk") -> tuple[int, int, int]:
-    """Return the first point under the limit, the one after the last, and the most |Γ|."""
-    values, (start_hz, stop_hz, points) = desk.instrument.values, desk.sweep.span.ends()
-    width_hz, last = stop_hz - start_hz, points - 1
-    first = -((start_hz - values["limit_start_hz"]) * last // width_hz)
-    end = ((values["limit_stop_hz"] or stop_hz) - start_hz + 1) * last // width_hz + 1
-    size = round(10.0 ** (4.0 - values["limit_milli_db"] / 20_000))
-    return max(0, min(points, first)), max(0, min(points, end)), size
+    """Return the ends of its band from the sweep's start, in Hz, and the most |Γ| that passes."""
+    values, span = desk.instrument.values, desk.sweep.span
+    low_hz = (values["limit_start_hz"] or span.start_hz) - span.start_hz
+    high_hz = (values["limit_stop_hz"] or span.stop_hz) - span.start_hz
+    return low_hz, high_hz, round(10.0 ** (4.0 - values["limit_milli_db"] / 20_000))
 
 
 def verdict(desk: "Desk") -> tuple[str, int]:
-    """Return it in a word, and its colour."""
-    values, shown, span = desk.instrument.values, desk.trace, desk.sweep.span
-    first, end, size = _limited(desk)
-    found = _judge(shown.points, first, min(end, shown.count), size)
-    beyond = 0 < values["limit_start_hz"] < span.start_hz or values["limit_stop_hz"] > span.stop_hz
-    if beyond or not first < end <= shown.count:  # some of it has not been measured
+    """Return it in a word, and its colour. To pass, the points around its band must do so too."""
+    shown, span, (low_hz, high_hz, size) = desk.trace, desk.sweep.span, _limited(desk)
+    width_hz, last = span.stop_hz - span.start_hz, span.points - 1
+    # Each end as the points at or below it and at or above it. A point's Hz are rounded down.
+    (before, first), (final, after) = [
+        ((hz * last + last - 1) // width_hz, -(-hz * last // width_hz)) for hz in (low_hz, high_hz)
+    ]
+    found = _judge(
+        shown.points, max(0, min(first, last + 1)), max(0, min(final + 1, shown.count)), size
+    )
+    if not 0 <= before <= after < shown.count or _judge(shown.points, before, after + 1, size):
         found = max(1, found)
     return _VERDICTS[found if desk.sweep.revision == desk.instrument.revision else 1]
 
 
 def draw_line(canvas: "Canvas", desk: "Desk", plot: int, axes: "tuple[Axis, Axis]") -> None:
     """Draw it on a plot of return loss or VSWR."""
-    first, end, size = _limited(desk)
+    low_hz, high_hz, size = _limited(desk)
     (_, low, high, start, scale), value = axes[1], ZERO + scaled(size, plot)
-    if first < end and low <= value <= high:
-        last = desk.sweep.span.points - 1
-        left, right = [axes[0][3] + 10_000 * n // last * axes[0][4] >> 16 for n in (first, end - 1)]
+    width_hz = desk.sweep.span.stop_hz - desk.sweep.span.start_hz
+    left, right = [
+        axes[0][3] + max(0, min(10_000 * hz // width_hz, 10_000)) * axes[0][4] >> 16
+        for hz in (low_hz, high_hz)
+    ]
+    if left < right and low <= value <= high:
         canvas.frame.hline(left, start + (value - low) * scale >> 16, right - left + 1, RED)

@@ -138,8 +138,8 @@ class SmithSweepView(SweptView):
     def draw_sweep(self, canvas: "Canvas") -> None:
         _draw_chart(canvas)
         self.draw_traces(canvas, _AXES, self.desk.trace.count)
+        self.draw_verdict(canvas, 0, TOP + 1, LEFT)
         point = self.draw_markers(canvas, _AXES, (TOP, TOP + 2 * _EDGE))
         canvas.text(SIZE - 2, TOP + 1, self.marker_text(point), align=RIGHT)
-        self.draw_verdict(canvas, 0, TOP + 1, LEFT)
         if point:
             _draw_reading(canvas, self, point)

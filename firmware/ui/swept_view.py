@@ -4,7 +4,7 @@ from features import load
 from shared_math import flags
 from shared_math.geometry import frequency_text
 from ui import plotting, words
-from ui.canvas import CENTRE, CYAN, GREY, LINE, TOP, WHITE, YELLOW
+from ui.canvas import BLACK, CENTRE, CYAN, GREY, LINE, TOP, WHITE, YELLOW
 from ui.view import ReadingView
 
 TYPE_CHECKING = False
@@ -109,7 +109,7 @@ class SweptView(ReadingView):
             x, y = shown.pixel(index, axes[0]), shown.pixel(index, axes[1])
             colour = WHITE if number == active else GREY
             canvas.frame.ellipse(x, y, 3, 3, colour, number == active)
-            if len(seen) > 1:
+            if len(seen) > 1 or number != active:
                 y += -LINE - 2 if y - rows[0] > rows[1] - y else 3
                 canvas.text(min(x, 234), y, "01234"[number], colour, CENTRE)
         return self.point(places[active - 1][1])
@@ -127,4 +127,6 @@ class SweptView(ReadingView):
         """Say whether the sweep meets the limit, if one is set."""
         if self.instrument.values["limit_milli_db"]:
             text, colour = load("ui.limits").verdict(self.desk)
+            width = canvas.width(text)
+            canvas.frame.fill_rect(x - width * align // 2, y, width, LINE, BLACK)
             canvas.text(x, y, text, colour, align)

@@ -26,6 +26,7 @@ _FLOORS = (5e-3, 1e-3, 3e-4, 1e-4, 1e-4)
 _MOST_STEPS = 6
 _SETTLED = 20.0  # in χ²: a step that gains less leaves nothing worth another
 _LAW, _DRIFT, _JUMP = (0.3, 0.04), 0.25 * tolerances.DRIFT_DB, 0.2  # the priors' rms
+_LEAST_SWING = 0.01  # as |b|², which is about 0.25 with no pad
 _WORST_MISFIT = 4.0
 _Z = 2.0  # u95 over the rms error
 _RIVAL_GROWTH = (1.0, 1.3, 1.8)
@@ -100,12 +101,16 @@ class Fit:
         return triangle + [vector([x / width for x, width in zip(self.shared, widths)] + [0.0])]
 
     def survey(self) -> "Generator[None, None, None]":
-        """Find the laws, the slider's faults and the drift. Raises Misfit."""
+        """Find the laws, the slider's faults and the drift. Raises ValueError, or Misfit."""
         last = self.points - 1
         chosen = sorted({last * n // (_SURVEYED - 1) for n in range(_SURVEYED)})
         found, count = [vector(self._x) for _ in chosen], len(self._x)
         if not self.geometry.width_nm:
             self._choose_line()
+        self._take(self._model, last, 1.0)
+        self._model.start(x := vector(self._x))
+        if max([x[at + 1] ** 2 + x[at + 2] ** 2 for at in range(0, count - 4, 3)]) < _LEAST_SWING:
+            raise ValueError("The readings did not follow the short. Was another load left on?")
         for turn, floor in enumerate(_FLOORS):
             known, misfits = self._priors(), None
             for number, x in enumerate(found):

@@ -17,7 +17,7 @@ _GROWING = 0.15  # of the outer ring's u95: what the rim may magnify
 # Midway between two records the cubic is off by this share of their fourth difference: 0.023 if
 # they follow a ripple well, and up to 0.12 if they do not.
 _MIDWAY = 0.06
-_UNKNOWN_RIPPLE = 0.04  # where there are too few records to tell
+_UNKNOWN_RIPPLE = 0.08  # where there are too few records to tell
 
 
 class Tabulation:

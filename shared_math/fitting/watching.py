@@ -21,6 +21,7 @@ _LEAST_SIGNAL = 30.0  # times the noise
 _UNEQUAL = 3.0  # diodes differ by less, and a short makes their readings differ by more
 _LIKE_THE_MATCH, _STAYED = 0.3, 0.08  # of the match's readings; the source drifts by less
 _WRONG_STEP = 0.55  # of a step
+_ASK = "Is the match on? Was the source off at Dark?"
 
 
 def _median(values: "Sequence[float]") -> float:
@@ -46,9 +47,9 @@ class Watch:
         sizes = [[abs(volts) for volts in row[: self._geometry.probes]] for row in self._match]
         for index in range(self._geometry.probes):
             if max([row[index] for row in sizes]) < self._least_v:
-                return "Detector %d reads nothing. Is the matched load on?" % (index + 1)
+                return "Detector %d reads nothing. %s" % (index + 1, _ASK)
         uneven = sizes[0] and _median([max(row) / (min(row) + 1e-9) for row in sizes]) > _UNEQUAL
-        return "The detectors read far apart. Is the matched load on?" * bool(uneven)
+        return ("The detectors read far apart. " + _ASK) * bool(uneven)
 
     def _apart(self, now: "Rows", other: "Rows") -> float:
         return max([

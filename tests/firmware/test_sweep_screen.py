@@ -121,7 +121,17 @@ def test_a_limit_is_met_only_by_u95_and_a_scale_is_set_by_hand(sweeping, attach)
     ):
         put(rig, load)
         expect(rig, verdict)
-    attach(rig).query("FREQ:STAR 9.6GHZ")  # so some of the limit's band is not measured
+    device = attach(rig)
+    put(rig, lambda hz, _: 0.1 if hz > 9.7e9 else 0.9)
+    device.query("SWE:POIN 3")  # which leaves one good point in the limit's band
+    expect(rig, "UNSURE")
+    put(rig, 0.1)
+    expect(rig, "PASS")
+    choose(rig, "Trace", "Limit to")
+    keys(rig, "down a")
+    expect(rig, "The limit must go")
+    keys(rig, "a y x")
+    device.query("SWE:POIN 101;:FREQ:STAR 9.6GHZ")  # so some of the limit's band is not measured
     expect(rig, "UNSURE")
     put(rig, 0.2)
     screens.steady(rig)

@@ -62,7 +62,7 @@ def test_verify_fails_when_warm_and_passes_after_a_touch_up(start):
         touch_up(rig)
         keys(rig, "a")
     choose(rig, "Calibration", "Verify", "With the short")
-    for load, verdict in (("kit:short@7.3mm", "PASS"), ("kit:short@7.8mm", "FAIL")):
+    for load, verdict in (("kit:short@8.1mm", "PASS"), ("kit:short@8.6mm", "FAIL")):
         rig.bench.attach(load)
         take(rig)
         expect(rig, verdict)
@@ -82,4 +82,4 @@ def test_another_match_is_refused_and_so_is_a_calibration_that_cannot_be_renewed
     assert "/data/cal/cal1.cal" not in files_on(rig)
     rig = start(rigs.make_bench("match", rigs.Junction(WR90)))
     choose(rig, "Calibration", "Touch up")
-    expect(rig, "Not done", "Only a full fit")
+    expect(rig, "Not done", "A touch-up needs")

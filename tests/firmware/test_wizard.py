@@ -87,7 +87,7 @@ def test_each_slip_is_caught_at_its_step_and_a_step_can_be_taken_again(start, at
         expect(rig, "Redo", *words)
 
     take_all(rig, [0])
-    slip("short", "2/15", "far apart")
+    slip("short", "2/15", "far")
     take_all(rig, [1])
     slip("kit:match", "3/15", "like the match")
     take_all(rig, [2])
@@ -116,6 +116,16 @@ def test_a_standard_that_fits_no_junction_is_named_and_the_old_calibration_stays
     take_all(rig, [7])
     expect(rig, "Calibrated: virtual")
     assert error_of(rig, attach) < 0.006
+
+
+def test_the_match_kept_for_every_short_is_refused(start):
+    rig = padded(start, points=2)
+    take_all(rig, range(2))
+    for _ in range(13):
+        take(rig)
+        take(rig, "x")
+    expect(rig, "Not done", "follow")
+    assert "/data/cal/cal1.cal" not in files_on(rig)
 
 
 def test_it_resumes_after_a_power_cut_and_after_quitting(start, attach):

@@ -34,7 +34,9 @@ def _require_renewable(desk: "Desk") -> None:
     recipe = desk.instrument.recipe
     header = recipe.table.header if recipe.table else {}
     if header.get("method") not in ("full", "handheld"):
-        raise Conflict("Only a full fit can be touched up. Choose its slot first, or calibrate.")
+        raise Conflict(
+            "A touch-up needs a slot with the own fit or the host's full one. Choose that first."
+        )
     if recipe.mismatch:
         raise Conflict("The calibration is for %s. Set that first." % recipe.mismatch)
     if "points" in header and "waves" not in header:

@@ -37,11 +37,15 @@ class Wizard(Prompt):
     def _on_plate(self) -> bool:
         return self._step() == 2 + self._run.positions < self._run.steps
 
+    def _may_skip(self) -> bool:
+        """At one frequency, only the plate tells a touch-up's gains from another match."""
+        return self._on_plate() and len(self._run.records) != 1
+
     def labels(self) -> tuple[str, str, str, str]:
         if self.desk.job:
             return "", "", "", "Stop"
         action = "Redo" if self._doubt else "Take" if self._step() < self._run.steps else "Go"
-        other = "Keep" if self._doubt else "Skip" if self._on_plate() else ""
+        other = "Keep" if self._doubt else "Skip" if self._may_skip() else ""
         return action, "Back" if self._step() else "", other, "Quit"
 
     def hint(self) -> str:
@@ -137,7 +141,7 @@ class Wizard(Prompt):
                 return "Calculating", "The standards may come off. Y stops, and changes nothing."
             return "All taken", "Press A to calculate."
         if self._on_plate():
-            return "Plate", "Fit the flat plate on the port, then press A. X skips it."
+            return "Plate", "Fit the flat plate on the port, then press A."
         position = decimal_text((step - 2) * run.step_um, 3)
         text = "Move the short to %s mm from the port, then press A." % position
         if step == 2:
