@@ -29,6 +29,7 @@ _core: list[str] = []
 _newest: list[str] = []  # loaded in this turn of the main loop
 _hurried = True  # until the first `drop`: the first reading is awaited, and the heap has room
 _threshold = 110_000
+_slack = 0
 
 gc.threshold(_threshold)
 
@@ -64,7 +65,20 @@ def _collect() -> int:
 
 def allow(garbage: int) -> None:
     """Put the next collection off by so many bytes, while a key waits for its answer."""
-    gc.threshold(_threshold + garbage)
+    gc.threshold(_threshold + _slack + garbage)
+
+
+def slacken(on: bool) -> None:
+    """Let garbage reach the top during a stream, which keeps nothing and has no time to spare."""
+    global _slack
+    _slack = FRAME_GARBAGE if on else 0
+
+
+def collect_if_due() -> None:
+    """Do so now, and not in the middle of the next frame, where a key would wait for both."""
+    allow(0)
+    bytearray(1)
+    allow(KEY_GARBAGE)
 
 
 def allow_all() -> None:

@@ -22,6 +22,7 @@ from triprobe.readings import recording_in
 from triprobe.virtual.bench import Bench
 from triprobe.virtual.factory import SLOT
 from triprobe.virtual.junction import Junction
+from triprobe.virtual.loads import Reflection
 from triprobe.virtual.rig import Rig
 from triprobe.virtual.standards import Faults, VirtualKit
 
@@ -54,19 +55,20 @@ def calibrate(rig: Rig, slot: str = "cal1") -> Calibration:
     return unpack(files_of(rig)[f"/data/cal/{slot}.cal"])
 
 
+def _turning(size: float, turns: float = 0.0) -> Reflection:
+    return lambda hz, time_s: complex(size * np.exp(2j * np.pi * (hz / 0.93e9 + turns)))
+
+
 def misses(rig: Rig, size: float, sweeps: int = 2) -> tuple[Floats, Floats]:
     """Return the errors of the board's readings of loads that turn, and its own u95 for each."""
     errors, radii = [], []
     with triprobe.connect(rig.port.url) as device:
         device.query("SWE:POIN 37")  # most of which lie between the calibration's
         for turn in range(sweeps):
-
-            def load(hz: float, time_s: float = 0.0, turn: int = turn) -> complex:
-                return complex(size * np.exp(2j * np.pi * (hz / 0.93e9 + turn / sweeps)))
-
+            load = _turning(size, turn / sweeps)
             rig.bench.attach(load)
             result = device.sweep()
-            errors.append(np.abs(result.gamma - [load(hz) for hz in result.frequency_hz]))
+            errors.append(np.abs(result.gamma - [load(hz, 0) for hz in result.frequency_hz]))
             radii.append(np.array(device.query("TRAC:UNC?").split(","), float))
     u95 = np.concatenate(radii)
     return np.concatenate(errors), np.where(u95 < 9e37, u95, np.nan)
@@ -135,7 +137,7 @@ def disagreement(rig: Rig, old: Calibration, folder: str = "STD0001") -> float:
     worst = 0.0
     with triprobe.connect(rig.port.url) as device:
         for size in SIZES[:3]:
-            rig.bench.attach(lambda hz, time_s, size=size: size * np.exp(2j * np.pi * hz / 0.93e9))
+            rig.bench.attach(_turning(size))
             result = device.sweep(points=37)
             again = triprobe.reference.solve(recording_in(result, "the sweep"), renewed)
             worst = max(worst, np.abs(result.gamma - again.gamma).max())

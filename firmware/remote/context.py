@@ -2,6 +2,7 @@
 
 import os
 
+from features import slacken
 from instrument.reading import Reading
 from remote.errors import Status
 from shared_math import readout
@@ -77,4 +78,5 @@ class Context:
     def abort(self) -> None:
         """End the stream."""
         if self.stream:
+            slacken(False)
             self.streamed, self.stream = (self.stream.taken, self.stream.dropped), None

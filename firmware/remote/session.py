@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _ABANDONED_MS = const(500)  # a reply that nobody takes for this long gives way to a new command
 _RECENT_MS = const(1000)
 _FRAME_MS = const(450)
-_STREAM_FRAME_MS = const(950)
+_STREAM_FRAME_MS = const(990)
 _MOST_CACHED = const(12)
 _STORAGE_ERRORS = {storage.NO_FILE: errors.NO_SUCH_FILE, storage.NO_SPACE: errors.MEDIA_FULL}
 

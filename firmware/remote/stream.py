@@ -8,6 +8,7 @@ from time import ticks_diff, ticks_ms, ticks_us
 import micropython
 from micropython import const
 
+from features import slacken
 from instrument.clock import Schedule
 from instrument.reading import Reading
 from instrument.runner import LATEST
@@ -93,6 +94,7 @@ class Stream:
         self._blocked_ms: int | None = None
         self._interval_us = interval_us
         self._schedule = Schedule(interval_us)
+        slacken(not interval_us)
 
     @property
     def taken(self) -> int:

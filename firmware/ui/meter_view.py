@@ -47,8 +47,8 @@ class MeterView(ReadingView):
             z_text, element = self.impedance(reading)
             text, doubt = digits.magnitude(size, u95)
             texts = [
-                text, digits.phase(reading, size)[0] + "°",
-                digits.return_loss(size, u95)[0] + " dB", digits.vswr(size, u95)[0], z_text,
+                text, digits.phase(reading, size) + "°",
+                digits.return_loss(size, u95) + " dB", digits.vswr(size, u95), z_text,
             ]  # fmt: skip
             canvas.text(SIZE - 2, TOP + 1, doubt, colour, RIGHT)
         canvas.text(2, TOP + 14, "|Γ|", CYAN)

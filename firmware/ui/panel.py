@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ui.screen import Screen
 
 _FRAME_MS = const(70)
-_SWEEP_FRAME_MS = const(250)  # time spent drawing is time lost to the sweep
+_SWEEP_FRAME_MS = const(320)  # time spent drawing is time lost to the sweep
 _STILL_FRAME_MS = const(500)  # the header can change without new data
 
 

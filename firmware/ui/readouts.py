@@ -37,8 +37,9 @@ def _width_text(width_hz: float, doubt_hz: float, sign: str = "") -> str:
         unit, name = 1e3, " kHz"
     size = abs(width_hz / unit)
     places = 1 + (size < 100.0) + (size < 10.0)
-    text, doubt = digits.figure(width_hz / unit, doubt_hz / unit, places, sign)
-    return text + doubt * (doubt_hz > 0.0) + name
+    return (
+        digits.figure(width_hz / unit, doubt_hz / unit, places, sign, "±" * (doubt_hz > 0)) + name
+    )
 
 
 def _delta(view: "SweepView", point: "Reading | None", unit: str) -> "Line":
@@ -51,7 +52,7 @@ def _delta(view: "SweepView", point: "Reading | None", unit: str) -> "Line":
     other = view.point(there)
     assert other
     label = "Δ%d " % others[0] + _width_text(point.frequency_hz - other.frequency_hz, 0.0, "+")
-    texts = view.figure(point, here)[0], view.figure(other, there)[0]
+    texts = view.figure(point, here, False), view.figure(other, there, False)
     try:
         change = float(texts[0]) - float(texts[1])
     except ValueError:  # one of them is only a bound

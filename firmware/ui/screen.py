@@ -4,7 +4,7 @@ from time import ticks_add, ticks_diff, ticks_ms
 
 from micropython import const
 
-from features import FRAME_GARBAGE, KEY_GARBAGE, allow
+from features import FRAME_GARBAGE, KEY_GARBAGE, allow, collect_if_due
 from ui import chrome
 from ui.canvas import BLACK, PALETTE, Canvas
 
@@ -57,6 +57,8 @@ class Screen:
                 self._answer()
             elif ticks_diff(now, self._drawn_ms) >= period_ms:
                 self.draw(interrupted)
+                if not interrupted():
+                    collect_if_due()
 
     def _answer(self) -> None:
         allow(FRAME_GARBAGE)

@@ -64,7 +64,7 @@ def _draw_reading(canvas: "Canvas", view: "ReadingView", reading: "Reading") -> 
     canvas.frame.ellipse(x, y, dot, dot, colour, True)
     if radius >= 3:
         canvas.frame.ellipse(x, y, radius, radius, colour, False)
-    angle, loss = digits.phase(reading, size)[0] + "°", digits.return_loss(size, u95)[0] + " dB"
+    angle, loss = digits.phase(reading, size) + "°", digits.return_loss(size, u95) + " dB"
     canvas.text(_X + _RADIUS + 10, TOP + LINE + 2, "|Γ|", CYAN)
     for row, text in enumerate(digits.magnitude(size, u95) + (angle, loss)):
         canvas.text(SIZE - 2, TOP + (row + 1) * LINE + 2, text, colour, RIGHT)

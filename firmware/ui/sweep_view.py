@@ -25,10 +25,11 @@ _UNITS = (" dB", "", "°", " ns")
 
 def _round_up(value: float) -> float:
     """Return the next of 1, 2, 4, 6, 8, 10, 20 and so on."""
-    decade = 0.01
+    decade = 1.0 if value > 0.8 else 0.01
     while 8.0 * decade < value:
         decade *= 10.0
-    return decade * min([step for step in (1, 2, 4, 6, 8) if step * decade >= value] + [8])
+    value /= decade
+    return decade * (1 if value <= 1.0 else 2 + 2 * int(0.4999 * value))
 
 
 class SweepView(SweptView):
@@ -71,9 +72,9 @@ class SweepView(SweptView):
 
     def _scale(self, plot: int, units: float) -> tuple[float, float]:
         values, shown = self.instrument.values, self.desk.trace
-        low, high = 0.001 * values["scale_low_milli"], 0.001 * values["scale_high_milli"]
+        low, high = values["scale_low_milli"], values["scale_high_milli"]
         if values["scale_for"] == values["plot"] and low < high and not shown.difference:
-            return low, high
+            return 0.001 * low, 0.001 * high
         if plot == PHASE and not shown.difference:
             return -180.0, 180.0
         signed = shown.difference or plot == DELAY
@@ -92,22 +93,23 @@ class SweepView(SweptView):
         floor = 8.0 / units if signed else max(4.0, 0.0012 * values["limit_milli_db"])
         return 0.0, _round_up(max(high, floor))
 
-    def figure(self, point: "Reading", index: int) -> tuple[str, str]:
-        """Return what the plot shows of a point, and its doubt."""
+    def figure(self, point: "Reading", index: int, told: bool) -> str:
+        """Return what the plot shows of a point, with its doubt if that is to be `told`."""
         plot, shown = self._plot(), self.desk.trace
         if shown.difference or plot == DELAY:
             if index >= shown.ready:
-                return "", ""
+                return ""
             value, units = shown.value(index, VALUE), self.per_unit()
             if shown.difference:
-                return digits.fixed(value / units, 1 if plot == PHASE else 2, "+"), ""
+                return digits.fixed(value / units, 1 if plot == PHASE else 2, "+")
             doubt = (shown.value(index, plotting.HIGH) - value) / units
-            text, doubt_text = digits.figure(value / units, doubt or 0.01, 3)
-            return text, doubt_text if doubt else "±?"
+            return digits.figure(
+                value / units, doubt or 0.01, 3, "", ("±" if doubt else "±?") * told
+            )
         size = readout.magnitude(point.re, point.im)
         if plot == PHASE:
-            return digits.phase(point, size)
-        return (digits.vswr if plot == VSWR else digits.return_loss)(size, point.u95)
+            return digits.phase(point, size, told)
+        return (digits.vswr if plot == VSWR else digits.return_loss)(size, point.u95, told)
 
     def draw_sweep(self, canvas: "Canvas") -> None:
         shown, values, frame = self.desk.trace, self.instrument.values, canvas.frame
@@ -140,7 +142,7 @@ class SweepView(SweptView):
         self.draw_verdict(canvas, SIZE - 4, top + height - LINE, RIGHT)
         canvas.text(2, TOP + 1, self.marker_text(point))
         if point:
-            text = "".join(self.figure(point, self.marked(values["marker"]))) + _UNITS[plot]
+            text = self.figure(point, self.at_marker, True) + _UNITS[plot]
             canvas.text(SIZE - 2, TOP + 1, text, self.colour(point), RIGHT)
         if values["readout"]:
             load("ui.readouts").draw(canvas, self, point, _UNITS[plot])

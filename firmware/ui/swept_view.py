@@ -22,6 +22,7 @@ class SweptView(ReadingView):
     """A marker is kept as a frequency, and reads the point that is nearest to it."""
 
     sweeping = True
+    at_marker = 0  # the point of the one that the keys move, as it was last drawn
 
     def action(self) -> str:
         return "Save"
@@ -112,7 +113,8 @@ class SweptView(ReadingView):
             if len(seen) > 1 or number != active:
                 y += -LINE - 2 if y - rows[0] > rows[1] - y else 3
                 canvas.text(min(x, 234), y, "01234"[number], colour, CENTRE)
-        return self.point(places[active - 1][1])
+        self.at_marker = places[active - 1][1]
+        return self.point(self.at_marker)
 
     def marker_text(self, point: "Reading | None") -> str:
         """Return the number and the frequency of the marker that the keys move."""

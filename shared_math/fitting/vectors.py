@@ -24,7 +24,7 @@ def _portable(total: "Vector", one: "Vector", other: "Vector", sizes: int) -> No
 
 
 kernel: "Any" = _portable
-workspace: "Any" = ()  # a view of floats that the firmware may lend, for one fit's columns at a time
+workspace: "Any" = ()  # floats that the firmware may lend, for one fit's columns at a time
 
 # Both save garbage, which is half of what a fit costs on a Pico.
 _ZEROS = array("f", bytes(4 * 192))

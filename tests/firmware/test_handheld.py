@@ -71,7 +71,7 @@ def test_keys_alone_from_blank_to_a_saved_sweep(run, start, tmp_path):
 
 def test_standards_taken_during_hold_are_fresh(start, attach):
     """ttrftech/NanoVNA 123, and LibreVNA 293: the status changes during hold too."""
-    rig = start(rigs.make_bench("0.8@100"), points=3)
+    rig = start(rigs.make_bench("0.8@100", rigs.Junction(rigs.DEFAULT_FIXTURE, pad_db=2)), points=3)
     keys(rig, "a y down press down down press press")
     take_all(rig, range(15))
     expect(rig, "Calibrated: cal1")

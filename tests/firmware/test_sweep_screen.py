@@ -16,7 +16,8 @@ from array import array
 from ui.plotting import fixed_point, polar, scaled
 for re, im in %r:
     x, y = [fixed_point(array("f", (re, im)), at) for at in (0, 1)]
-    print(x, y, polar(x, y, 0), polar(x, y, 1), scaled(polar(x, y, 0), 0), scaled(polar(x, y, 0), 1))
+    size = polar(x, y, 0)
+    print(x, y, size, polar(x, y, 1), scaled(size, 0), scaled(size, 1))
 """
 
 
