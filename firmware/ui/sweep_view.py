@@ -74,7 +74,10 @@ class SweepView(SweptView):
         values, shown = self.instrument.values, self.desk.trace
         low, high = values["scale_low_milli"], values["scale_high_milli"]
         if values["scale_for"] == values["plot"] and low < high and not shown.difference:
-            return 0.001 * low, 0.001 * high
+            most = 32_000 / units  # that a trace can hold
+            return max(-most, min(0.001 * low, 0.99 * most)), max(
+                -0.99 * most, min(0.001 * high, most)
+            )
         if plot == PHASE and not shown.difference:
             return -180.0, 180.0
         signed = shown.difference or plot == DELAY

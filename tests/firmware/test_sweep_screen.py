@@ -112,6 +112,14 @@ def test_group_delay_and_the_difference_from_the_stored_trace(sweeping):
     expect(rig, "●Store", "1.50±")
 
 
+@pytest.mark.parametrize("plot", ["vswr", "delay"])
+def test_a_scale_ends_where_the_trace_can(sweeping, plot):
+    rig = sweeping(
+        0.5, plot=plot, scale_for=plot, scale_low_milli=-999_990, scale_high_milli=999_990
+    )
+    expect(rig, "-32" if plot == "vswr" else "44.4")
+
+
 def test_a_limit_is_met_only_by_u95_and_a_scale_is_set_by_hand(sweeping, attach):
     rig = sweeping(0.3, limit_milli_db=10_000, limit_start_hz=9_500_000_000, limit_stop_hz=10**10)
     for load, verdict in (
