@@ -2,12 +2,17 @@
 
 from array import array
 
+import uctypes
 from micropython import const
 
 _POINTS = const(401)
 
 PIXELS = bytearray(240 * 240 // 2)
 # Built from ranges, since a bytes object to copy from would leave a hole of the same size.
-SWEEP_RESULTS = array("f", range(8 * _POINTS))  # a fit borrows it
-TRACE = array("H", range(9 * _POINTS))
+# The sweep's results are followed by its trace, in 16-bit words, so that a fit can borrow both.
+SWEEP_RESULTS = array("f", range(8 * _POINTS + (9 * _POINTS + 1) // 2))
+TRACE: "array[int]" = uctypes.struct(
+    uctypes.addressof(SWEEP_RESULTS) + 32 * _POINTS,
+    {"items": (uctypes.ARRAY, uctypes.UINT16 | 9 * _POINTS)},  # type: ignore[arg-type]
+).items
 REGISTERS = array("i", range(256))  # see shared_math.layout

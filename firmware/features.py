@@ -81,12 +81,6 @@ def collect_if_due() -> None:
     allow(KEY_GARBAGE)
 
 
-def allow_all() -> None:
-    """Let garbage fill the heap until the next `load`, for a calculation that keeps nothing."""
-    global _threshold
-    _threshold = 1 << 20
-
-
 def drop(but_for: "Iterable[str]" = ()) -> None:
     """Forget the features, and collect the code of those that are not in use."""
     global _hurried

@@ -151,7 +151,7 @@ def _timed(rig: Rig, load: str) -> float:
 
 def on_the_pico() -> Iterator[Row]:
     """On the rp2040 engine, by its own clock, on the ordinary bench at 16 samples."""
-    for name, pad_db in (("three probes", 2), ("three probes", 0), ("cross", 0)):
+    for name, pad_db in (("cross", 0), ("three probes", 0), ("three probes", 2)):
         junction = benches.ordinary_junction(FIXTURES[name], pad_db)
         bench, packed = host_calibrated(junction, 101)
         flash = rigs.calibrated(bench) | {f"/data/cal/{SLOT}.cal": packed} | rigs.firmware("rp2040")

@@ -1,6 +1,6 @@
 """The handheld's own fit, on the standards that were taken."""
 
-from features import allow_all, load
+from features import load
 from guided import accelerate
 from guided.progress import POSITIONS
 from instrument import storage
@@ -43,7 +43,6 @@ def _shown(
 ) -> "Iterator[None]":
     fit.done = 0.0
     for _ in job:
-        allow_all()
         progress.done = first + share * fit.done
         yield None
 

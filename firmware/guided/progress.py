@@ -110,6 +110,11 @@ class Progress:
         elif self.state["taken"]:
             self.forget()
 
+    def finish(self) -> None:
+        """Use the slot that was written."""
+        self.instrument.select(self.state["slot"])
+        self.forget()
+
     @staticmethod
     def forget() -> None:
         """Drop what is kept. The standards' folder stays among the user's files."""

@@ -20,7 +20,7 @@ def store(
     progress: "Progress", header: "dict[str, Any]", points: int,
     record: "Callable[[int], tuple[int, Sequence[float]]]",
 ) -> "Iterator[None]":  # fmt: skip
-    """Write the slot and select it. `record` gives each frequency and its values, in order."""
+    """Write the slot. `record` gives each frequency and its values, in order."""
     instrument, slot = progress.instrument, progress.state["slot"]
     header["date"] = iso_date(instrument.clock, instrument.clock.seconds)
     if progress.method != "paper":
@@ -41,5 +41,3 @@ def store(
         yield from new.install(instrument)
     finally:
         new.abandon()
-    instrument.select(slot)
-    progress.forget()

@@ -89,6 +89,7 @@ class Desk:
         self.job: Any = None
         self.redraw: Callable[[], object] = bool
         self._trace: SweepTrace | None = None
+        self._stored: Any = None  # the stored trace's numbers, while their code is set aside
         self._overlays: list[View] = []
         self._view_name = ""
         self.view = View(self)
@@ -98,7 +99,8 @@ class Desk:
     def trace(self) -> "SweepTrace":
         """The sweep as it is plotted."""
         if self._trace is None:
-            self._trace = load("ui.trace").SweepTrace(self.sweep)
+            self._trace = load("ui.trace").SweepTrace(self.sweep, self._stored)
+            self._stored = None
             hold(_TRACE, True)
         assert self._trace is not None
         return self._trace
@@ -124,14 +126,20 @@ class Desk:
             self.show(getattr(load(_VIEWS[name][0]), _VIEWS[name][1])(self))
 
     def set_aside(self) -> None:
-        """Give a job the memory of the screen and of the sweep, until it clears `sweep.lent`."""
+        """Give a job the memory of the screen and of the sweep, until `take_back`."""
         blank = View(self)
         blank.sweeping = self.view.sweeping
         self.view, self._view_name, self.sweep.lent = blank, "", True
         self.sweep.clear()
-        if self._trace and not self._trace.stored:
+        if self._trace:
+            self._stored = self._trace.kept
             self._trace, self.sweep.follower = None, bool
             hold(_TRACE, False)
+        drop()
+
+    def take_back(self) -> None:
+        """Drop the job's code, and let the screen come back into the room that it leaves."""
+        self.sweep.lent = False
         drop()
 
     def show(self, view: View) -> None:

@@ -58,7 +58,6 @@ class Trace:
     def __init__(self, points: "array[int]", columns: int) -> None:
         self.points, self._columns = points, columns
         self.count = 0
-        self.span = (0, 0, 0)
 
     @micropython.native
     def put(self, index: int, position: int, words: "array[Any]", re_at: int, bits: int) -> None:
@@ -112,13 +111,13 @@ class SweepTrace(Trace):
     After a change of plot, only the first `ready` points have their VALUE and their band.
     """
 
-    def __init__(self, sweep: "Sweep") -> None:
+    def __init__(self, sweep: "Sweep", kept: "Any") -> None:
         super().__init__(TRACE, COLUMNS)
         self._sweep = sweep
-        self._run = -1
+        self._run, self.span = -1, (0, 0, 0)
         self._taken = self._this_pass = self._last_pass = self._plot = self.ready = 0
         self.stored: Trace | None = None  # while it is of the same span
-        self._kept: Trace | None = None
+        self.kept = kept  # its points and its span, or None
         self.difference = self._changed = False
         sweep.follower = self._follow
 
@@ -137,12 +136,18 @@ class SweepTrace(Trace):
         if self.stored:
             self.difference, self.ready = not self.difference, 0
             if not self.difference:
-                self._kept = self.stored = None
+                self.kept = self.stored = None
             return
-        self._kept = None
-        self._kept = self.stored = Trace(TRACE[: self.count * PLAIN], PLAIN)
-        self.stored.count, self.stored.span = self.count, self.span
-        _copy_plain(self.stored.points, TRACE, self.count)
+        self.kept = None
+        self.kept = array("H", range(self.count * PLAIN)), self.span
+        _copy_plain(self.kept[0], TRACE, self.count)
+        self._recall()
+
+    def _recall(self) -> None:
+        self.stored = None
+        if self.kept and self.kept[1] == self.span:
+            self.stored = Trace(self.kept[0], PLAIN)
+            self.stored.count = self.span[2]
 
     def catch_up(self) -> bool:
         """Work on the points that are not ready, and return whether that has now ended."""
@@ -175,7 +180,7 @@ class SweepTrace(Trace):
     def _restart(self) -> None:
         self._run, self._changed, self.span = self._sweep.run, True, self._sweep.span.ends()
         self.count = self._taken = self._this_pass = self._last_pass = 0
-        self.stored = self._kept if self._kept and self._kept.span == self.span else None
+        self._recall()
         self.difference = self.difference and self.stored is not None
         self.ready = 0 if self.stored else self.span[2]
 

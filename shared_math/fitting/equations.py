@@ -47,18 +47,31 @@ class Equations:
         self._priors_at = len(weights) + _NUISANCES * readings
         self._rows = self._priors_at + unknowns
         self._nuisances: list[tuple[Vector, Vector]] = []
+        self._folded, self._none, self._blank = zeros(readings), zeros(readings), zeros(self._rows)
         self.columns: list[Vector] = []
 
-    def weighted(self, slope: "Vector") -> "Vector":
-        """Return a slope as a column, less what the eliminated unknowns take up."""
-        column = add_product(zeros(self._rows), self._weights, slope)
+    def _fill(self, column: "Vector", slope: "Vector") -> "Vector":
+        add_product(column, self._weights, slope)
         for direction, opposite in self._nuisances:
-            add_product(column, opposite, add_product(zeros(self._readings), direction, column))
+            self._folded[:] = self._none
+            add_product(column, opposite, add_product(self._folded, direction, column))
+        return column
+
+    def weighted(self, slope: "Vector") -> "Vector":
+        """Return a slope as the readings' rows, less what the eliminated unknowns take up."""
+        return self._fill(zeros(self._priors_at), slope)
+
+    def _new_column(self) -> "Vector":
+        start = len(self.columns) * self._rows
+        if start + self._rows > len(vectors.workspace):
+            return zeros(self._rows)
+        column: Vector = vectors.workspace[start : start + self._rows]
+        column[:] = self._blank
         return column
 
     def eliminate(self, slope: "Vector", held: "Vector") -> None:
         """Give each reading an unknown of its own, whose prior has the weight `held`."""
-        direction = self.weighted(slope)[: self._priors_at]
+        direction = self.weighted(slope)
         at = len(self._weights) + len(self._nuisances) * self._readings
         direction[at : at + self._readings] = held
         squares = add_product(zeros(self._readings), direction, direction)
@@ -67,13 +80,9 @@ class Equations:
 
     def append(self, slope: "Vector", prior: "Vector", at: int = -1) -> None:
         """Add a column. Its `prior` fills the priors' rows from `at`, or else from its own."""
-        column = self.weighted(slope)
+        column = self._fill(self._new_column(), slope)
         at = self._priors_at + (len(self.columns) if at < 0 else at)
         column[at : at + len(prior)] = prior
-        start = len(self.columns) * self._rows
-        if start + self._rows <= len(vectors.workspace):
-            lent = vectors.workspace[start : start + self._rows]
-            lent[:], column = column, lent
         self.columns.append(column)
 
     def misfits(self) -> "Vector":
@@ -83,13 +92,15 @@ class Equations:
 
     def reduce(self) -> "Generator[None, None, list[Vector]]":
         """Make the columns orthonormal, but for the last; return the triangle's columns."""
-        columns, overlap = self.columns, zeros(1)
+        columns, overlap, opposite = self.columns, zeros(1), zeros(self._rows)
         triangle = [zeros(index + 1) for index in range(len(columns))]
         for index, column in enumerate(columns):
             size = triangle[index][index] = sqrt(dot(column, column))
             if index + 1 < len(columns):
-                column[:] = products(column, 1.0 / size)
-                opposite = products(column, -1.0)
+                opposite[:], overlap[0] = self._blank, -1.0 / size
+                add_product(opposite, column, overlap)
+                column[:], overlap[0] = self._blank, -1.0
+                add_product(column, opposite, overlap)
             for later in range(index + 1, len(columns)):
                 overlap[0] = 0.0
                 triangle[later][index] = add_product(overlap, column, columns[later])[0]

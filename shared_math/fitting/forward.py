@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from shared_math.fitting.vectors import Vector
 
-_RING = 5  # loads on each of the rings at which a calibration's error is kept
+_RING = 3  # loads on each of the rings at which a calibration's error is kept
 _TRIAL_SIZES = (0.0,) + (0.5,) * _RING + (0.9,) * _RING
 _TRIALS = 1 + 2 * _RING
 _BLIND = 0.002  # the share of a load's sensitivity below which a direction counts as unseen
@@ -75,7 +75,12 @@ class Model:
         angles = [-per_mm * (mm + zero_mm) for mm in self._positions_mm]
         plate = [-1.0] * (read - 1 - len(angles))
         sizes = [0.0] + [size] * len(angles) + plate + list(_TRIAL_SIZES)
-        angles = [0.0] + angles + [0.0] * len(plate) + [1.382 * n for n in range(_TRIALS)]
+        angles = (
+            [0.0]
+            + angles
+            + [0.0] * len(plate)
+            + [2.094 * n + 1.047 * (n > _RING) for n in range(_TRIALS)]
+        )
         self._gamma = [
             products(vector(list(map(part, angles[:count]))), vector(sizes)) for part in (cos, sin)
         ]
@@ -158,17 +163,16 @@ class Model:
         for slope in (by_x, by_y):
             equations.append(products(slope, self._is_match), vector((1.0 / MATCH,)))
         if known:
-            slopes = [
-                products(products(part, mask), factor)
-                for mask in self._masks
-                for part in (square, cube)
-            ]
-            slopes.append(products(products(by_x, gamma[0], by_y, gamma[1]), self._is_short))
-            slopes.append(products(turning, products(self._is_short, -self._per_mm)))
+            for at in range(2 * detectors):
+                slope = products(cube if at % 2 else square, self._masks[at // 2])
+                equations.append(products(slope, factor), known[at], len(x))
+            outward = products(by_x, gamma[0], by_y, gamma[1])
+            slider = (outward, 1.0), (turning, -self._per_mm)
             unsteady = products(self._power, products(source[0], -1.0))
-            slopes += [products(unsteady, terms) for terms in self._drifts]
-            for prior in known[:-1]:
-                equations.append(slopes.pop(0), prior, len(x))
+            rest = [(slope, products(self._is_short, scale)) for slope, scale in slider]
+            rest += [(unsteady, terms) for terms in self._drifts]
+            for pair, prior in zip(rest, known[2 * detectors :]):
+                equations.append(products(*pair), prior, len(x))
         widths = _SOURCE_MATCH, _SOURCE_MATCH, MATCH, MATCH
         priors = [x[at - 4] / widths[at] for at in range(4)] + list(known[-1][:-1] if known else ())
         equations.append(misfit, vector(priors), len(x) - 4)

@@ -122,24 +122,24 @@ class TouchUp:
         less = products(model, products(inverse, -1.0))
         by_x, by_y = [products(seen[part], factor, less, source[part]) for part in (4, 5)]
         misfit = products(model, 1.0, self._power, -1.0)
-        slopes = [products(model, LEVEL)]
-        for i, mask in enumerate(self._masks):
-            own, bent = products(model, mask), products(products(by_law, mask), -1.0)
-            slopes += [products(own, GAIN), products(own, products(across, SLOPE)), bent]
-            add_product(misfit, bent, x[3 + 3 * i : 4 + 3 * i])
-        slopes += [
-            products(by, products(on, flange)) for on in (match, plate) for by in (by_x, by_y)
-        ]
-        outward = products(by_x, gamma[0], by_y, gamma[1])
-        around = products(by_y, gamma[0], by_x, products(gamma[1], -1.0))
-        slopes += [
-            products(outward, products(plate, scale)),
-            products(around, products(plate, turn)),
-        ]
+        del source, seen, logs, law, factor, less  # the heap is short
         equations = Equations(self._weights, count, len(x))
         equations.eliminate(model, hold)
-        while slopes:
-            equations.append(slopes.pop(0), one[:1])
+        unit = one[:1]
+        equations.append(products(model, LEVEL), unit)
+        for i, mask in enumerate(self._masks):
+            own, bent = products(model, mask), products(products(by_law, mask), -1.0)
+            equations.append(products(own, GAIN), unit)
+            equations.append(products(own, products(across, SLOPE)), unit)
+            equations.append(bent, unit)
+            add_product(misfit, bent, x[3 + 3 * i : 4 + 3 * i])
+        for on in (match, plate):
+            for by in (by_x, by_y):
+                equations.append(products(by, products(on, flange)), unit)
+        outward = products(by_x, gamma[0], by_y, gamma[1])
+        equations.append(products(outward, products(plate, scale)), unit)
+        around = products(by_y, gamma[0], by_x, products(gamma[1], -1.0))
+        equations.append(products(around, products(plate, turn)), unit)
         equations.append(misfit, x, 0)
         return equations
 

@@ -114,13 +114,15 @@ def test_the_permittivity_screen_follows_the_sample_and_its_settings(start, atta
 
 def test_the_buffers_fit_what_is_kept_in_them():
     script = """
-import buffers
+import buffers, uctypes
 from shared_math.layout import RESULT_WORDS, WORDS
 from shared_math.table import MAX_POINTS
 from ui.canvas import SIZE
 from ui.plotting import COLUMNS
-print(2 * len(buffers.PIXELS) / SIZE**2, len(buffers.SWEEP_RESULTS) / RESULT_WORDS / MAX_POINTS)
-print(len(buffers.TRACE) / COLUMNS / MAX_POINTS, len(buffers.REGISTERS) / WORDS)
+results = uctypes.addressof(buffers.TRACE) - uctypes.addressof(buffers.SWEEP_RESULTS)
+print(2 * len(buffers.PIXELS) / SIZE**2, results / 4 / RESULT_WORDS / MAX_POINTS)
+trace = (4 * len(buffers.SWEEP_RESULTS) - results) // 2 // COLUMNS
+print(trace / MAX_POINTS, len(buffers.REGISTERS) / WORDS)
 """
     assert rigs.run_script(rigs.make_bench(), {}, "unix", script).split() == ["1.0"] * 4
 

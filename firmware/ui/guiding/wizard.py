@@ -118,7 +118,8 @@ class Wizard(Prompt):
                 )
             return
         finally:
-            desk.sweep.lent = False
+            desk.take_back()
+        run.finish()  # only now, so that what stays does not lie among the fit's remains
         desk.close_all()
         title = ("Touched up: " if run.records else "Calibrated: ") + run.state["slot"]
         desk.open(
