@@ -68,10 +68,10 @@ def allow(garbage: int) -> None:
     gc.threshold(_threshold + _slack + garbage)
 
 
-def slacken(on: bool) -> None:
-    """Let garbage reach the top during a stream, which keeps nothing and has no time to spare."""
+def slacken(garbage: int) -> None:
+    """Put every collection off, during work that keeps nothing and has no time to spare."""
     global _slack
-    _slack = FRAME_GARBAGE if on else 0
+    _slack = garbage
 
 
 def collect_if_due() -> None:

@@ -78,5 +78,5 @@ class Context:
     def abort(self) -> None:
         """End the stream."""
         if self.stream:
-            slacken(False)
+            slacken(0)
             self.streamed, self.stream = (self.stream.taken, self.stream.dropped), None

@@ -5,7 +5,7 @@ from time import ticks_add, ticks_ms
 
 from micropython import const
 
-from features import drop, hold, load
+from features import KEY_GARBAGE, drop, hold, load, slacken
 from instrument.settings import SCHEMA
 from ui import words
 
@@ -125,8 +125,11 @@ class Desk:
             self._view_name = name
             self.show(getattr(load(_VIEWS[name][0]), _VIEWS[name][1])(self))
 
-    def set_aside(self) -> None:
-        """Give a job the memory of the screen and of the sweep, until `take_back`."""
+    def set_aside(self, large: bool) -> None:
+        """Give a job the memory of the screen and of the sweep, until `take_back`.
+
+        A `large` job needs the stored trace's too, and leaves no room for more garbage.
+        """
         blank = View(self)
         blank.sweeping = self.view.sweeping
         self.view, self._view_name, self.sweep.lent = blank, "", True
@@ -135,11 +138,14 @@ class Desk:
             self._stored = self._trace.kept
             self._trace, self.sweep.follower = None, bool
             hold(_TRACE, False)
+        self._stored = None if large else self._stored
+        slacken(0 if large else KEY_GARBAGE)
         drop()
 
     def take_back(self) -> None:
         """Drop the job's code, and let the screen come back into the room that it leaves."""
         self.sweep.lent = False
+        slacken(0)
         drop()
 
     def show(self, view: View) -> None:

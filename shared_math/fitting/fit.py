@@ -71,7 +71,7 @@ class Fit:
         model.take(self._volts(index), 4.0 * pi / wavelength_mm, self.shared, floor)
 
     def _descend(self, x: "Vector", steps: int) -> "Generator[None, None, float]":
-        """Improve one frequency's unknowns in place, and return the χ² that is to be expected."""
+        """Improve one frequency's unknowns in place, and return the χ² that is left."""
         least, step, left = 1e30, x, 0.0
         for _ in range(steps):
             triangle = yield from self._model.linearize(x).reduce()
@@ -84,8 +84,8 @@ class Fit:
             least, step, left = cost, solution(triangle), triangle[-1][-1] ** 2
             add_product(x, step, vector((1.0,)))
             if cost - left < _SETTLED + 0.1 * left:
-                break
-        return left
+                return left
+        return least  # it has not settled, and so its u95 grows
 
     def _choose_line(self) -> None:
         """A short may slide in air, behind a line that is slower."""

@@ -213,7 +213,7 @@ def test_a_401_point_calibration_every_screen_and_every_command_fit_the_heap(sta
     use_everything(rig, device)
 
 
-def test_four_detectors_touch_up_and_calibrate_beside_a_stored_trace(start, attach):
+def test_four_detectors_touch_up_beside_a_stored_trace_and_calibrate(start, attach):
     """The most that a calculation ever shares the heap with."""
     bench, packed = host_calibrated(Junction(replace(WR90, reference=True), pad_db=2), 11)
     rig = start(

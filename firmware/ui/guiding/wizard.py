@@ -100,7 +100,7 @@ class Wizard(Prompt):
         run.require_unchanged()
         run.done, run.state["step"], desk.urgent = 0.0, run.steps, True
         yield None
-        desk.set_aside()
+        desk.set_aside(run.geometry.detectors > 3 and not run.records)
         try:
             text = yield from load(_METHODS[run.method]).calculate(run)
         except MemoryError:
