@@ -205,11 +205,11 @@ def test_a_401_point_calibration_every_screen_and_every_command_fit_the_heap(sta
     take_all(rig, range(14))
     rig.bench.attach("kit:plate")
     rig.press("a")
-    while device.query("CAL:SEL?") != '"cal1"':  # a host's commands take their share of the heap
-        assert device.query("SYST:FAUL?") == '""""""' and not is_idle(rig)
+    while not is_idle(rig):  # a host's commands take their share of the heap
+        assert device.query("CAL:SEL?;:SYST:FAUL?").endswith(';""""""')
         rig.wait(3)
     put(rig, LOAD)
-    assert device.measure().gamma == pytest.approx(LOAD, abs=0.03)
+    assert device.query("CAL:SEL?") == '"cal1"' and rms(device.sweep().gamma - LOAD) < 0.03
     use_everything(rig, device)
 
 
