@@ -38,7 +38,7 @@ class Wizard(Prompt):
         return self._step() == 2 + self._run.positions < self._run.steps
 
     def _may_skip(self) -> bool:
-        """At one frequency, only the plate tells a touch-up's gains from another match."""
+        """At one frequency, the plate is a touch-up's only check on the match, and a weak one."""
         return self._on_plate() and len(self._run.records) != 1
 
     def labels(self) -> tuple[str, str, str, str]:
