@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test test-quick lint bench soak screens flash image clean
+.PHONY: demo gui test test-quick lint bench soak screens flash image clean
 
 demo: $(READY)
 	$(BIN)/python -m tools.demo build/demo
+
+gui: $(READY)
+	$(BIN)/triprobe gui --port sim $(ARGS)
 
 # The rp2040 tests run too if the stock Pico image is in the cache; `make image` puts it there.
 test: $(READY)
@@ -41,7 +44,7 @@ clean:
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[sim,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[sim,gui,visa,dev]"
 	touch $@
 
 typings: constraints.txt | $(READY)

@@ -18,7 +18,7 @@ HOST = (
     "errors arrays units accepting keys notices places startup",
     "fixture kit calibration.model record readings",  # the data types
     "files reference", "calibration", "analysis solving upkeep", "device flashing virtual",
-    "__init__", "cli", "__main__",
+    "design", "__init__", "gui", "cli", "__main__",
 )  # fmt: skip
 
 

@@ -11,11 +11,15 @@ from triprobe import __version__
 from triprobe.cli import (
     analyse,
     calibrate,
+    design,
     flash,
+    gui,
     handheld,
     log,
     measure,
     offline,
+    selftest,
+    show,
     sim,
     sync,
     verify,
@@ -35,7 +39,10 @@ def make_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"triprobe {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for group in (measure, log, calibrate, verify, sync, offline, analyse, handheld, flash, sim):
+    for group in (
+        measure, log, show, gui, calibrate, verify, sync, offline, analyse, handheld, design, flash,
+        selftest, sim,
+    ):  # fmt: skip
         group.add_commands(commands)
     return parser
 
