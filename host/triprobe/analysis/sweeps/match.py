@@ -1,0 +1,131 @@
+"""The best match, and the band around it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from triprobe.analysis.sweeps import quantities
+from triprobe.analysis.sweeps.points import sound
+from triprobe.analysis.sweeps.values import Value
+from triprobe.arrays import Floats, Integers
+from triprobe.readings import Result
+
+END, FLAGGED = "the sweep's end", "flagged points"
+_TURNS = np.exp(2j * np.pi * np.arange(16) / 16)
+
+
+@dataclass(frozen=True)
+class Match:
+    """The unflagged point of least |Γ|. It is `beside` END or FLAGGED if a better may lie there."""
+
+    point: int
+    frequency_hz: Value
+    return_loss_db: Value
+    vswr: Value
+    beside: str
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where the return loss passes `level_db`.
+
+    An edge that was not seen is the last point that was, and is stopped by END or FLAGGED.
+    """
+
+    level_db: float
+    low_hz: Value
+    high_hz: Value
+    low_stopped_by: str
+    high_stopped_by: str
+    flagged_inside: int
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether both edges were seen."""
+        return not self.low_stopped_by and not self.high_stopped_by
+
+    @property
+    def width_hz(self) -> Value:
+        """The width. One error often moves both edges outwards, so their bounds add."""
+        low, high = self.low_hz, self.high_hz
+        return Value(high.value - low.value, max(high.low - low.high, 0), high.high - low.low)
+
+
+def _scatter(sweep: Result) -> float:
+    """Return the noise in each part of Γ. Fourth differences leave little of a smooth trace."""
+    if len(sweep) < 9:
+        return float(np.median(sweep.u95)) / 2.45
+    return float(np.median(np.abs(np.diff(sweep.gamma, 4))) / (1.177 * np.sqrt(70)))
+
+
+def _dip_bounds(sweep: Result, good: Integers) -> tuple[float, float]:
+    """Return where the least |Γ| may lie, given an error that is shared, tilts, and has noise."""
+    kept, hz = sweep[good], sweep.frequency_hz
+    if np.isnan(kept.u95).any():
+        return np.nan, np.nan
+    tilt = kept.u95 * (kept.frequency_hz - hz[0]) / (np.ptp(hz) or 1.0)
+    margin, possible = 2 * min(_scatter(kept), kept.u95.max()), np.zeros(len(good), bool)
+    for turn in _TURNS:
+        moved = np.abs(kept.gamma + turn * kept.u95)
+        for size in (moved - tilt, moved, moved + tilt):
+            possible |= size <= size.min() + margin
+    first, last = good[possible][[0, -1]]
+    before, after = hz[max(first - 1, 0)], hz[min(last + 1, len(hz) - 1)]
+    return float(before + hz[first]) / 2, float(after + hz[last]) / 2
+
+
+def best_match(sweep: Result) -> Match | None:
+    """Return the best match of a sweep in rising frequency, unless every point is flagged."""
+    usable = sound(sweep)
+    good = np.flatnonzero(usable)
+    if not len(good):
+        return None
+    point = int(good[sweep.magnitude[good].argmin()])
+    beside = END if point in (0, len(sweep) - 1) and len(sweep) > 1 else ""
+    if not usable[max(point - 1, 0) : point + 2].all():
+        beside = FLAGGED
+    one = sweep[point]
+    frequency = Value(float(one.frequency_hz[0]), *_dip_bounds(sweep, good))
+    return Match(
+        point, frequency, quantities.return_loss_db(one)[0], quantities.vswr(one)[0], beside
+    )
+
+
+def _edge(hz: Floats, margin_db: Floats, path: Integers, longest_gap: int) -> tuple[float, str]:
+    """Follow sound points outwards until the margin is spent. Return where, and what stopped it."""
+    outside, gaps = margin_db[path] < 0, np.abs(np.diff(path, prepend=path[0])) - 1
+    stops = np.flatnonzero(outside | (gaps > longest_gap))
+    if not len(stops):
+        return float(hz[path[-1]]), END if path[-1] in (0, len(hz) - 1) else FLAGGED
+    if not stops[0]:
+        return float(hz[path[0]]), ""
+    inner, outer = path[stops[0] - 1], path[stops[0]]
+    if gaps[stops[0]]:
+        return float(hz[inner]), FLAGGED
+    share = margin_db[inner] / (margin_db[inner] - margin_db[outer])
+    return float(hz[inner] + share * (hz[outer] - hz[inner])), ""
+
+
+def band(sweep: Result, match: Match, level_db: float = 10.0) -> Band | None:
+    """Return the band around the best match, if that reaches the level.
+
+    Edges are interpolated in dB. The band carries on past a few flagged points.
+    """
+    if match.return_loss_db.value < level_db:
+        return None
+    hz, usable, loss = sweep.frequency_hz, sound(sweep), quantities.return_loss_db(sweep)
+    good = np.flatnonzero(usable)
+    value, least, most = (
+        np.minimum(db, 200) - level_db for db in (loss.value, loss.low, loss.high)
+    )
+    longest_gap = max(2, int((value[good] >= 0).sum()) // 4)
+    edges, stops = [], []
+    for side, path in ((-1, good[good <= match.point][::-1]), (1, good[good >= match.point])):
+        edge_hz, stop = _edge(hz, value, path, longest_gap)
+        inner_hz, _ = _edge(hz, least, path, longest_gap)
+        outer_hz, unseen = _edge(hz, most, path, longest_gap)
+        bounds = sorted([inner_hz, side * np.inf if unseen else outer_hz])
+        edges.append(Value(edge_hz) if np.isnan(least[path]).any() else Value(edge_hz, *bounds))
+        stops.append(stop)
+    inside = (hz > edges[0].value) & (hz < edges[1].value) & ~usable
+    return Band(level_db, edges[0], edges[1], stops[0], stops[1], int(inside.sum()))

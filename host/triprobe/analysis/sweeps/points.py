@@ -1,0 +1,46 @@
+"""Which points of a sweep count, and what line they were read on."""
+
+import numpy as np
+
+from triprobe.accepting import wrong_kind
+from triprobe.arrays import Mask
+from triprobe.errors import TriprobeError
+from triprobe.fixture import Line
+from triprobe.readings import Result, flag_text
+from triprobe.units import frequency_text
+
+
+def sound(result: Result) -> Mask:
+    """Return the points that have a value and no flag."""
+    return np.asarray((result.flag_bits == 0) & np.isfinite(result.gamma))
+
+
+def flag_names(result: Result) -> str:
+    """Return all that is wrong with any point, in words."""
+    names = flag_text(int(np.bitwise_or.reduce(result.flag_bits))).replace("|", ", ")
+    return names or "no value"
+
+
+def as_sweep(result: Result) -> Result:
+    """Return the points in rising frequency. Raises if one is there twice."""
+    if not isinstance(result, Result):
+        raise wrong_kind("the sweep", result, "a Result, as read_result returns")
+    if not len(result):
+        raise TriprobeError("the sweep has no points; pass one that has")
+    if (np.diff(result.frequency_hz) > 0).all():
+        return result
+    result = result[np.argsort(result.frequency_hz, kind="stable")]
+    result = result[np.isfinite(result.frequency_hz)]
+    for hz in result.frequency_hz[1:][np.diff(result.frequency_hz) == 0][:1]:
+        raise TriprobeError(
+            f"{frequency_text(hz)} was read more than once, so this is a log and not one sweep;"
+            " split it with `triprobe show --split`"
+        )
+    return result
+
+
+def line_of(result: Result, line: Line | None = None) -> Line | None:
+    """Return the line that is given, or else the one that is recorded, if any."""
+    if line is not None and not isinstance(line, Line):
+        raise wrong_kind("the line", line, 'a Line, such as Line.named("WR-90")')
+    return line or (result.record.line if result.record else None)

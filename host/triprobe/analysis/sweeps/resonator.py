@@ -1,0 +1,197 @@
+"""A resonator's frequency, Q and coupling, from the circle that its reflection traces.
+
+    Γ = exp(−2j(β − β₀)l) · (a + b / (1 + jQ(f/f₀ − f₀/f)))
+
+`a` is the detuned reflection and `l` the line before it. The circle's diameter d = |b/a| gives the
+coupling κ = d/(2 − d), and the unloaded Q is Q(1 + κ). Any loss off resonance is taken to be the
+line's. This is the model of scikit-rf's NLQFIT7, which has no dispersion, refusal or uncertainty.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from triprobe.analysis.sweeps.points import as_sweep, line_of, sound
+from triprobe.analysis.sweeps.values import Value
+from triprobe.arrays import Complexes, Floats
+from triprobe.errors import TriprobeError
+from triprobe.fixture import Line
+from triprobe.readings import Result
+
+_REACH = 5.0  # half-widths to either side that are fitted
+_FEWEST, _FEWEST_INSIDE = 8, 3  # points in all, and between the half-power frequencies
+_MOST_MISFIT = 0.04  # of the diameter
+_MOST_SKEW = np.radians(45)  # between the diameter and the way to the chart's centre
+
+
+class NoResonance(TriprobeError):
+    """The sweep shows no single resonance. `cause` says why, in a few words."""
+
+    def __init__(
+        self, cause: str, remedy: str = "sweep across one dip, and a little beyond"
+    ) -> None:
+        super().__init__(f"no resonance can be fitted: {cause}; {remedy}")
+        self.cause = cause
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Resonator:
+    """`coupling` is the power lost through the port over that lost inside."""
+
+    frequency_hz: Value
+    loaded_q: Value
+    unloaded_q: Value
+    coupling: Value
+    length_mm: Value  # of the line before it
+    detuned: float  # |Γ| far from resonance
+    misfit: float  # rms, in Γ
+    fitted: Result  # the circle, at the points that were used
+
+    @property
+    def regime(self) -> str:
+        """Under- or overcoupled, if the bounds can tell."""
+        if self.coupling.low <= 1 <= self.coupling.high or abs(self.coupling.value - 1) < 5e-4:
+            return "critically coupled"
+        return "overcoupled" if self.coupling.value > 1 else "undercoupled"
+
+
+@dataclass(frozen=True, eq=False)
+class _Circle:
+    hz: float
+    q: float
+    length_mm: float
+
+    def detuning(self, hz: Floats) -> Floats:
+        return np.asarray(self.q * (hz / self.hz - self.hz / hz))
+
+    def basis(self, hz: Floats, beta: Floats) -> Complexes:
+        turn = np.exp(-2j * (beta - beta.mean()) * self.length_mm)
+        return np.column_stack([turn, turn / (1 + 1j * self.detuning(hz))])
+
+    def moved(self, step: Floats) -> "_Circle":
+        """Step by half-widths, by the logarithm of Q, and by mm."""
+        shift, growth = np.clip(step[:2], -1, 1)
+        hz = self.hz * np.exp(shift / (2 * max(self.q, 1)))
+        return _Circle(hz, self.q * np.exp(growth), self.length_mm + step[2])
+
+
+class _Fit:
+    """One circle against some points, with the `a` and `b` that suit it best."""
+
+    def __init__(self, circle: _Circle, points: Result, beta: Floats, weights: Floats) -> None:
+        self.circle, self.points, self.beta, self.weights = circle, points, beta, weights
+        self.basis = circle.basis(points.frequency_hz, beta)
+        terms = np.linalg.lstsq(self.basis * weights[:, None], points.gamma * weights)[0]
+        self.a, self.b = terms
+        self.gamma = self.basis @ terms
+        self.misfit = float(
+            np.linalg.norm((points.gamma - self.gamma) * weights) / np.linalg.norm(weights)
+        )
+
+    def gains(self) -> Complexes:
+        """Return g for the circle's three steps and the parts of a and b: each moves Re Σ g δΓ."""
+        circle, hz = self.circle, self.points.frequency_hz
+        slope = -1j * self.b * self.basis[:, 1] / (1 + 1j * circle.detuning(hz))
+        columns = np.column_stack([
+            -slope * (hz / circle.hz + circle.hz / hz) / 2, slope * circle.detuning(hz),
+            -2j * (self.beta - self.beta.mean()) * self.gamma, self.basis, 1j * self.basis,
+        ]) * self.weights[:, None]  # fmt: skip
+        inverse = np.linalg.pinv(np.vstack([columns.real, columns.imag]))
+        return np.asarray((inverse[:, : len(hz)] - 1j * inverse[:, len(hz) :]) * self.weights)
+
+    def refined(self) -> "_Fit":
+        """Take Gauss–Newton steps while they help."""
+        fit = self
+        for _ in range(40):
+            step = (fit.gains()[:3] @ (fit.points.gamma - fit.gamma)).real
+            for share in (1, 0.3, 0.1, 0.01):
+                trial = _Fit(fit.circle.moved(share * step), fit.points, fit.beta, fit.weights)
+                if trial.misfit < fit.misfit * (1 - 1e-6):
+                    break
+            else:
+                return fit
+            fit = trial
+        return fit
+
+
+def _near(circle: _Circle, points: Result, line: Line) -> tuple[Result, Floats, Floats]:
+    """Return the points to fit, their β, and weights that spread evenly round the circle."""
+    detuning = circle.detuning(points.frequency_hz)
+    near = np.abs(detuning) <= _REACH
+    if near.sum() < _FEWEST:
+        raise NoResonance("too few unflagged points lie on the dip", "sweep it in finer steps")
+    return points[near], line.beta(points.frequency_hz[near]), (1 + detuning[near] ** 2) ** -0.5
+
+
+def _first_fit(points: Result, line: Line) -> _Fit:
+    """Take the frequency and width from the dip in |Γ|², which no line turns, and scan the line."""
+    hz, power = points.frequency_hz, points.magnitude**2
+    dip = int(power.argmin())
+    above = np.flatnonzero(power > (power[dip] + power.max()) / 2)
+    sides = [*above[above < dip][-1:], *above[above > dip][:1]]
+    if not sides or dip in (0, len(hz) - 1):
+        raise NoResonance("|Γ| has no dip inside the sweep")
+    q = hz[dip] / (2 * np.abs(hz[sides] - hz[dip]).mean())
+    near, beta, weights = _near(_Circle(hz[dip], q, 0), points, line)
+    turned = -np.angle(near.gamma[1:] * near.gamma[:-1].conj()).sum()
+    lengths = (turned + np.pi * np.linspace(-2.5, 1, 15)) / (2 * np.ptp(beta))
+    fits = [_Fit(_Circle(hz[dip], q, length), near, beta, weights) for length in lengths]
+    return min(fits, key=lambda fit: fit.misfit).refined()
+
+
+def _judge(fit: _Fit) -> None:
+    """Raise unless the fit is that of one passive resonance, and the points bear it out."""
+    detuning, diameter = fit.circle.detuning(fit.points.frequency_hz), abs(fit.b)
+    u95 = float(np.median(np.nan_to_num(fit.points.u95)))
+    if diameter < max(3 * u95, 8 * fit.misfit, 1e-3):
+        raise NoResonance("no circle stands out from the scatter and u95")
+    if fit.misfit > max(_MOST_MISFIT * diameter, u95):
+        raise NoResonance("the trace is not one circle")
+    if detuning[0] > -1 or detuning[-1] < 1:
+        raise NoResonance("the unflagged points do not reach both half-power frequencies")
+    if (np.abs(detuning) <= 1).sum() < _FEWEST_INSIDE:
+        raise NoResonance("too few unflagged points lie on the dip", "sweep it in finer steps")
+    if diameter >= 2 * abs(fit.a) or abs(np.angle(-fit.b / fit.a)) > _MOST_SKEW or abs(fit.a) > 1.2:
+        raise NoResonance("the circle is not that of a passive resonator")
+
+
+def fit_resonator(result: Result, line: Line | None = None) -> Resonator:
+    """Fit the deepest dip of a sweep, without its flagged points. Raises if it is no resonance.
+
+    The line is the recorded one unless given, and air if neither.
+    """
+    sweep = as_sweep(result)
+    points, line = sweep[sound(sweep)], line_of(sweep, line) or Line()
+    if len(points) < _FEWEST:
+        raise NoResonance(f"it takes {_FEWEST} unflagged points", "sweep again with more")
+    fit = _first_fit(points, line)
+    for _ in range(2):
+        fit = _Fit(fit.circle, *_near(fit.circle, points, line)).refined()
+    _judge(fit)
+
+    def bound(gain: Complexes) -> float:
+        return float(np.abs(gain) @ fit.points.u95)
+
+    circle, gains, diameter = fit.circle, fit.gains(), abs(fit.b / fit.a)
+    swell = sum(
+        sign * (term.real * gains[row] + term.imag * gains[row + 2]) / abs(term) ** 2
+        for sign, term, row in ((-1, fit.a, 3), (1, fit.b, 4))
+    )  # of the diameter's logarithm
+    coupling = diameter / (2 - diameter)
+
+    def by_ratio(value: float, gain: Complexes) -> Value:
+        ratio = np.exp(np.minimum(bound(gain), 50))
+        return Value(float(value), float(value / ratio), float(value * ratio))
+
+    return Resonator(
+        frequency_hz=Value.around(circle.hz, bound(gains[0]) * circle.hz / (2 * circle.q)),
+        loaded_q=by_ratio(circle.q, gains[1]),
+        unloaded_q=by_ratio(circle.q * (1 + coupling), gains[1] + coupling * swell),
+        coupling=by_ratio(coupling, (1 + coupling) * swell),
+        length_mm=Value.around(circle.length_mm, bound(gains[2])),
+        detuned=float(abs(fit.a)),
+        misfit=fit.misfit,
+        fitted=Result(
+            frequency_hz=fit.points.frequency_hz, gamma=fit.gamma, u95=fit.points.u95 * np.nan
+        ),
+    )

@@ -1,0 +1,79 @@
+"""Figures with their 95% bounds, and how they are written."""
+
+import math
+from dataclasses import dataclass
+
+from triprobe.arrays import Floats
+
+_PREFIXES = dict(zip(range(-15, 13, 3), ["f", "p", "n", "µ", "m", "", *"kMGT"], strict=True))
+_LOPSIDED = 1.5  # bounds that differ by more than this factor are given one by one
+
+
+@dataclass(frozen=True)
+class Value:
+    """A figure, and the bounds that hold the truth 95% of the time: NaN with no u95."""
+
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+
+    @classmethod
+    def around(cls, value: float, u95: float) -> "Value":
+        """Return a figure whose bounds are equally far from it."""
+        return cls(float(value), float(value - u95), float(value + u95))
+
+    @property
+    def u95(self) -> float:
+        """The distance to the farther bound."""
+        return max(self.value - self.low, self.high - self.value)
+
+    def scaled(self, factor: float) -> "Value":
+        """Return the figure in a smaller or larger unit."""
+        return Value(self.value * factor, self.low * factor, self.high * factor)
+
+    def text(self, unit: str = "", digits: int = 4) -> str:
+        """Return the figure to the places that its bounds deserve, or else to `digits`."""
+        unit = unit if unit in ("", "°") else " " + unit
+        if math.isnan(self.value):
+            return "none"
+        reaches = self.value - self.low, self.high - self.value
+        finite = [reach for reach in reaches if 0 < reach < math.inf]
+        if math.isinf(self.value):
+            return "∞" + unit + f" (at least {self.low:.3g})" * math.isfinite(self.low)
+        if not finite:
+            return f"{self.value:.{digits}g}{unit}" + " (unbounded)" * (math.inf in reaches)
+        places = min(max(1 - math.floor(math.log10(min(finite))), 0), 9)
+        value, low, high = (
+            f"{round(number, places) + 0.0:.{places}f}"
+            for number in (self.value, self.low, self.high)
+        )
+        if math.isinf(self.high):
+            return f"{value}{unit} (at least {low})"
+        if math.isinf(self.low):
+            return f"{value}{unit} (at most {high})"
+        if max(reaches) > _LOPSIDED * min(reaches):
+            return f"{value}{unit} ({low} to {high})"
+        return f"{value} ± {self.u95:.{places}f}{unit}"
+
+    def prefixed(self, unit: str, digits: int = 4) -> str:
+        """Return the same with an SI prefix, as in `1.20 ± 0.05 nH`."""
+        size = abs(self.value) or self.u95
+        power = 3 * math.floor(math.log10(size) / 3) if 0 < size < math.inf else 0
+        power = min(max(power, -15), 12)
+        return self.scaled(10.0**-power).text(_PREFIXES[power] + unit, digits)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A quantity at each point of a sweep, with its 95% bounds: NaN with no u95, and may be ±∞."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+    def __getitem__(self, point: int) -> Value:
+        return Value(float(self.value[point]), float(self.low[point]), float(self.high[point]))
+
+    def scaled(self, factor: float | Floats) -> "Trace":
+        """Return the quantity times a positive factor."""
+        return Trace(self.value * factor, self.low * factor, self.high * factor)
