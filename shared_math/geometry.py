@@ -38,6 +38,12 @@ WAVEGUIDES = (
     (5, 1_295_400, 140_000, 220_000),
     (4, 1_092_200, 170_000, 260_000),
     (3, 863_600, 220_000, 330_000),
+    (2.8, 711_200, 260_000, 400_000),
+    (2.2, 558_800, 330_000, 500_000),
+    (1.9, 482_600, 400_000, 600_000),
+    (1.5, 381_000, 500_000, 750_000),
+    (1.2, 304_800, 600_000, 900_000),
+    (1, 254_000, 750_000, 1_100_000),
 )
 
 # The instrument's settings that make a Geometry, in its constructor's order.
@@ -78,17 +84,8 @@ def line_name(width_nm: int) -> str:
     """Return a line's standard name, `TEM`, or its width."""
     for number, width, _, _ in WAVEGUIDES:
         if width == width_nm:
-            return "WR-%d" % number
+            return "WR-%g" % number
     return decimal_text(width_nm, 6) + " mm" if width_nm else "TEM"
-
-
-def line_width_nm(name: str) -> "int | None":
-    """Return the width of the line with a standard name, in either case, with or without a dash."""
-    wanted = name.upper().replace("-", "")
-    for number, width_nm, _, _ in WAVEGUIDES:
-        if wanted == "WR%d" % number:
-            return width_nm
-    return 0 if wanted == "TEM" else None
 
 
 class Geometry:

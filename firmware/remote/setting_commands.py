@@ -1,9 +1,10 @@
 """The commands that set and query the settings."""
 
+from features import load
 from instrument.settings import SCHEMA, allowed
 from remote import errors, syntax
 from remote.errors import ScpiError, quote
-from shared_math.geometry import JUNCTIONS, decimal_text, line_name, line_width_nm
+from shared_math.geometry import JUNCTIONS, decimal_text, line_name
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -144,9 +145,9 @@ def _spacing(context: "Context") -> str:
 
 
 def _set_line(context: "Context", text: str) -> None:
-    width_nm = line_width_nm(syntax.string(text))
+    width_nm = load("shared_math.guide_names").line_width_nm(syntax.string(text))
     if width_nm is None:
-        raise ScpiError(errors.ILLEGAL_VALUE, "use TEM, or a name from WR-3 to WR-650")
+        raise ScpiError(errors.ILLEGAL_VALUE, "use TEM, or WR-1 to WR-650, or a WG or R name")
     context.instrument.change(width_nm=width_nm)
 
 

@@ -30,7 +30,7 @@ _NUMBERS: "dict[str, tuple[Any, ...]]" = {
     "bandwidth_hz": ("Bandwidth", "Hz", (5, 0, 0)),
     "mains_cycles": ("Mains cycles", "", (2, 0, 0)),
     "extension_nm": ("Port extension",) + _MM,
-    "multiplier": ("Multiplier", "", (2, 0, 0)),
+    "multiplier": ("Multiplier", "", (3, 0, 0)),
     "reference_hz": ("Reference", "MHz", (3, 3, 6)),
     "settle_us": ("Settling", "ms", (4, 1, 3)),
     "width_nm": ("Width", "mm", (3, 4, 6)),
@@ -153,6 +153,8 @@ def edit(desk: "Desk", name: str) -> None:
     limits = SCHEMA[name][1:] if name in SCHEMA else (0, SCHEMA["stop_hz"][2])
     if name == "low_battery_mv":  # a lower one may be stored, but the screen would fail first
         limits = LEAST_MV, limits[1]
+    if unit == "GHz" and 0 < desk.instrument.values["width_nm"] < 300_000:
+        layout = 4, 6, 9  # so narrow a guide carries 1,000 GHz
     desk.open(desk.load("ui.editor").NumberEditor(desk, name, label, unit, layout, limits))
 
 

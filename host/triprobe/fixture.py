@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared_math.geometry import LIGHT_M_S, Geometry, line_name, line_width_nm
+from shared_math.geometry import LIGHT_M_S, Geometry, line_name
+from shared_math.guide_names import line_width_nm
 from shared_math.layout import MOST_DETECTORS as BOARD_DETECTORS
 from triprobe.accepting import as_floats, as_hz, as_real, wrong_kind
 from triprobe.arrays import Complexes, Floats
@@ -43,13 +44,14 @@ class Line:
 
     @classmethod
     def named(cls, name: str) -> "Line":
-        """Return a standard waveguide such as `WR-90`, or `TEM` for an air line."""
+        """Return a standard waveguide (`WR-90`, `WG16`, `R100`), or `TEM` for an air line."""
         if not isinstance(name, str):
             raise wrong_kind("the guide's name", name, 'text, such as "WR-90"')
-        width_nm = line_width_nm(re.sub(r"[-–‑_\s]", "", name.upper()).replace("WR0", "WR"))
+        width_nm = line_width_nm(re.sub(r"[-–‑_\s]", "", name.upper()))
         if width_nm is None:
             raise TriprobeError(
-                f"{name!r} is no known waveguide; name one from WR-3 to WR-650, or give its width"
+                f"{name!r} is no known waveguide; name one from WR-1 to WR-650, WG6 to WG32 or"
+                " R14 to R2600, or give its width"
             )
         return cls(width_nm / 1e6)
 

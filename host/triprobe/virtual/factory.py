@@ -11,6 +11,7 @@ from triprobe.calibration.model import AdcSettings
 from triprobe.calibration.packing import pack
 from triprobe.errors import TriprobeError
 from triprobe.fixture import DEFAULT_FIXTURE, Fixture, Line, to_geometry
+from triprobe.units import HIGHEST_HZ
 from triprobe.virtual.bench import DIVIDER, SAMPLES, Bench
 from triprobe.virtual.loads import Load
 
@@ -47,9 +48,10 @@ def band_of(fixture: Fixture, load: Load) -> tuple[int, int]:
 
 def multiplier_for(high_hz: float) -> int:
     """Return the multiplier after the synthesizer, with room above the band."""
-    if high_hz > 96 * 4.4e9:
-        raise TriprobeError("the virtual source ends at 422 GHz; choose a lower band")
-    return min(96, math.ceil(1.3 * high_hz / 4.4e9))
+    if high_hz > HIGHEST_HZ:
+        raise TriprobeError("the virtual source ends at 1100 GHz; choose a lower band")
+    roomy = math.ceil(1.3 * high_hz / 4.4e9)
+    return min(roomy, 96) if high_hz <= 96 * 4.4e9 else roomy  # as stored WR-3 settings have it
 
 
 def stored_data(bench: Bench, adc: str = "ads131m04") -> dict[str, bytes]:
