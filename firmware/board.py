@@ -6,22 +6,21 @@ import machine
 from machine import ADC, SPI, Pin
 from micropython import const
 
-from drivers.adf4351 import Adf4351
 from drivers.keypad import Keypad
 from drivers.st7789 import St7789, answers, reset
 from drivers.supply import Supply
 from drivers.watchdog import Watchdog
-from features import load
+from features import hold, load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from instrument.parts import Adc
+    from instrument.parts import Adc, Synthesizer
 
 _DETECTOR_1 = const(26)
 _DETECTOR_2 = const(27)
 _DETECTOR_3 = const(28)
 
-# The ADS131M04 and the ADF4351 share SPI0.
+# The ADS131M04 and the synthesizer share SPI0. An LMX2594 has CSB on LE, and MUXout on LD.
 _BUS_SCK = const(6)
 _BUS_MOSI = const(7)
 _BUS_MISO = const(4)
@@ -63,11 +62,11 @@ def prepare() -> None:
     machine.freq(machine.freq(), machine.freq())
     Pin(_REGULATOR_MODE, Pin.OUT, value=1)  # PWM mode has less ripple on the ADC's reference
     Pin(_ADC_CS, Pin.OUT, value=1)
-    Pin(_SYNTH_LE, Pin.OUT, value=0)
+    Pin(_SYNTH_LE, Pin.OUT, value=0)  # neither synthesizer takes a word until it rises
 
 
 def _bus() -> SPI:
-    # The ADF4351 takes up to 20 MHz, and the ADS131M04 25.
+    # The ADF4351 takes up to 20 MHz, the ADS131M04 25, and the LMX2594 50.
     return SPI(0, 16_000_000, sck=Pin(_BUS_SCK), mosi=Pin(_BUS_MOSI), miso=Pin(_BUS_MISO))
 
 
@@ -84,10 +83,15 @@ def open_adc(name: str, gain: int) -> "Adc":
     return adc
 
 
-def open_synthesizer(reference_hz: int, multiplier: int, power: int) -> Adf4351:
-    """Return the synthesizer. Raises ChipMissing."""
-    latch, lock = Pin(_SYNTH_LE, Pin.OUT), Pin(_SYNTH_LD, Pin.IN, Pin.PULL_DOWN)
-    return Adf4351(_bus(), latch, lock, reference_hz, multiplier, power)
+def open_synthesizer(name: str, reference_hz: int, multiplier: int, power: int) -> "Synthesizer":
+    """Return the named synthesizer. Only its driver is kept loaded. Raises ChipMissing."""
+    enable, lock = Pin(_SYNTH_LE, Pin.OUT, value=0), Pin(_SYNTH_LD, Pin.IN, Pin.PULL_DOWN)
+    hold(("drivers.adf4351",), name == "adf4351")
+    hold(("drivers.lmx2594",), name == "lmx2594")
+    driver = load("drivers." + name)
+    chip = driver.Adf4351 if name == "adf4351" else driver.Lmx2594
+    synthesizer: Synthesizer = chip(_bus(), enable, lock, reference_hz, multiplier, power)
+    return synthesizer
 
 
 def reset_display() -> int:

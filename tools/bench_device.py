@@ -135,8 +135,8 @@ def turning(hz: float, time_s: float = 0.0) -> complex:
     return cmath.rect(0.5, 2 * math.pi * hz / 126e6)
 
 
-def _repeated_sweep(bench: Bench, name: str) -> Iterator[Row]:
-    with _board(bench, samples=2, view="sweep") as (rig, instrument):
+def _repeated_sweep(bench: Bench, name: str, **settings: object) -> Iterator[Row]:
+    with _board(bench, samples=2, view="sweep", **settings) as (rig, instrument):
         synthesizer = bench.synthesizer
         assert synthesizer
         rig.until(lambda: len(synthesizer.tuned_s) > 110)
@@ -156,8 +156,17 @@ def _repeated_sweep(bench: Bench, name: str) -> Iterator[Row]:
 
 
 def repeated_sweeps() -> Iterator[Row]:
-    """101 points on screen, with the ADS131M04 at 2 samples, on a load that turns fast."""
+    """101 points on screen, with the ADS131M04 at 2 samples, on a load that turns fast.
+
+    The source is an ADF4351 unless another is named.
+    """
     yield from _repeated_sweep(rigs.make_bench(turning), "three probes")
+    for mhz in (25, 100):  # the reference clocks its calibration
+        bench = rigs.make_bench(turning, source="lmx2594")
+        assert bench.synthesizer
+        bench.synthesizer.reference_hz = mhz * 10**6
+        name = f"three probes, LMX2594 on {mhz} MHz"
+        yield from _repeated_sweep(bench, name, reference_hz=mhz * 10**6)
     yield from _repeated_sweep(rigs.make_bench(turning, _SIX_PORT), "four detectors")
 
 

@@ -16,10 +16,9 @@ from triprobe import Calibration
 from triprobe.arrays import Floats
 from triprobe.calibration.packing import pack, unpack
 from triprobe.files.slot_cache import remember
-from triprobe.flashing.boards import read_filesystem
 from triprobe.kit import Kit
 from triprobe.readings import recording_in
-from triprobe.virtual.bench import Bench
+from triprobe.virtual.bench import DIVIDER, Bench
 from triprobe.virtual.factory import SLOT
 from triprobe.virtual.junction import Junction
 from triprobe.virtual.loads import Reflection
@@ -33,15 +32,10 @@ _THREE = FIXTURES["three probes"]
 _BENCHES = 20
 
 
-def files_of(rig: Rig) -> dict[str, bytes]:
-    """Return all that is on a board's flash."""
-    return read_filesystem(rig.call(rig.engine.filesystem))
-
-
 def save_folder(rig: Rig, name: str, target: Path) -> Path:
     """Copy a folder of standards from a board."""
     target.mkdir(exist_ok=True)
-    for path, data in files_of(rig).items():
+    for path, data in rigs.files_on(rig).items():
         if path.startswith(f"/data/files/{name}/"):
             (target / path.rpartition("/")[2]).write_bytes(data)
     return target
@@ -52,7 +46,7 @@ def calibrate(rig: Rig, slot: str = "cal1") -> Calibration:
     choose(rig, "Calibration", "Calibrate the sweep", 0)
     take_all(rig, range(15))
     rig.press("a")
-    return unpack(files_of(rig)[f"/data/cal/{slot}.cal"])
+    return unpack(rigs.files_on(rig)[f"/data/cal/{slot}.cal"])
 
 
 def _turning(size: float, turns: float = 0.0) -> Reflection:
@@ -74,9 +68,9 @@ def misses(rig: Rig, size: float, sweeps: int = 2) -> tuple[Floats, Floats]:
     return np.concatenate(errors), np.where(u95 < 9e37, u95, np.nan)
 
 
-def _own(bench: Bench, points: int, engine: str = "unix") -> tuple[Floats, Floats]:
-    flash = rigs.calibrated(bench, points=points) | rigs.firmware(engine)
-    with rigs.running(bench, flash, engine, speed=8) as rig:
+def _own(bench: Bench, points: int) -> tuple[Floats, Floats]:
+    flash = rigs.calibrated(bench, points=points) | rigs.firmware()
+    with rigs.running(bench, flash, speed=8) as rig:
         calibrate(rig)
         errors, radii = np.array([misses(rig, size) for size in SIZES]).transpose(1, 0, 2)
     return errors, radii
@@ -117,10 +111,10 @@ def host_calibrated(
 ) -> tuple[Bench, bytes]:
     """Return a bench, and a slot's contents as the host's fit of its own standards gives them."""
     bench = rigs.make_bench("match", junction)
-    (gain, offset_v), divider = bench.conversion_errors("ads131m04"), 3.0
+    gain, offset_v = bench.conversion_errors("ads131m04")
     hz = np.linspace(8.2e9, 12.4e9, points).round()
     recordings = {
-        name: replace(one, volts=one.volts / divider * gain + offset_v)
+        name: replace(one, volts=one.volts / DIVIDER * gain + offset_v)
         for name, one in ordinary(junction, hz, bench.kit, plate=plate).items()
     }
     with TemporaryDirectory() as folder:

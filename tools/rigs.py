@@ -8,7 +8,7 @@ from typing import Any
 from mpremote.transport_serial import SerialTransport
 
 from triprobe.fixture import DEFAULT_FIXTURE
-from triprobe.flashing.boards import make_filesystem
+from triprobe.flashing.boards import make_filesystem, read_filesystem
 from triprobe.flashing.bundle import LOADER_PATH, build_bundle, firmware_sources
 from triprobe.virtual import factory
 from triprobe.virtual.bench import Bench
@@ -22,12 +22,13 @@ SETTINGS = "/data/settings.json"
 
 
 def make_bench(
-    load: LoadLike = "0.5@30", junction: Junction | None = None, noise: bool = True
-) -> Bench:
+    load: LoadLike = "0.5@30", junction: Junction | None = None, noise: bool = True,
+    source: str = "adf4351",
+) -> Bench:  # fmt: skip
     """Return a bench with every part fitted."""
     attached, junction = make_load(load), junction or Junction(DEFAULT_FIXTURE)
-    multiplier = factory.multiplier_for(factory.band_of(junction.fixture, attached)[1])
-    return Bench(junction, attached, multiplier, 1 if noise else None)
+    multiplier = factory.multiplier_for(factory.band_of(junction.fixture, attached)[1], source)
+    return Bench(junction, attached, multiplier, 1 if noise else None, source=source)
 
 
 def calibrated(bench: Bench, **settings: Any) -> dict[str, bytes]:
@@ -56,6 +57,11 @@ def running(
         yield rig
     finally:
         rig.close()
+
+
+def files_on(rig: Rig) -> dict[str, bytes]:
+    """Return all that is on a board's flash."""
+    return read_filesystem(rig.call(rig.engine.filesystem))
 
 
 def run_script(bench: Bench, data: Mapping[str, bytes], engine: str, script: str) -> str:

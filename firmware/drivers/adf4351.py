@@ -10,6 +10,7 @@ from time import sleep_us, ticks_diff, ticks_us
 from micropython import const
 
 from drivers import ChipMissing
+from shared_math import SOURCE_HZ
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
     from machine import SPI, Pin
 
 _VCO_LOW_HZ = 2_200_000_000
-_VCO_HIGH_HZ = 4_400_000_000
-_MOST_DIVIDER = const(64)
 _MOST_MOD = const(4095)
 _MOST_PFD_HZ = const(29_000_000)  # keeps INT at 75 or more, as the 8/9 prescaler needs
 _BAND_SELECT_HZ = const(125_000)
@@ -36,11 +35,6 @@ _R4_OUTPUT_ON = const(1 << 5)
 _R5 = const(3 << 19 | 5)  # reserved bits
 _R5_PIN_LOCK_DETECT = const(1 << 22)
 _R5_PIN_HIGH = const(3 << 22)
-
-
-def frequency_range(multiplier: int) -> tuple[int, int]:
-    """Return the lowest and the highest frequency after the multiplier."""
-    return _VCO_LOW_HZ // _MOST_DIVIDER * multiplier, _VCO_HIGH_HZ * multiplier
 
 
 def _nearest_fraction(top: int, bottom: int) -> tuple[int, int]:
@@ -109,8 +103,8 @@ class Adf4351:
 
     def words(self, frequency_hz: int) -> bytes:
         """Return the three registers that turn the output on at a frequency, if it is in range."""
-        low_hz, high_hz = frequency_range(self._multiplier)
-        if not low_hz <= frequency_hz <= high_hz:
+        low_hz, high_hz = SOURCE_HZ["adf4351"]
+        if not low_hz * self._multiplier <= frequency_hz <= high_hz * self._multiplier:
             return b""
         shift = 0
         while frequency_hz << shift < _VCO_LOW_HZ * self._multiplier:

@@ -9,9 +9,11 @@ if TYPE_CHECKING:
 
     from drivers.adf4351 import Adf4351
     from drivers.ads131m04 import Ads131m04
+    from drivers.lmx2594 import Lmx2594
     from drivers.onchip_adc import OnChipAdc
 
     Adc = OnChipAdc | Ads131m04
+    Synthesizer = Adf4351 | Lmx2594
 
 
 class Parts:
@@ -20,12 +22,12 @@ class Parts:
     def __init__(
         self,
         open_adc: "Callable[[str, int], Adc]",
-        open_synthesizer: "Callable[[int, int, int], Adf4351]",
+        open_synthesizer: "Callable[[str, int, int, int], Synthesizer]",
     ) -> None:
         self._open_adc = open_adc
         self._open_synthesizer = open_synthesizer
         self.adc: Adc | None = None
-        self.synthesizer: Adf4351 | None = None
+        self.synthesizer: Synthesizer | None = None
         self.missing: dict[str, str] = {}
 
     def attach_adc(self, settings: "dict[str, Any]") -> None:
@@ -51,10 +53,11 @@ class Parts:
             self.synthesizer.power_down()
         self.synthesizer = None
         self.missing.pop("source", None)
-        if settings["source"] == "adf4351":
+        name = settings["source"]
+        if name != "manual":
             try:
                 self.synthesizer = self._open_synthesizer(
-                    settings["reference_hz"], settings["multiplier"], settings["power"]
+                    name, settings["reference_hz"], settings["multiplier"], settings["power"]
                 )
             except ChipMissing as error:
                 self.missing["source"] = str(error)

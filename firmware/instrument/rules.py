@@ -1,10 +1,10 @@
 """How the settings depend on each other."""
 
-from drivers.adf4351 import frequency_range
 from instrument import Conflict
 from instrument.plan import Span
 from instrument.recipe import geometry_of
 from instrument.settings import SCHEMA, allowed
+from shared_math import SOURCE_HZ
 from shared_math.geometry import frequency_text
 
 TYPE_CHECKING = False
@@ -32,8 +32,8 @@ def setting(values: "Setup", name: str, rate_hz: int) -> "Any":
 
 def _check_frequency(values: "Setup", frequency_hz: int) -> None:
     geometry_of(values).guided_hz(frequency_hz)
-    if values["source"] == "adf4351":
-        low_hz, high_hz = frequency_range(values["multiplier"])
+    if values["source"] != "manual":
+        low_hz, high_hz = [hz * values["multiplier"] for hz in SOURCE_HZ[values["source"]]]
         if not low_hz <= frequency_hz <= high_hz:
             raise ValueError(
                 "%s is outside the source's %s to %s; change the multiplier"
@@ -82,7 +82,7 @@ def require_same_level(values: "Setup", changes: "Setup") -> None:
 def sweep_span(values: "Setup") -> Span:
     """Return the span that is set. Raises Conflict if it cannot be swept."""
     if values["source"] == "manual":
-        raise Conflict("A sweep needs the ADF4351; the source is set by hand")
+        raise Conflict("A sweep needs a synthesizer; the source is set by hand")
     span_hz = values["stop_hz"] - values["start_hz"]
     if not span_hz:
         where = frequency_text(values["stop_hz"])

@@ -43,7 +43,7 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "extension_nm": (0, -_LONGEST_NM, _LONGEST_NM),
     "line_milliohm": (0, 0, 9_999_990),  # 0 for a guide's wave impedance, or 50 Ω
     "z_unit": ("line", ("line", "ohm")),
-    "source": ("manual", ("manual", "adf4351")),
+    "source": ("manual", ("manual", "adf4351", "lmx2594")),
     "multiplier": (1, 1, 999),
     "reference_hz": (25_000_000, 10_000_000, 250_000_000),
     "power": (3, 0, 3),

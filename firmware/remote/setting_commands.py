@@ -46,7 +46,7 @@ _NUMBERS = (
 _CHOICES = (
     ("[SENSe]:ADC:TYPE", "adc", ("ONCHip", "ADS131M04")),
     ("FIXTure:JUNCtion", "junction", JUNCTIONS),
-    ("SOURce:TYPE", "source", ("MANual", "ADF4351")),
+    ("SOURce:TYPE", "source", ("MANual", "ADF4351", "LMX2594")),
     ("DISPlay:VIEW", "view", ("METer", "SMITh", "SWEep", "PERMittivity", "DISPlacement")),
     ("DISPlay:IMPedance", "z_unit", ("NORMalized", "OHM")),
 )

@@ -83,7 +83,7 @@ _MENUS = {
 _LISTS = ("slot", "line")
 # Setting: label, and a name for each of its choices.
 _CHOICES = {
-    "source": ("Type", ("Set by hand", "ADF4351")),
+    "source": ("Type", ("Set by hand", "ADF4351", "LMX2594")),
     "adc": ("Type", ("On-chip", "ADS131M04")),
     "mains_hz": ("Over mains", ("Off", "50 Hz", "60 Hz")),
     "gain": ("ADS131M04 gain", ("1", "2", "4", "8", "16", "32", "64", "128")),

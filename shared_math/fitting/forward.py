@@ -67,7 +67,7 @@ class Model:
     def take(self, volts: "Vector", per_mm: float, shared: "Vector", floor: float) -> None:
         """Turn to one frequency. `per_mm` is 2β, and `floor` what the model may leave out."""
         detectors, read, count = len(self._noise), self._read, self._count
-        self._v = v = zeros(detectors * count)
+        v = zeros(detectors * count)
         for index in range(detectors):
             v[index * count : index * count + read] = volts[index * read : (index + 1) * read]
         self._per_mm, at = per_mm, 2 * detectors

@@ -7,6 +7,7 @@ import re
 import sys
 from pathlib import Path
 
+from shared_math import SOURCE_HZ
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options, add_action
 from triprobe.cli.output import check_outputs, say
@@ -23,7 +24,7 @@ from triprobe.files.record import record_entries
 from triprobe.files.text import replacing, write_file
 from triprobe.keys import KEY_NAMES
 
-_SETTINGS = ("adc", "gain", "multiplier", "source")
+_SETTINGS = ("adc", "gain", "multiplier", "reference_hz", "source")
 
 
 def configure(options: Options) -> None:
@@ -160,8 +161,12 @@ def add_commands(commands: Commands) -> None:
     parser = arguments.command(commands, "configure", configure)
     arguments.add_reading(parser)
     parser.add_argument("--fixture", type=Path, metavar="FIXTURE.toml")
-    parser.add_argument("--source", type=str.lower, choices=("manual", "adf4351"))
-    parser.add_argument("--multiplier", type=arguments.count, metavar="N", help="after the ADF4351")
+    parser.add_argument("--source", type=str.lower, choices=("manual", *SOURCE_HZ))
+    parser.add_argument("--multiplier", type=arguments.count, metavar="N", help="after the source")
+    parser.add_argument(
+        "--reference", dest="reference_hz", type=arguments.frequency, metavar="F",
+        help="the synthesizer's, 10 to 250 MHz",
+    )  # fmt: skip
     parser.add_argument("--adc", type=str.lower, choices=("onchip", "ads131m04"))
     parser.add_argument("--gain", type=arguments.count, metavar="N", help="of the ADS131M04")
     parser.add_argument("--extension-mm", type=arguments.length, metavar="L", help="port extension")

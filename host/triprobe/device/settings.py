@@ -13,6 +13,7 @@ HEADERS = {
     "adc": "ADC:TYPE",
     "gain": "ADC:GAIN",
     "multiplier": "SOUR:MULT",
+    "reference_hz": "SOUR:REF",
     "source": "SOUR:TYPE",
     "samples": "AVER:COUN",
     "points": "SWE:POIN",

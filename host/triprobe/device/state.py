@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shared_math import PROTOCOL, VIRTUAL_SERIALS, flags
+from shared_math import PROTOCOL, SOURCE_HZ, VIRTUAL_SERIALS, flags
 from shared_math.geometry import GEOMETRY_SETTINGS, Geometry
 from triprobe.calibration.model import AdcSettings, Calibration
 from triprobe.calibration.packing import unpack
@@ -56,7 +56,7 @@ class State:
 
     @property
     def _synthesizer_top_hz(self) -> float:
-        return float(self.settings["multiplier"] * 4.4e9)
+        return float(self.settings["multiplier"] * SOURCE_HZ[self.settings["source"]][1])
 
     @property
     def warnings(self) -> list[str]:

@@ -12,6 +12,7 @@ from triprobe.virtual.chips import ads131m04, onchip_adc
 from triprobe.virtual.chips.adf4351 import Adf4351
 from triprobe.virtual.chips.ads131m04 import Ads131m04
 from triprobe.virtual.chips.keys import Keys
+from triprobe.virtual.chips.lmx2594 import Lmx2594
 from triprobe.virtual.chips.st7789 import St7789
 from triprobe.virtual.junction import Junction
 from triprobe.virtual.loads import Load, LoadLike, make_load
@@ -22,6 +23,7 @@ DIVIDER = 3.0  # between the amplifiers and the ADS131M04
 _DIVIDER_OHMS = 1 / (1 / 20e3 + 1 / 10e3)  # as that chip's input sees it
 CHIP_OUTPUTS = (PIN["ADC_DRDY"], PIN["SYNTH_LD"], PIN["LCD_MOSI"])
 INPUTS = (*CHIP_OUTPUTS, PIN["USB_SENSE"], *KEYS.values())
+SYNTHESIZERS: dict[str, type[Adf4351 | Lmx2594]] = {"adf4351": Adf4351, "lmx2594": Lmx2594}
 
 _FIRST_ADC_PIN = 26
 _DETECTORS = [PIN[f"DETECTOR_{n}"] - _FIRST_ADC_PIN for n in (1, 2, 3)]
@@ -38,7 +40,7 @@ class Bench:
 
     def __init__(
         self, junction: Junction, load: Load, multiplier: int, seed: int | None, *,
-        ideal_amplifier: bool = False,
+        ideal_amplifier: bool = False, source: str = "adf4351",
     ) -> None:  # fmt: skip
         """With no seed there is no noise.
 
@@ -48,7 +50,7 @@ class Bench:
         self.junction = junction
         self.load = load
         self.kit = VirtualKit()
-        self.multiplier = multiplier
+        self.source, self.multiplier = source, multiplier
         self.time_s = 0.0
         # The hand-set generator, which feeds the line while the synthesizer is not running.
         self.generator_hz = 10e9
@@ -61,7 +63,7 @@ class Bench:
         self.keys = Keys()
         self._noise = None if seed is None else np.random.default_rng(seed)
         self._scalar_noise = None if seed is None else random.Random(seed)
-        self.synthesizer: Adf4351 | None = Adf4351()
+        self.synthesizer: Adf4351 | Lmx2594 | None = SYNTHESIZERS[source]()
         self.adc: Ads131m04 | None = Ads131m04(self._divided_v, self._scalar_noise)
         self.display: St7789 | None = St7789()
         self.outputs: dict[int, bool] = {}  # what the Pico drives
@@ -190,6 +192,8 @@ class Bench:
         self.outputs[pin] = level
         if pin == PIN["ADC_CS"] and self.adc:
             self.adc.select(not level, self.time_s)
+        elif pin == PIN["SYNTH_LE"] and not level and self.synthesizer:
+            self.synthesizer.select()
         elif pin == PIN["SYNTH_LE"] and rising and self.synthesizer:
             if self.time_s > self._amplifiers.time_s and not self.ideal_amplifier:
                 self._follow()

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from shared_math import SOURCE_HZ
 from shared_math.geometry import GEOMETRY_SETTINGS, WAVEGUIDES
 from triprobe.calibration.model import AdcSettings
 from triprobe.calibration.packing import pack
 from triprobe.errors import TriprobeError
 from triprobe.fixture import DEFAULT_FIXTURE, Fixture, Line, to_geometry
 from triprobe.units import HIGHEST_HZ
-from triprobe.virtual.bench import DIVIDER, SAMPLES, Bench
+from triprobe.virtual.bench import DIVIDER, SAMPLES, SYNTHESIZERS, Bench
 from triprobe.virtual.loads import Load
 
 SLOT = "virtual"
@@ -46,12 +47,20 @@ def band_of(fixture: Fixture, load: Load) -> tuple[int, int]:
     return low, high
 
 
-def multiplier_for(high_hz: float) -> int:
-    """Return the multiplier after the synthesizer, with room above the band."""
+def roomy_multiplier(high_hz: float, source: str = "adf4351") -> int:
+    """Return a multiplier that leaves room above the band."""
+    top_hz = SOURCE_HZ[source][1]
+    roomy = math.ceil(1.3 * high_hz / top_hz)
+    return min(roomy, 96) if high_hz <= 96 * top_hz else roomy  # as stored WR-3 settings have it
+
+
+def multiplier_for(high_hz: float, source: str = "adf4351") -> int:
+    """Return the multiplier after the synthesizer: 1 if that reaches the band by itself."""
+    if source not in tuple(SOURCE_HZ):
+        raise TriprobeError(f"the source is {source!r}; choose {' or '.join(SOURCE_HZ)}")
     if high_hz > HIGHEST_HZ:
         raise TriprobeError("the virtual source ends at 1100 GHz; choose a lower band")
-    roomy = math.ceil(1.3 * high_hz / 4.4e9)
-    return min(roomy, 96) if high_hz <= 96 * 4.4e9 else roomy  # as stored WR-3 settings have it
+    return 1 if high_hz <= SOURCE_HZ[source][1] else roomy_multiplier(high_hz, source)
 
 
 def stored_data(bench: Bench, adc: str = "ads131m04") -> dict[str, bytes]:
@@ -64,7 +73,7 @@ def stored_data(bench: Bench, adc: str = "ads131m04") -> dict[str, bytes]:
         "frequency_hz": 10**10 if start <= 10**10 <= stop else (start + stop) // 2,
         "start_hz": start,
         "stop_hz": stop,
-        "source": "adf4351",
+        "source": bench.source,
         "multiplier": bench.multiplier,
         "adc": adc,
         "slot": SLOT,
@@ -74,9 +83,13 @@ def stored_data(bench: Bench, adc: str = "ads131m04") -> dict[str, bytes]:
     divider = DIVIDER if adc == "ads131m04" else 1.0
     calibration = bench.junction.true_calibration(grid, AdcSettings(adc, 1, SAMPLES), divider)
     gain, offset_v = bench.conversion_errors(adc)
+    constants = calibration.constants * [*gain, *[1] * 2 * len(gain)]
+    constants[:, : len(gain)] *= SYNTHESIZERS[bench.source].response(grid / bench.multiplier)[
+        :, None
+    ]
     calibration = replace(
         calibration,
-        constants=calibration.constants * [*gain, *[1] * 2 * len(gain)],
+        constants=constants,
         dark_v=calibration.dark_v * gain + offset_v,
         noise_v=np.full(len(gain), bench.reading_noise_v(adc)),
     )

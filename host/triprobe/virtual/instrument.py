@@ -24,7 +24,8 @@ class VirtualInstrument:
     """Pass `url` to `triprobe.connect`. It starts calibrated, unless `blank`.
 
     Its standards, `kit:match`, `kit:short@5mm`, `kit:plate` and `kit:load@5mm`, have the faults of
-    an ordinary bench, unless `ideal`. Any other load is exactly what it says.
+    an ordinary bench, unless `ideal`. Any other load is exactly what it says. The `source` is
+    `adf4351` or `lmx2594`, with a 25 MHz reference, and a multiplier if the band needs one.
     """
 
     def __init__(
@@ -38,19 +39,27 @@ class VirtualInstrument:
         state: StrPath | None = None,
         listen: int = 0,
         ideal: bool = False,
+        source: str = "adf4351",
     ) -> None:
         kit = VirtualKit(PERFECT if ideal else Faults())
         attached = kit.described(load) or make_load(load)
         fixture = fixture or factory.fixture_for(attached)
-        self.multiplier = factory.multiplier_for(factory.band_of(fixture, attached)[1])
-        self.fixture = fixture
+        high_hz = factory.band_of(fixture, attached)[1]
+        multiplier = factory.multiplier_for(high_hz, source)
+        self.fixture, self.source = fixture, source
         junction = (Cross if fixture.undrawn else Junction)(fixture, pad_db=pad_db)
-        bench = Bench(junction, attached, self.multiplier, seed=1)
+        bench = Bench(junction, attached, multiplier, seed=1, source=source)
         bench.kit = kit
         kept = State(state) if state else None
         files = kept.files() if kept else None
         self._notes = []
         hardware = f"{fixture}, pad of {pad_db:g} dB"
+        earlier = factory.roomy_multiplier(high_hz)
+        if source == "adf4351" and kept and files and kept.hardware().endswith(hardware):
+            bench.multiplier = earlier  # a folder that names no source was set up with this
+        elif (source, multiplier) != ("adf4351", earlier):
+            hardware += f", {source.upper()} times {multiplier}"
+        self.multiplier = bench.multiplier
         # Release 1.0's bench had ideal amplifiers, and calibrations made on it hold only there.
         bench.ideal_amplifier = bool(kept and files and kept.hardware() == hardware)
         hardware = "real amplifiers, " * (not bench.ideal_amplifier) + hardware

@@ -98,6 +98,8 @@ class Rp2040Engine:
 
     def _on_spi_byte(self, bus: int, value: int) -> None:
         self._mcu.spi[bus].complete_transmit(self._exchange(bus, bytes([value]))[0])
+        if not bus and self._bench.synthesizer and self._bench.synthesizer.answering:
+            self._refresh()
 
     def _on_dma(self, offset: int, value: int) -> None:
         """Do a long SPI write in one step, in the time that it takes; bytewise is far too slow."""

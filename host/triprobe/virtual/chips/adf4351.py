@@ -3,12 +3,19 @@
 from collections import deque
 from fractions import Fraction
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from triprobe.arrays import Floats
+
 _LOCK_S = 300e-6
 _POWER_DB = (-9.0, -6.0, -3.0, 0.0)  # relative to the highest setting
 
 
 class Adf4351:
     """A 32-bit shift register that LE's rising edge copies into one of six latches."""
+
+    answering = False  # it cannot be read
 
     def __init__(self, reference_hz: int = 25_000_000) -> None:
         self.reference_hz = reference_hz
@@ -21,6 +28,9 @@ class Adf4351:
 
     def _field(self, register: int, low: int, width: int = 1) -> int:
         return self._registers.get(register, 0) >> low & (1 << width) - 1
+
+    def select(self) -> None:
+        """Follow LE's fall, which does nothing: it takes in all that the bus carries."""
 
     def shift(self, data: bytes, mode: int) -> None:
         """Clock bits in. They are taken on the rising edge, so other modes lose the first."""
@@ -53,6 +63,11 @@ class Adf4351:
             and field(5, 19, 2) == 3
         )
         return float(vco / divider) if legal else 0.0
+
+    @staticmethod
+    def response(frequency_hz: ArrayLike) -> Floats:
+        """Return the relative power at its output frequencies, which is taken to be level."""
+        return np.ones(np.shape(frequency_hz))
 
     @property
     def running(self) -> bool:

@@ -1,0 +1,172 @@
+"""Texas Instruments LMX2594 synthesizer on RFoutA, and an optional multiplier (datasheet SNAS696C).
+
+f = multiplier · fPD · (N + NUM/DEN)/divider, with a third-order modulator and an unassisted
+calibration of the VCO at each retune. DEN is the reference in Hz, so the VCO is exact to 1 Hz.
+"""
+
+from struct import pack, pack_into
+from time import sleep_ms, sleep_us
+
+from micropython import const
+
+from drivers import ChipMissing
+from shared_math import SOURCE_HZ
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from machine import SPI, Pin
+
+_VCO_LOW_HZ = 7_500_000_000
+_MOST_PFD_HZ = const(200_000_000)  # keeps N at 36 or more, and the calibration's clock in bounds
+_DIVIDERS = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 72, 96, 128, 192, 256, 384, 512, 768)
+_POWERS = (1, 5, 12, 31)  # OUTA_PWR, 3 dB apart
+_LOCK_POLLS = const(400)
+_LOCK_POLL_US = const(30)
+
+# A band is a place in _DIVIDERS, and these bits for where the VCO is.
+_PLACE = const(0x1F)
+_ABOVE_10_GHZ = const(0x20)
+_NEAR_12_GHZ = const(0x40)  # from 11.9 to 12.1, the calibration must start from core 4
+_NO_BAND = const(-1)
+
+_READ = const(0x80)
+_R0 = const(0x2610)  # OUT_MUTE, so that there is no RF while it is unlocked
+_R0_CALIBRATE = const(1 << 3)
+_R0_LOCK_DETECT = const(1 << 2)  # on MUXout, in place of readback
+_R0_RESET = const(1 << 1)
+_R0_POWER_DOWN = const(1)
+_R44 = const(0x00A3)  # output B off, third-order modulator
+_R44_OUTPUT_OFF = const(1 << 6)
+
+# R0 to R78, less what depends on the settings. The pump gives 15 mA, and lock detect watches Vtune.
+_REGISTERS = (
+    0x0000, 0x0808, 0x0500, 0x0642, 0x0043, 0x00C8, 0xC802, 0x00B2, 0x2000, 0x0604,
+    0x10D8, 0x0008, 0x5001, 0x4000, 0x1E70, 0x064F, 0x0080, 0x012C, 0x0064, 0x27B7,
+    0xF848, 0x0401, 0x0001, 0x007C, 0x071A, 0x0C2B, 0x0DB0, 0x0002, 0x0488, 0x318C,
+    0x318C, 0x03EC, 0x0393, 0x1E21, 0x0000, 0x0004, 0x0064, 0x0304, 0x0000, 0x0000,
+    0x0000, 0x0000, 0x0000, 0x0000, 0x0000, 0xC8DF, 0x07FD, 0x0300, 0x0300, 0x4180,
+    0x0000, 0x0080, 0x0820, 0x0000, 0x0000, 0x0000, 0x0000, 0x0020, 0x8001, 0x0001,
+    0x03E8, 0x00A8, 0x0322, 0x0000, 0x1388, 0x0000, 0x01F4, 0x0000, 0x03E8, 0x0000,
+    0xC350, 0x0081, 0x0001, 0x003F, 0x0000, 0x0800, 0x000C, 0x0000, 0x016F,
+)  # fmt: skip
+
+
+class Lmx2594:
+    """`power` is 0 to 3, for about −4 to +5 dBm at 8 GHz with resistor pull-ups."""
+
+    def __init__(
+        self, spi: "SPI", select: "Pin", lock: "Pin", reference_hz: int, multiplier: int, power: int
+    ) -> None:
+        self._spi = spi
+        self._select = select.value
+        self.locked = lock.value
+        self._frame = bytearray(3)
+        self._band = _NO_BAND
+        self._multiplier = multiplier
+        self._reference_hz = reference_hz
+        self._r_counter = r_counter = -(-reference_hz // _MOST_PFD_HZ)  # 1 or 2
+        pfd_hz = reference_hz // r_counter
+        fast_pfd = (pfd_hz > 100_000_000) + (pfd_hz > 150_000_000)  # FCAL_HPFD_ADJ
+        self._r0 = _R0 | fast_pfd << 7 | _R0_LOCK_DETECT
+        self._r44 = _R44 | _POWERS[power] << 8
+        spi.init(polarity=0, phase=0)
+        select.value(1)  # which takes in whatever the bus has carried till now; the reset clears it
+        self._reset()
+        if not self._reads_back(0xFFFF) or self._reads_back(0):
+            select.value(0)  # as an ADF4351 needs it, if that is what is fitted
+            raise ChipMissing("No LMX2594 found")
+        self._reset()
+        own = {
+            0: self._r0,
+            1: r_counter - 1,  # CAL_CLK_DIV
+            4: max(10, pfd_hz // 10_000_000 + 1) << 8,  # ACAL_CMP_DLY
+            11: r_counter << 4,
+            38: reference_hz >> 16,
+            39: reference_hz & 0xFFFF,
+            44: self._r44 | _R44_OUTPUT_OFF,
+        }
+        for address in range(len(_REGISTERS) - 1, -1, -1):
+            self._write(address, _REGISTERS[address] | own.get(address, 0))
+        sleep_ms(10)  # before the first calibration
+
+    def _write(self, address: int, value: int) -> None:
+        pack_into(">BH", self._frame, 0, address, value)
+        self._select(0)
+        self._spi.write(self._frame)
+        self._select(1)
+
+    def _reset(self) -> None:
+        self._write(0, _R0 | _R0_RESET)
+        self._write(0, _R0)
+
+    def _reads_back(self, value: int) -> bool:
+        """Write NUM's low half, and return a bit from its middle. MUXout is not on the bus."""
+        self._write(43, value)
+        self._select(0)
+        self._spi.write(bytes((_READ | 43, 0)))
+        bit = self.locked()
+        self._spi.write(bytes(1))
+        self._select(1)
+        return bool(bit)
+
+    def _enter(self, band: int) -> None:
+        """Write what is the same throughout a band, and turn the output on."""
+        self._band = band
+        place = band & _PLACE
+        self._write(78, 0x0003 if band & _NEAR_12_GHZ else 0x016F)  # VCO_CAPCTRL_STRT 1, or 183
+        self._write(75, 0x0800 | max(0, place - 1) << 6)  # CHDIV
+        self._write(45, 0xC0DF if place else 0xC8DF)  # OUTA_MUX: the divider, or the VCO
+        self._write(44, self._r44)
+        self._write(37, 0x0404 if band & _ABOVE_10_GHZ else 0x0304)  # PFD_DLY_SEL
+        self._write(31, 0x43EC if place > 1 else 0x03EC)  # SEG1_EN
+        self._write(20, 0xE048 if band & _NEAR_12_GHZ else 0xF848)  # VCO_SEL 4, or 7
+
+    def _write_from(self, address: int, word: "bytes | memoryview", at: int) -> None:
+        self._write(address, word[at] << 8 | word[at + 1])
+
+    def send(self, words: "Sequence[bytes | memoryview]") -> None:
+        """Tune to what `words` gave, in parts of four bytes."""
+        self._spi.init(polarity=0, phase=0)
+        self._write_from(36, words[0], 0)  # N
+        self._write_from(42, words[1], 0)  # NUM
+        self._write_from(43, words[1], 2)
+        if words[0][3] != self._band:
+            self._enter(words[0][3])
+        self._write(0, self._r0 | _R0_CALIBRATE)
+
+    def await_lock(self) -> None:
+        """Wait until the loop has locked after `send`, or should long since have."""
+        for _ in range(_LOCK_POLLS):
+            sleep_us(_LOCK_POLL_US)  # first, so that the old lock has gone from the pin
+            if self.locked():
+                return
+
+    def words(self, frequency_hz: int) -> bytes:
+        """Return N, the band and NUM for a frequency, if it is in range."""
+        multiplier, (low_hz, high_hz) = self._multiplier, SOURCE_HZ["lmx2594"]
+        if not low_hz * multiplier <= frequency_hz <= high_hz * multiplier:
+            return b""
+        # The least divider also keeps the VCO within the 11.5 GHz that those from 8 up allow.
+        band = 0
+        while frequency_hz * _DIVIDERS[band] < _VCO_LOW_HZ * multiplier:
+            band += 1
+        vco_hz = (frequency_hz * _DIVIDERS[band] + multiplier // 2) // multiplier
+        if vco_hz > 10_000_000_000:
+            band |= _ABOVE_10_GHZ
+        if 11_900_000_000 <= vco_hz <= 12_100_000_000:
+            band |= _NEAR_12_GHZ
+        whole, rest = divmod(vco_hz * self._r_counter, self._reference_hz)
+        return pack(">HHI", whole, band, rest)
+
+    def mute(self) -> None:
+        """Turn the RF output off."""
+        self._spi.init(polarity=0, phase=0)
+        self._band = _NO_BAND
+        self._write(44, self._r44 | _R44_OUTPUT_OFF)
+
+    def power_down(self) -> None:
+        """Stop the chip, for when another source takes over."""
+        self.mute()
+        self._write(0, self._r0 | _R0_POWER_DOWN)
