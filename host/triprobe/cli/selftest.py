@@ -1,7 +1,115 @@
 """selftest."""
 
-from triprobe.cli.arguments import Commands
+import contextlib
+import csv
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from triprobe.cli import arguments
+from triprobe.cli.arguments import Commands, Options
+from triprobe.cli.output import ask, say
+from triprobe.cli.session import link_of, open_instrument
+from triprobe.device.connection import Connection
+from triprobe.device.instrument import Instrument
+from triprobe.device.selftest.findings import FAIL, PASS, UNTESTED, Finding
+from triprobe.device.selftest.walk import Plan, self_test
+from triprobe.device.state import read_state
+from triprobe.errors import TriprobeError
+from triprobe.files.fixtures import read_fixture
+from triprobe.files.kits import read_kit
+from triprobe.fixture import Fixture, listed
+from triprobe.kit import Kit
+
+
+@contextlib.contextmanager
+def _opened(options: Options, fixture: Fixture | None) -> Iterator[Instrument]:
+    """With `--port sim`, a fixture is built as well as expected."""
+    if options.port != "sim" or not fixture:
+        with open_instrument(options, warn=False) as instrument:
+            yield instrument
+        return
+    from triprobe.virtual import VirtualInstrument
+
+    with VirtualInstrument("match", fixture=fixture) as virtual:
+        say("this is a virtual instrument, and its readings are simulated")
+        connection = Connection(virtual.url)
+        with contextlib.closing(connection.link):
+            yield Instrument(connection, virtual)
+
+
+def _prepare(instrument: Instrument, load: str, instruction: str) -> bool:
+    if instrument._virtual:
+        print(instruction, file=sys.stderr)
+        instrument._virtual.attach("kit:" + load)
+        return True
+    try:
+        answer = ask(f"{instruction}, then press Enter; or type skip:")
+    except (EOFError, KeyboardInterrupt) as error:
+        print(file=sys.stderr)
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        raise TriprobeError("stopped, as nobody answers; run it where you can type") from None
+    return not answer.strip().lower().startswith(("s", "n"))
+
+
+def _account(finding: Finding) -> str:
+    verdict = finding.verdict.upper() if finding.verdict == FAIL else finding.verdict
+    figures = finding.measured + f" (limit: {finding.limit})" * bool(finding.limit)
+    gap = "\n" + " " * 29 if figures and finding.advice else ""
+    return f"  {verdict:<11}{finding.subject:<16}{figures}{gap}{finding.advice}"
+
+
+def selftest(options: Options) -> None:
+    """Check a new build, and name the part or wire to look at for each failure.
+
+    It asks for the matched load and the sliding short, needs no calibration, and leaves the
+    instrument's settings as they were.
+    """
+    fixture = read_fixture(options.fixture) if options.fixture else None
+    kit = read_kit(options.kit) if options.kit else Kit()
+    plan = Plan(fixture, kit, options.test_hz, options.low_hz, options.high_hz, options.watch)
+    table, findings = csv.writer(sys.stdout, lineterminator="\n"), []
+    with _opened(options, fixture) as instrument:
+        link = link_of(instrument)
+        if instrument._virtual:
+            instrument._virtual._rig.bench.kit.suit(kit)
+        say(f"the fixture is {fixture or read_state(link).fixture}")
+        checks = self_test(link, partial(_prepare, instrument), plan)
+        try:
+            with contextlib.closing(checks):
+                for finding in checks:
+                    findings.append(finding)
+                    print(_account(finding), file=sys.stderr, flush=True)
+        finally:  # not as they come, or a terminal would show the two accounts mixed
+            table.writerows([Finding._fields, *findings] if findings else [])
+    counts = Counter(finding.verdict for finding in findings)
+    summary = f"{counts[PASS]} passed, {counts[FAIL]} failed, {counts[UNTESTED]} not tested"
+    if failed := [finding for finding in findings if finding.verdict == FAIL]:
+        subjects = listed([finding.subject for finding in failed])
+        raise TriprobeError(f"{summary}; the failures are {subjects}. First, {failed[0].advice}")
+    say(summary)
 
 
 def add_commands(commands: Commands) -> None:
     """Add this file's command."""
+    parser = arguments.command(commands, "selftest", selftest)
+    arguments.add_port(parser)
+    parser.add_argument(
+        "--fixture", type=Path, metavar="FIXTURE.toml", help="default: the one that is set"
+    )
+    parser.add_argument(
+        "--kit", type=Path, metavar="KIT.toml", help="for the sliding short's line and tolerance"
+    )
+    for flags, name, text in (
+        (("-f", "--frequency"), "test_hz", "to test at (default: the one set, if in the band)"),
+        (("--start",), "low_hz", "of the band (default: the sweep's, or the line's)"),
+        (("--stop",), "high_hz", "of the band"),
+    ):  # under other names than usual, since they do not stay set
+        parser.add_argument(*flags, dest=name, type=arguments.frequency, metavar="F", help=text)
+    parser.add_argument(
+        "--watch", type=arguments.duration, default=Plan.watch_s, metavar="T",
+        help=f"how long to watch the source's drift (default: {Plan.watch_s:g}s)",
+    )  # fmt: skip

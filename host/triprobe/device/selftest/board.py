@@ -1,0 +1,183 @@
+"""The board under test: its raw volts, and its settings, which are borrowed and put back."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from shared_math import flags
+from triprobe.arrays import Floats, Integers
+from triprobe.device.frames import Decoder, Frames, from_hex
+from triprobe.device.link import Link
+from triprobe.device.settings import _restore
+from triprobe.device.state import State, read_state
+from triprobe.errors import InstrumentError, LinkError, TriprobeError
+from triprobe.fixture import Fixture, to_geometry
+
+_DIVIDER = 3.0  # between an amplifier and the ADS131M04
+_RANGE_V = 1.2  # of that chip, at a gain of 1
+_REST_S = 0.05  # for an amplifier that is far too slow
+_ONCHIP_CHANNELS = 3
+_ONCHIP_SAMPLES = 16  # whose mean is about as noisy as one sample of the ADS131M04
+
+
+@dataclass(frozen=True)
+class Readings:
+    """`volts` are those at the amplifiers' pins, whichever ADC read them; a row a reading."""
+
+    time_s: Floats
+    volts: Floats
+    flag_bits: Integers
+
+
+class Board:
+    """Whatever is changed through `set` is put back by `borrowed`."""
+
+    def __init__(self, before: State, fixture: Fixture) -> None:
+        self.link, self.fixture, self.before = before.link, fixture, before
+        self.state = before
+        self._was: dict[str, str] = {}
+
+    @property
+    def onchip(self) -> bool:
+        """Whether the Pico's own ADC reads the detectors."""
+        return bool(self.state.settings["adc"] == "onchip")
+
+    @property
+    def top_v(self) -> float:
+        """The volts at a pin from which a reading counts as clipped."""
+        if self.onchip:
+            return flags.CLIP_PIN_V
+        return _DIVIDER * min(flags.CLIP_DIVIDED_V, 0.99 * _RANGE_V / self.state.adc.gain)
+
+    @property
+    def synthesizer(self) -> str:
+        """The name of the chip that the settings name as the source, if they name one."""
+        source: str = self.state.settings["source"]
+        return "" if source == "manual" else source.upper()
+
+    @property
+    def tunable(self) -> bool:
+        """Whether the source can be tuned and switched without the operator."""
+        return bool(self.synthesizer)
+
+    def input_of(self, index: int) -> str:
+        """Return the name of the ADC's input for a detector, counted from 0."""
+        return f"GP{26 + index}" if self.onchip else f"AIN{index}P"
+
+    def set(self, header: str, value: object) -> None:
+        """Change a setting for the time being."""
+        if header not in self._was:
+            self._was[header] = self.link.query(header + "?")
+        self.link.query(f"{header} {value}")
+
+    def tune(self, frequency_hz: float) -> None:
+        """Set the frequency."""
+        self.link.query(f"SENS:FREQ {frequency_hz:.0f}")
+
+    def lacks(self, part: str) -> bool:
+        """Return whether the firmware has a part down as missing."""
+        return any(part in text for text in self.state.missing)
+
+    def look_again(self, header: str) -> None:
+        """Make the firmware look for the chip that a setting names."""
+        self.link.query(f"{header} {self.link.query(header + '?')}")
+        self.state = read_state(self.link)
+
+    def average(self, mains_hz: int = 0) -> None:
+        """Average each reading over one cycle of the mains, or else for about 0.3 ms."""
+        self.set("AVER:MAIN", mains_hz)
+        self.set("AVER:CYCL", 1)
+        self.set("AVER:COUN", _ONCHIP_SAMPLES if self.onchip else 1)
+
+    def _readings(self, frames: Frames) -> Readings:
+        volts = np.column_stack([frames["volts"], frames["v4"]])[:, : self.fixture.detectors]
+        return Readings(
+            frames["seconds"] + 1e-6 * frames["micros"],
+            volts.astype(float) * (1.0 if self.onchip else _DIVIDER),
+            frames["flags"].astype(np.int64),
+        )
+
+    def read(self, frequencies_hz: Floats | None = None) -> Readings:
+        """Take one reading, or one at each frequency."""
+        steps = [""] if frequencies_hz is None else [f"FREQ {hz:.0f};:" for hz in frequencies_hz]
+        one = partial(from_hex, count=1)
+        return self._readings(
+            np.concatenate([self.link.fetch(step + "READ:FRAM?", one) for step in steps])
+        )
+
+    def watch(self, seconds: float, count: int) -> Readings:
+        """Take readings without a pause, for at least so long by the board's clock, and so many."""
+        link, decoder = self.link, Decoder()
+        parts: list[Frames] = []
+        self.read()  # the synthesizer follows its settings only now
+        time.sleep(_REST_S)
+        link.send("STR:STAR 0\n")
+        taken, watched_s = 0, 0.0
+        while taken <= count or watched_s < seconds:
+            if not (data := link.receive(link.timeout_s)):
+                raise LinkError(f"{link.name} has stopped sending; check its supply and the cable")
+            if len(frames := decoder.feed(data)):
+                parts.append(frames)
+                taken += len(frames)
+                watched_s = frames["seconds"][-1] + 1e-6 * frames["micros"][-1]
+        link.resynchronize()
+        taken_in = self._readings(np.concatenate(parts))
+        # A frame bears the time at which the one before it ended.
+        return Readings(taken_in.time_s[1:], taken_in.volts[:-1], taken_in.flag_bits[:-1])
+
+    def _suit_fixture(self) -> None:
+        """Raw volts need no more of a fixture than its cutoff and its number of detectors."""
+        before, fixture = self.before, self.fixture
+        geometry = to_geometry(fixture)
+        recount = fixture.detectors != before.fixture.detectors
+        other_adc = recount and self.onchip and fixture.detectors > _ONCHIP_CHANNELS
+        if recount and before.settings["zero_for"] != -1:
+            raise TriprobeError(
+                f"the instrument holds a re-zero for {before.fixture.detectors} detectors, which"
+                " would be lost; run `triprobe configure --fixture` first"
+            )
+        if before.checksum and (recount or before.mismatch.startswith("junction")):
+            self.set("CAL:SEL", '""')
+        if fixture.line.width_mm != before.fixture.line.width_mm:
+            self.set("FIXT:WIDT", f"{fixture.line.width_mm:.6f}MM")
+        if other_adc:
+            self.set("ADC:TYPE", "ADS131M04")
+        if recount:
+            self.set("FIXT:JUNC", geometry.junction)
+        self.state = read_state(self.link)
+
+    def _put_back(self) -> None:
+        try:
+            for header, value in reversed(self._was.items()):
+                self.link.query(f"{header} {value}")
+            _restore(self.link, self.before)  # the frequencies, which another line moves
+            with contextlib.suppress(InstrumentError):  # a full flash still has the old ones
+                self.link.query("SYST:SAVE")
+        except LinkError as error:
+            raise LinkError(
+                f"{error}. Its frequency and averaging may not be as they were; see"
+                " `triprobe configure`"
+            ) from None
+
+
+@contextlib.contextmanager
+def borrowed(link: Link, fixture: Fixture | None) -> Iterator[Board]:
+    """Yield the board, set up for a fixture or its own. However that ends, it is as it was."""
+    before = read_state(link)
+    board = Board(before, fixture or before.fixture)
+    try:
+        board._suit_fixture()
+        board.set("DISP:HOLD", 1)  # so that the screen takes no readings between ours
+        if before.settings["view"] == "displacement":  # which goes on even so
+            board.set("DISP:VIEW", "MET")
+        yield board
+    finally:
+        try:
+            board._put_back()
+        except KeyboardInterrupt:
+            board._put_back()
+            raise

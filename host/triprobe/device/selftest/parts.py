@@ -1,0 +1,134 @@
+"""The parts that all detectors share: the supply, the display, the ADC and the synthesizer."""
+
+import json
+
+import numpy as np
+
+from shared_math import flags
+from triprobe.arrays import Floats
+from triprobe.device.link import unquote
+from triprobe.device.selftest.board import Board, Readings
+from triprobe.device.selftest.findings import Finding, judged, untested
+from triprobe.device.transfer import screenshot
+from triprobe.errors import InstrumentError
+from triprobe.units import frequency_text
+
+_LEAST_BATTERY_V, _LEAST_USB_V, _MOST_VSYS_V = 2.6, 4.0, 5.5
+_BATTERY = "charge or change the battery, and look at its Schottky diode and its wire to VSYS"
+_CORNER = np.s_[:19, -36:]  # where the screen says USB in grey, or the battery's volts in colour
+_HIGHEST_GAIN = 32
+_BUS = "BUS_SCK (GP6) and BUS_MOSI (GP7)"
+
+
+def _supply_on_screen(board: Board, least_v: float) -> Finding:
+    red, green, blue = np.moveaxis(screenshot(board.link)[_CORNER].astype(int), -1, 0)
+    limit = f"at least {least_v:g} V"
+    if (red > 2 * np.maximum(green, blue)).any():
+        return judged("supply", None, "battery, below the limit", limit, _BATTERY)
+    if (green > 1.5 * np.maximum(red, blue)).any():
+        return judged("supply", None, "battery, above the limit", limit, "")
+    why = f"this firmware does not report VSYS on USB; measure it at pin 39: {_LEAST_USB_V:g} V or"
+    return untested("supply", None, why + " more", "USB")
+
+
+def supply(board: Board) -> Finding:
+    """Check VSYS. Where the firmware's state lacks it, the screen's corner tells of a battery."""
+    least_v = max(_LEAST_BATTERY_V, board.state.settings["low_battery_mv"] / 1000)
+    state = board.link.fetch("SYST:STAT?", lambda reply: json.loads(unquote(reply)))
+    if "supply_mv" not in state:
+        return _supply_on_screen(board, least_v)
+    volts, fault = state["supply_mv"] / 1000, _BATTERY
+    if state["on_usb"]:
+        least_v = _LEAST_USB_V
+        fault = "try another USB cable and port, and look for a short or a heavy load on VSYS"
+    if volts > _MOST_VSYS_V:  # it is measured against the 3.3 V rail
+        fault = "VSYS is too high, or the 3.3 V rail sags: look for a short or a heavy load on 3V3"
+    return judged(
+        "supply", None, f"{volts:.2f} V on {'USB' if state['on_usb'] else 'battery'}",
+        f"{least_v:g} to {_MOST_VSYS_V:g} V", fault * (not least_v <= volts <= _MOST_VSYS_V),
+    )  # fmt: skip
+
+
+def display(board: Board) -> Finding:
+    """Check that the display answered at power-on. Some sound modules cannot."""
+    if board.lacks("display"):
+        why = "some modules cannot answer; if it is dark, look at its seating and at GP8 to GP13"
+        return untested("display", None, why, "no answer")
+    return judged("display", None, "answers", "answers", "")
+
+
+def adc(board: Board) -> Finding:
+    """Check that the ADC answers, and delivers every reading."""
+    name, limit = "on-chip" if board.onchip else "ADS131M04", "no reading lost"
+    if board.lacks("detectors"):
+        fault = "four detectors need the ADS131M04; run `triprobe configure --adc ads131m04`"
+        return judged("adc", None, "on-chip, with 3 inputs", "4 inputs", fault)
+    board.look_again("ADC:TYPE")
+    if board.lacks("No ADS131M04"):
+        return judged(
+            "adc", None, "no answer from the ADS131M04", "answers",
+            "look at the ADS131M04: 3.3 V on AVDD and DVDD, SYNC/RESET high, the oscillator on"
+            f" CLKIN, and the wires ADC_CS (GP5), BUS_MISO (GP4), {_BUS}",
+        )  # fmt: skip
+    board.average()
+    lost = [bool(board.read().flag_bits[0] & flags.ADC_ERROR) for _ in range(8)]
+    fault = ""
+    if any(lost) and board.onchip:
+        fault = "the Pico's own ADC stalls; run `triprobe flash`, or try another Pico"
+    elif all(lost):
+        fault = "the ADS131M04 answers, but gives no readings: look at the wire ADC_DRDY (GP14),"
+        fault += " and at the oscillator on CLKIN"
+    elif any(lost):
+        fault = f"frames arrive damaged: shorten BUS_MISO (GP4), {_BUS}, and look at the"
+        fault += " ADS131M04's ground and supply"
+    measured = f"{name}, {sum(lost)} of {len(lost)} readings lost"
+    if not (fault or board.onchip) and board.state.adc.gain > _HIGHEST_GAIN:
+        why = "the amplifier as drawn overloads this gain; run `triprobe configure --gain 1`"
+        return untested("adc", None, why, f"gain {board.state.adc.gain}")
+    return judged("adc", None, measured, limit, fault)
+
+
+def _no_answer(name: str) -> str:
+    return (
+        f"look at the {name}'s supply and enable pin, and at the wires SYNTH_LD (GP1), on which it"
+        f" answers, SYNTH_LE (GP0), {_BUS}"
+    )
+
+
+def source(board: Board, band_hz: Floats) -> Finding:
+    """Check that the synthesizer answers, and can be set to each end of the band."""
+    name = board.synthesizer
+    if board.lacks(name):
+        board.look_again("SOUR:TYPE")
+    if board.lacks(name):
+        return judged("source", None, f"no answer from the {name}", "answers", _no_answer(name))
+    for hz in (band_hz.min(), band_hz.max()):
+        try:
+            board.tune(hz)
+        except InstrumentError:
+            return judged(
+                "source", None, f"{name} times {board.state.settings['multiplier']}",
+                f"reaches {frequency_text(hz)}",
+                "set the multiplier that is fitted, with `triprobe configure --multiplier`",
+            )  # fmt: skip
+    return judged("source", None, f"{name} answers", "answers", "")
+
+
+def lock(board: Board, band_hz: Floats, across: Readings, has_rf: bool) -> Finding:
+    """Check the lock at each frequency. If it fails, the chip is asked to work its LD pin."""
+    name, unlocked = board.synthesizer, across.flag_bits & flags.UNLOCKED != 0
+    fault = ""
+    if unlocked.any():
+        board.look_again("SOUR:TYPE")
+        if board.lacks(name):
+            wire = f"there is RF, but the {name} does not say so: look at the wire SYNTH_LD (GP1)"
+            fault = wire if has_rf else _no_answer(name)
+        elif unlocked.all():
+            reference = frequency_text(board.state.settings["reference_hz"])
+            fault = f"the {name} answers, but does not lock: look at its reference oscillator,"
+            fault += f" which is set as {reference} (SOUR:REF), and at its loop filter"
+        else:
+            fault = f"the lock is first lost at {frequency_text(band_hz[unlocked][0])}: look at"
+            fault += f" the {name}'s supply and loop filter, and for a loose SYNTH_LD (GP1)"
+    measured = f"at {np.sum(~unlocked)} of {len(unlocked)} frequencies"
+    return judged("lock", None, measured, "at all", fault)

@@ -1,0 +1,92 @@
+"""Each fault is blamed on its own part, and on no other."""
+
+import math
+
+import numpy as np
+import pytest
+
+from tests.host.device.selftest.builds import Workpiece, failures, findings_of
+from triprobe.device.selftest.findings import PASS
+from triprobe.device.selftest.walk import CHECKS
+
+ADS, ONCHIP = "ads131m04", "onchip"
+
+
+def put(name, value):
+    return lambda bench: setattr(bench, name, value)
+
+
+def each(check, words):
+    return {f"{check} {n}": words for n in (1, 2, 3)}
+
+
+def hum(hz, *volts):
+    return put("pickup_v", lambda time_s: np.multiply(volts, math.sin(2 * math.pi * hz * time_s)))
+
+
+def weak_at_the_top(bench):
+    bench.level = lambda time_s: 0.02 if bench.synthesizer.frequency_hz > 3.04e9 else 1.0
+
+
+def warming_diode(bench):
+    lit = bench.synthesizer.level
+    bench.pickup_v = lambda time_s: np.multiply((0, 0, -0.03), time_s % 2 * lit(time_s))
+
+
+# The ADC, what is wrong, and for each failure some words of its advice.
+FAULTS = {
+    "no ADC": (ADS, put("adc", None), {"adc": "ADC_CS (GP5)"}),
+    "DRDY loose": (ADS, put("loose", {"ADC_DRDY"}), {"adc": "ADC_DRDY (GP14)"}),
+    "no synthesizer": (
+        ONCHIP, lambda b: vars(b).update(synthesizer=None, generator_on=False),
+        {"source": "ADF4351's supply"},
+    ),
+    "LD loose": (ADS, put("loose", {"SYNTH_LD"}), {"source": "SYNTH_LD (GP1)"}),
+    "no reference": (
+        ADS, lambda b: setattr(b.synthesizer, "can_lock", False), {"lock": "reference oscillator"},
+    ),
+    "no RF": (ONCHIP, put("level", lambda t: 0.0), each("level", "the source's output")),
+    "open lift": (ONCHIP, lambda b: b.detector(2, dark_v=0.001), {"offset 2": "2 works, but"}),
+    "broken wire": (
+        ADS, lambda b: b.detector(3, 0, dark_v=0, matched_v=0), {"offset 3": "from amplifier 3"},
+    ),
+    "upper rail": (ONCHIP, lambda b: b.detector(1, dark_v=9), {"offset 1": "1 is at its upper"}),
+    "lower rail": (ADS, lambda b: b.detector(2, dark_v=-9), {"offset 2": "2 is at its lower"}),
+    "no LM7705": (ADS, lambda b: b.change(dark_v=(0.09,)), each("offset", "LM7705")),
+    "dead amplifier": (
+        ADS, lambda b: b.detector(1, 0, matched_v=0), {"level 1": "amplifier 1's op amp"},
+    ),
+    "dead diode": (ADS, lambda b: b.detector(3, matched_v=0), {"level 3": "at diode 3"}),
+    "reversed diode": (
+        ONCHIP, lambda b: b.detector(2, matched_v=-0.43), {"polarity 2": "diode 2 is reversed"},
+    ),
+    "shallow probe": (ONCHIP, lambda b: b.detector(1, matched_v=0.1), {"level 1": "probe 1's"}),
+    "too weak": (ADS, put("level", lambda t: 0.2), each("level", "raise the source by 9 dB")),
+    "too strong": (ONCHIP, put("level", lambda t: 3), each("level", "lower the source by 3 dB")),
+    "narrow filter": (ADS, weak_at_the_top, {"band": "weak at 12."}),
+    "noisy amplifier": (ONCHIP, lambda b: b.detector(3, 10), {"noise 3": "amplifier 3's"}),
+    "ground loop": (ADS, hum(50, 0.01, 0.01, 0.01), each("hum", "ground loop")),
+    "unshielded lead": (ONCHIP, hum(60, 0, 0.005, 0), {"hum 2": "from diode 2"}),
+    "wrong capacitor": (ADS, lambda b: b.slow(1, 10, 1), {"settling 2": "amplifier 2 is slow"}),
+    "drift": (ONCHIP, put("level", lambda t: 10 ** (t % 2 / -50)), {"drift": "source's level"}),
+    "warming diode": (ADS, warming_diode, {"drift 3": "diode 3"}),
+    "crossed wires": (ADS, put("wires", (0, 2, 1)), {"order": "swap the wires at"}),
+    "flat battery": (
+        ONCHIP, lambda b: vars(b).update(on_usb=False, supply_v=2.9), {"supply": "battery"},
+    ),
+}  # fmt: skip
+
+
+def blames(findings, expected):
+    found = failures(findings)
+    assert found.keys() == expected.keys(), found
+    assert all(words in found[subject] for subject, words in expected.items()), found
+    assert {finding.check for finding in findings} == set(CHECKS)
+    assert all(bool(finding.advice) == (finding.verdict != PASS) for finding in findings)
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_is_blamed_on_its_part(start, attach, name):
+    adc, spoil, expected = FAULTS[name]
+    spoil(bench := Workpiece())
+    blames(findings_of(attach(start(bench, speed=1, adc=adc, slot="")), bench), expected)
