@@ -3,7 +3,7 @@
 import itertools
 import numbers
 import re
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import skrf
 
 TEM_OHM = 50.0
+REFERENCE = "reference_ohm"  # among a record's details: the ohms that Γ is relative to
 _VACUUM_OHM = 376.730313
 
 # The host adds its own flags to the firmware's.
@@ -257,8 +258,20 @@ class Result(_Rows):
             if not isinstance(line_ohm, numbers.Real) or not 0 < line_ohm < 1e6:
                 raise wrong_kind("line_ohm", line_ohm, "the line's impedance in ohms, such as 50")
             return self.impedance * line_ohm
-        ohms: Floats = np.concatenate([_line_ohm(part) for part in self.by_record()])
-        return self.impedance * ohms
+        return self.impedance * self.line_ohm()
+
+    @property
+    def reference_ohm(self) -> float | None:
+        """The ohms that Γ is relative to, if the record gives them, as after renormalizing."""
+        try:
+            ohm = float(dict(self.record.details if self.record else ()).get(REFERENCE, ""))
+        except ValueError:
+            return None
+        return ohm if 0 < ohm <= 1e6 else None
+
+    def line_ohm(self) -> Floats:
+        """Return each row's `reference_ohm`, or else its line's impedance."""
+        return np.concatenate([_line_ohm(part) for part in self.by_record()])
 
     def to_network(self) -> "skrf.Network":
         """Return a one-port network. Its 50 Ω is nominal: Γ is relative to the line itself."""
@@ -266,10 +279,18 @@ class Result(_Rows):
 
         ordered = by_frequency(self)
         frequency = skrf.Frequency.from_f(ordered.frequency_hz, unit="Hz")
-        return skrf.Network(frequency=frequency, s=ordered.gamma, z0=50)
+        return skrf.Network(frequency=frequency, s=ordered.gamma, z0=self.reference_ohm or 50)
+
+
+def with_records(result: Result, change: Callable[[Record], Record]) -> Result:
+    """Return the rows with each one's record changed. One that has none starts from nothing."""
+    parts = [replace(part, record=change(part.record or Record())) for part in result.by_record()]
+    return parts[0] if len(parts) == 1 else Result.join(parts)
 
 
 def _line_ohm(result: Result) -> Floats:
+    if result.reference_ohm:
+        return np.full(len(result), result.reference_ohm)
     line = result.record.line if result.record else None
     if not line and len(result):
         raise TriprobeError("the result has no record of its line; pass its impedance in ohms")

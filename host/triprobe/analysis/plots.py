@@ -1,6 +1,7 @@
 """Figures. None needs a display."""
 
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,9 @@ def save(figure: Figure, path: StrPath) -> None:
     """Write a figure in the format that its name asks for."""
     data, kind = io.BytesIO(), Path(path).suffix[1:].lower()
     metadata = {"Software": "triprobe"} if kind == "png" else None
-    figure.savefig(data, format=kind, dpi=110, metadata=metadata)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+        figure.savefig(data, format=kind, dpi=110, metadata=metadata)
     write_file(path, data.getvalue())
 
 

@@ -68,6 +68,7 @@ def ohms_of(options: Options) -> Ohms | None:
             if part.record and (line := part.record.line) and line.name not in told:
                 told.add(line.name)
                 taken = "its TE10 wave impedance" if line.width_mm else f"{TEM_OHM:g} Ω"
+                taken = f"{part.reference_ohm:g} Ω" if part.reference_ohm else taken
                 say(f"ohms in {line.name} are on {taken}; --line-ohms gives another")
         return result.impedance_ohm(line_ohm)
 

@@ -1,6 +1,9 @@
 """Results in the format that a file's name asks for."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from triprobe.accepting import as_path, wrong_kind
 from triprobe.errors import FileError
@@ -16,7 +19,8 @@ from triprobe.files.readings import (
 from triprobe.files.sweeps import touchstone_text, with_comments
 from triprobe.files.text import StrPath, replacing
 from triprobe.fixture import Line
-from triprobe.readings import Recording, Result, recording_in
+from triprobe.readings import Recording, Result, recording_in, with_records
+from triprobe.record import with_details
 
 
 def is_touchstone_output(path: StrPath) -> bool:
@@ -66,15 +70,44 @@ def write_result(path: StrPath, result: Result, *, note: str = "") -> None:
     write_parts(path, [result], note, volts=bool(result.record and result.record.instrument))
 
 
+def write_sweeps(folder: Path, stem: str, sweeps: Sequence[Result]) -> list[Path]:
+    """Write sweeps as numbered Touchstone files, each with its time in its record."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"cannot make {folder}: {error.strerror}; choose another place") from None
+    digits = max(4, len(str(len(sweeps))))
+    paths = [folder / f"{stem}-{number + 1:0{digits}}.s1p" for number in range(len(sweeps))]
+    for path, sweep in zip(paths, sweeps, strict=True):
+        when = {"time_s": None if sweep.time_s is None else f"{sweep.time_s[0]:.6f}"}
+        write_parts(path, [with_records(sweep, partial(with_details, details=when))], volts=True)
+    return paths
+
+
+def read_port_whole(path: StrPath, line: Line | None, port: int | None) -> touchstone.Port:
+    """Read one port, with the record, u95 and volts that triprobe keeps in comments."""
+    found = touchstone.read_port(path, line, port)
+    return replace(found, result=with_comments(found.result, path, touchstone.MOST_BYTES))
+
+
+def referred(result: Result, line_ohms: float) -> Result:
+    """Return a result that records its reference as a line of another impedance sees it."""
+    ohms = result.line_ohm().astype(complex)
+    return touchstone.Port("", result, ohms, {}, []).referred_to(line_ohms).result
+
+
 def read_result_in(
     path: StrPath, line: Line | None, port: int | None = None, line_ohms: float | None = None
 ) -> Result:
     """Read a result. A Touchstone file loses the rows that `line` cuts off."""
     if touchstone.is_touchstone(path):
-        result = touchstone.read_touchstone_result(path, line, port=port, line_ohms=line_ohms)
-        return with_comments(result, path, touchstone.MOST_BYTES)
-    touchstone.check_plain(path, port, line_ohms)
-    return read_result_csv(path)
+        return read_port_whole(path, line, port).told(line_ohms)
+    touchstone.check_plain(path, port, None)
+    result = read_result_csv(path)
+    if result.reference_ohm and line_ohms is not None:
+        return referred(result, line_ohms)
+    touchstone.check_plain(path, None, line_ohms)
+    return result
 
 
 def read_result(path: StrPath, *, port: int | None = None, line_ohm: float | None = None) -> Result:

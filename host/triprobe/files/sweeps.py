@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from triprobe.files.readings import MOST_STREAMED_BYTES
 from triprobe.files.record import MARK, parse_record, record_entries
 from triprobe.files.text import StrPath, read_lines
 from triprobe.readings import Result, by_frequency, volt_names
@@ -17,6 +18,12 @@ _HEAD = """\
 ! The reference impedance, R 50, is nominal.
 ! Phase convention: exp(+jwt), as a VNA reports it.
 """
+_REFERRED_HEAD = """\
+! triprobe sweep, format 1
+! Reflection relative to the reference impedance that the option line gives.
+! Phase convention: exp(+jwt), as a VNA reports it.
+"""
+_NOTE = "! Note: "
 _POINTS = "triprobe-points:"
 # Readers find these anywhere in a comment: a port's name or impedance, and a definition of S.
 _ACTED_ON = (
@@ -32,7 +39,13 @@ def _remark(line: str) -> str:
     line = "".join(c if c.isprintable() else " " for c in line)
     for pattern, harmless in _ACTED_ON:
         line = pattern.sub(harmless, line)
-    return "! Note: " + line
+    return _NOTE + line
+
+
+def read_note(path: StrPath) -> str:
+    """Return the note at the head of a sweep that triprobe wrote."""
+    lines = next(read_lines(path, MOST_STREAMED_BYTES))[1] if Path(path).is_file() else []
+    return "\n".join(line.removeprefix(_NOTE) for line in lines if line.startswith(_NOTE))
 
 
 def _data_line(hz: float, gamma: complex, flags: str) -> str:
@@ -68,7 +81,9 @@ def touchstone_text(result: Result, note: str = "", volts: bool = False) -> str:
     rows = map(_data_line, ordered.frequency_hz, ordered.gamma, ordered.flags)
     above = _record_lines(ordered.record) if ordered.record else []
     above += map(_remark, note.splitlines())
-    return _HEAD + "\n".join([*above, "# Hz S RI R 50", *rows, *_point_lines(ordered, volts), ""])
+    head = _REFERRED_HEAD if ordered.reference_ohm else _HEAD
+    options = f"# Hz S RI R {ordered.reference_ohm or 50:.12g}"
+    return head + "\n".join([*above, options, *rows, *_point_lines(ordered, volts), ""])
 
 
 class _Comments:

@@ -17,7 +17,8 @@ from triprobe.files.text import StrPath, at_line
 from triprobe.files.touchstone_syntax import EXAMPLE, NOMINAL_OHMS, SUFFIX, Parser, Point
 from triprobe.fixture import Line, require_between
 from triprobe.notices import tell
-from triprobe.readings import Result
+from triprobe.readings import REFERENCE, Result, with_records
+from triprobe.record import with_details
 
 if TYPE_CHECKING:
     import skrf
@@ -108,13 +109,15 @@ class Port:
                 gamma=(volts - line_ohms * (1 - gamma)) / total,
                 u95=self.result.u95 * np.abs(4 * old * line_ohms / total**2),
             )
+        if result.reference_ohm:
+            result = with_records(result, lambda old: with_details(old, {REFERENCE: line_ohms}))
         return replace(self, result=result, reference_ohms=np.full(len(old), complex(line_ohms)))
 
     def told(self, line_ohms: float | None) -> Result:
         """Return Γ relative to the line, and say what is assumed or left out."""
         for remark in self.remarks:
             tell(f"warning: {remark}")
-        if self.nominal and not self.odd_reference:
+        if self.nominal and not self.odd_reference and not self.result.reference_ohm:
             check_plain(self.name, None, line_ohms)
         elif line_ohms is not None:
             return self.referred_to(line_ohms).result
@@ -254,14 +257,3 @@ def network_port(
     return Port(
         name, result[kept], network.z0[kept, at], dropped, remarks, network.s_def == "power"
     )
-
-
-def read_touchstone_result(
-    path: StrPath,
-    line: Line | None = None,
-    *,
-    port: int | None = None,
-    line_ohms: float | None = None,
-) -> Result:
-    """Read one port, referred to `line_ohms` if given. Says what is assumed or left out."""
-    return read_port(path, line, port).told(line_ohms)

@@ -1,5 +1,7 @@
 """Which points of a sweep count, and what line they were read on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from triprobe.accepting import wrong_kind
@@ -13,6 +15,11 @@ from triprobe.units import frequency_text
 def sound(result: Result) -> Mask:
     """Return the points that have a value and no flag."""
     return np.asarray((result.flag_bits == 0) & np.isfinite(result.gamma))
+
+
+def accepting(result: Result, flag_bits: int) -> Result:
+    """Return the points without these flags, so that they count."""
+    return replace(result, flag_bits=result.flag_bits & ~flag_bits)
 
 
 def flag_names(result: Result) -> str:

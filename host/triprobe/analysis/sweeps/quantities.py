@@ -79,10 +79,10 @@ def group_delay_ns(result: Result, aperture: int = 1) -> Trace:
 
 
 def reference_ohm(result: Result, line_ohm: LineOhm = None) -> LineOhm:
-    """Return the ohms that are given, or 50 on a recorded TEM line. None means normalized."""
+    """Return the ohms that are given or recorded, or 50 on a TEM line. None means normalized."""
     if line_ohm is None:
         line = line_of(result)
-        return TEM_OHM if line and not line.width_mm else None
+        return result.reference_ohm or (TEM_OHM if line and not line.width_mm else None)
     if not isinstance(line_ohm, np.ndarray) and not (
         isinstance(line_ohm, numbers.Real) and 0 < line_ohm < 1e6
     ):
@@ -181,7 +181,9 @@ def _circuit_text(circuit: Circuit) -> str:
     return f"{circuit.resistance[0].text('Ω')} and {element}"
 
 
-def readout(result: Result, point: int, line_ohm: LineOhm = None) -> dict[str, str]:
+def readout(
+    result: Result, point: int, line_ohm: LineOhm = None, aperture: int = 1
+) -> dict[str, str]:
     """Return what a marker shows at a point, as plain texts by their labels."""
     one, ohm = result[point], reference_ohm(result, line_ohm)
     texts = {"Frequency": frequency_text(one.frequency_hz[0])}
@@ -193,7 +195,7 @@ def readout(result: Result, point: int, line_ohm: LineOhm = None) -> dict[str, s
             "VSWR": vswr(one)[0].text(),
             "|Γ|": magnitude(one)[0].text(),
             "Phase": phase_deg(one)[0].text("°"),
-            "Group delay": group_delay_ns(result)[point].text("ns"),
+            "Group delay": group_delay_ns(result, aperture)[point].text("ns"),
         }
         if ohm is None:
             texts["Impedance"] = f"R/Z0 {resistance.text()}, X/Z0 {reactance.text()}"

@@ -7,7 +7,8 @@ coupling κ = d/(2 − d), and the unloaded Q is Q(1 + κ). Any loss off resonan
 line's. This is the model of scikit-rf's NLQFIT7, which has no dispersion, refusal or uncertainty.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -155,22 +156,15 @@ def _judge(fit: _Fit) -> None:
         raise NoResonance("the circle is not that of a passive resonator")
 
 
-def fit_resonator(result: Result, line: Line | None = None) -> Resonator:
-    """Fit the deepest dip of a sweep, without its flagged points. Raises if it is no resonance.
-
-    The line is the recorded one unless given, and air if neither.
-    """
-    sweep = as_sweep(result)
-    points, line = sweep[sound(sweep)], line_of(sweep, line) or Line()
-    if len(points) < _FEWEST:
-        raise NoResonance(f"it takes {_FEWEST} unflagged points", "sweep again with more")
+def _fit_along(points: Result, line: Line) -> Resonator:
     fit = _first_fit(points, line)
     for _ in range(2):
         fit = _Fit(fit.circle, *_near(fit.circle, points, line)).refined()
     _judge(fit)
+    errors = fit.points.u95 + np.abs(fit.points.gamma - fit.gamma)
 
     def bound(gain: Complexes) -> float:
-        return float(np.abs(gain) @ fit.points.u95)
+        return float(np.abs(gain) @ errors)
 
     circle, gains, diameter = fit.circle, fit.gains(), abs(fit.b / fit.a)
     swell = sum(
@@ -195,3 +189,41 @@ def fit_resonator(result: Result, line: Line | None = None) -> Resonator:
             frequency_hz=fit.points.frequency_hz, gamma=fit.gamma, u95=fit.points.u95 * np.nan
         ),
     )
+
+
+def _spanning(one: Value, other: Value) -> Value:
+    low, high = np.minimum(one.low, other.value), np.maximum(one.high, other.value)
+    return Value(one.value, float(low), float(high))
+
+
+def fit_resonator(result: Result, line: Line | None = None) -> Resonator:
+    """Fit the deepest dip of a sweep, without its flagged points. Raises if it is no resonance.
+
+    The line is the recorded one unless given, and air if neither. Beyond a guide's port it may be
+    a cable, so both are tried. Where u95 cannot tell them apart, the bounds hold both.
+    """
+    sweep = as_sweep(result)
+    points, line = sweep[sound(sweep)], line_of(sweep, line) or Line()
+    if len(points) < _FEWEST:
+        raise NoResonance(f"it takes {_FEWEST} unflagged points", "sweep again with more")
+    if not line.width_mm:
+        return _fit_along(points, line)
+    fits, refusals = [], []
+    for along in (line, Line()):
+        try:
+            found = _fit_along(points, along)
+        except NoResonance as refusal:
+            refusals.append(refusal)
+            continue
+        speed = np.sqrt(1 - (line.cutoff_hz / found.frequency_hz.value) ** 2)
+        length = found.length_mm.scaled(1.0 if along is line else float(speed))
+        fits.append(replace(found, length_mm=length))
+    if not fits:
+        raise refusals[0]
+    fits.sort(key=lambda fit: fit.misfit)
+    best, other = fits[0], fits[-1]
+    if not other.misfit < np.median(points.u95) + best.misfit:
+        return best
+    names = "frequency_hz", "loaded_q", "unloaded_q", "coupling", "length_mm"
+    wider: dict[str, Any] = {n: _spanning(getattr(best, n), getattr(other, n)) for n in names}
+    return replace(best, **wider)

@@ -9,6 +9,11 @@ _PREFIXES = dict(zip(range(-15, 13, 3), ["f", "p", "n", "µ", "m", "", *"kMGT"],
 _LOPSIDED = 1.5  # bounds that differ by more than this factor are given one by one
 
 
+def plain(text: str) -> str:
+    """Return users' text on one line, with nothing that a terminal or a font would act on."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+
+
 @dataclass(frozen=True)
 class Value:
     """A figure, and the bounds that hold the truth 95% of the time: NaN with no u95."""

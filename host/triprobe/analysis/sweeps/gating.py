@@ -1,0 +1,87 @@
+"""Keeping the reflections of one stretch of line, or taking them out."""
+
+import numpy as np
+
+from triprobe.accepting import as_mm
+from triprobe.analysis.sweeps.points import as_sweep, line_of
+from triprobe.analysis.sweeps.time_domain import WINDOWS, Spectrum, time_domain
+from triprobe.analysis.sweeps.transforms import transformed
+from triprobe.arrays import Complexes, Floats
+from triprobe.errors import TriprobeError
+from triprobe.fixture import Line
+from triprobe.readings import UNCERTAIN, Result
+
+_MOST_POINTS = 20_001  # the work grows as their square
+_MOST_ERROR = 0.01  # of the gate's own making, in Γ; beyond it a point is flagged
+_ROWS = 256
+
+
+def _kernel(step: Floats, span_mm: float, edge_mm: float) -> Floats:
+    """Return the transform of a gate about 0 whose edges are blurred by a Gaussian."""
+    return np.asarray(np.sinc(step * span_mm / np.pi) * np.exp(-2 * (step * edge_mm) ** 2))
+
+
+def _peaks(
+    sweep: Result, line: Line, spectrum: Spectrum, start_mm: float, stop_mm: float
+) -> tuple[Complexes, Complexes]:
+    """Return the sweep's peaks as point reflections: all of them, and those in the gate."""
+    places = np.array([r.distance_mm.value for r in time_domain(sweep, line).reflections(12)])
+    waves = np.exp(-2j * np.outer(spectrum.beta, places))
+    sizes = (spectrum.weights(WINDOWS["normal"][0]) * spectrum.gamma) @ waves.conj()
+    return waves @ sizes, waves @ (sizes * ((places >= start_mm) & (places <= stop_mm)))
+
+
+def gate(
+    result: Result,
+    start_mm: float | str,
+    stop_mm: float | str,
+    line: Line | None = None,
+    *,
+    keep: bool = True,
+) -> Result:
+    """Return Γ of what lies between two distances, or without `keep` of all the rest.
+
+    A gate errs, most of all near the sweep's ends. That is estimated by gating the sweep's own
+    peaks, whose answer is known. It adds to u95, and beyond 0.01 flags the point `uncertain`.
+    """
+    start_mm, stop_mm = as_mm("start_mm", start_mm), as_mm("stop_mm", stop_mm)
+    sweep = as_sweep(result)
+    if len(sweep) > _MOST_POINTS:
+        raise TriprobeError(f"a gate takes up to {_MOST_POINTS:,} points; sweep with fewer")
+    line = line_of(sweep, line) or Line()
+    spectrum, span_mm = Spectrum.of(sweep, line), stop_mm - start_mm
+    shape, _, width = WINDOWS["normal"]
+    beta, weights = spectrum.beta, spectrum.weights(shape)
+    resolution_mm = width * np.pi / np.ptp(beta)
+    if span_mm < 2 * resolution_mm:
+        raise TriprobeError(
+            f"the gate is {span_mm:g} mm long, and this sweep needs {np.ceil(2 * resolution_mm):g}"
+            " mm, twice its resolution; widen the gate or the sweep"
+        )
+    if max(stop_mm, -start_mm, span_mm + resolution_mm) > spectrum.range_mm:
+        raise TriprobeError(
+            f"the gate passes the {spectrum.range_mm:.0f} mm that this sweep tells apart; shorten"
+            " it, or sweep in finer steps"
+        )
+    model, wanted = _peaks(sweep, line, spectrum, start_mm, stop_mm)
+    turn = np.exp(1j * beta * (start_mm + stop_mm))[:, None]  # brings the gate's middle to 0
+    values = np.column_stack([spectrum.gamma, model]) * turn
+    errors = np.column_stack([spectrum.u95, spectrum.doubt])
+    gated, spread = np.empty_like(values), np.empty_like(errors)
+    for first in range(0, len(beta), _ROWS):
+        rows = slice(first, first + _ROWS)
+        mix = _kernel(beta[rows, None] - beta, span_mm, resolution_mm / 6) * weights
+        mix /= mix.sum(axis=1, keepdims=True)  # so that a reflection in the middle stays whole
+        gated[rows], spread[rows] = mix @ values, np.abs(mix) @ errors
+    kept, trial = (gated / turn).T
+    own = np.abs(trial - wanted) + spread[:, 1]
+    # What is no point reflection errs too, wherever the kernel's main lobe hangs over an end.
+    at_end = np.minimum(beta - beta[0], beta[-1] - beta) < np.pi / span_mm / 2
+
+    gamma, u95 = np.full(len(sweep), np.nan, complex), np.full(len(sweep), np.nan)
+    bits = np.zeros(len(sweep), np.int64)
+    gamma[spectrum.rows] = kept if keep else spectrum.gamma - kept
+    u95[spectrum.rows] = spread[:, 0] + own + (0 if keep else spectrum.u95)
+    bits[spectrum.rows] = UNCERTAIN * ((own > _MOST_ERROR) | at_end)
+    step = f"gated_{'in' if keep else 'out'}_{start_mm:g}_to_{stop_mm:g}mm"
+    return transformed(sweep, gamma, u95, step, bits)

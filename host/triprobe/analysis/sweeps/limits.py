@@ -1,0 +1,140 @@
+"""Limit lines. A pass means that every point passes by more than its u95, and has no flag."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from triprobe.accepting import as_hz, as_real
+from triprobe.analysis.sweeps import quantities
+from triprobe.analysis.sweeps.points import sound
+from triprobe.analysis.sweeps.values import Trace
+from triprobe.arrays import Floats, Mask
+from triprobe.errors import TriprobeError
+from triprobe.readings import Result
+from triprobe.units import frequency_text, parse_frequency_hz
+
+PASS, UNSURE, FAIL = "pass", "unsure", "fail"
+# Each kind's words, unit and quantity, and whether that must stay above the line.
+KINDS = {
+    "min_return_loss": ("return loss ≥", " dB", quantities.return_loss_db, True),
+    "max_return_loss": ("return loss ≤", " dB", quantities.return_loss_db, False),
+    "max_vswr": ("VSWR ≤", "", quantities.vswr, False),
+}
+_LEVEL = r"(\d+\.?\d*|\.\d+)\s*(?:db)?"
+_TEXT = re.compile(rf"{_LEVEL}(?::{_LEVEL})?(?:@([^:]+):([^:]+))?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A line at `level`, or sloping to `stop_level`. With no band, it spans the sweep."""
+
+    kind: str
+    level: float
+    start_hz: float | None = None
+    stop_hz: float | None = None
+    stop_level: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise TriprobeError(f"{self.kind!r} is no kind of limit; use {', '.join(KINDS)}")
+        least = 1 if self.kind == "max_vswr" else 0
+        for level in (self.level, self.level if self.stop_level is None else self.stop_level):
+            if not least <= as_real("the limit", level) < math.inf:
+                raise TriprobeError(f"a limit of {level:g} cannot be; give {least} or more")
+        start, stop = as_hz("start_hz", self.start_hz), as_hz("stop_hz", self.stop_hz)
+        object.__setattr__(self, "start_hz", start)
+        object.__setattr__(self, "stop_hz", stop)
+        if (start is None) != (stop is None) or (start or 0) > (stop or 0):
+            raise TriprobeError("a limit's band needs both ends, the lower first; give them so")
+        if self.stop_level is not None and start == stop:
+            raise TriprobeError("a sloping limit needs a band; write it as 10:15@9GHz:10GHz")
+
+    @classmethod
+    def parse(cls, kind: str, text: str) -> "Limit":
+        """Return a limit that is written as `10`, `10@9GHz:10GHz` or `10:15@9GHz:10GHz`."""
+        if not (match := _TEXT.fullmatch(text.strip())):
+            raise TriprobeError(f"{text!r} is no limit; write it as 10, or 10@9GHz:10GHz")
+        start, stop = (parse_frequency_hz(end) if end else None for end in match.group(3, 4))
+        return cls(kind, float(match[1]), start, stop, float(match[2]) if match[2] else None)
+
+    def at(self, frequency_hz: Floats) -> Floats:
+        """Return the line's level at each frequency: NaN outside its band."""
+        if self.start_hz is None or self.stop_hz is None:
+            return np.full(len(frequency_hz), float(self.level))
+        levels = self.level, self.level if self.stop_level is None else self.stop_level
+        ends = self.start_hz - 0.5, self.stop_hz + 0.5
+        return np.asarray(np.interp(frequency_hz, ends, levels, np.nan, np.nan))
+
+    def __str__(self) -> str:
+        words, unit, *_ = KINDS[self.kind]
+        slope = "" if self.stop_level is None else f" to {self.stop_level:g}"
+        text = f"{words} {self.level:g}{slope}{unit}"
+        if self.start_hz is None or self.stop_hz is None:
+            return text
+        return f"{text} from {frequency_text(self.start_hz)} to {frequency_text(self.stop_hz)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """`outcome` is `pass`, `fail` or `unsure`. The masks mark the points that made it so."""
+
+    limit: Limit
+    outcome: str
+    reason: str
+    failed: Mask
+    unsure: Mask
+
+    def __str__(self) -> str:
+        return f"{self.outcome.upper()}: {self.limit}; {self.reason}"
+
+
+def _worst_text(result: Result, trace: Trace, margin: Floats, among: Mask, unit: str) -> str:
+    at = int(np.flatnonzero(among)[margin[among].argmin()])
+    value = trace[at].text(unit.strip())
+    return f"the worst is {value} at {frequency_text(result.frequency_hz[at])}"
+
+
+def judge(result: Result, limit: Limit) -> Verdict:
+    """Hold the points of a sweep or a log against a limit.
+
+    It fails if an unflagged point misses by more than its u95. It is unsure if a point is flagged,
+    missing or within its u95 of the line, or if the sweep does not span the limit's band.
+    """
+    _, unit, quantity, above = KINDS[limit.kind]
+    hz, trace = result.frequency_hz, quantity(result)
+    level, sign = limit.at(hz), 1 if above else -1
+    inside, no_u95 = np.isfinite(level), np.isnan(result.u95)
+    margin = sign * (trace.value - level)
+    ends = np.where(no_u95, margin, sign * (np.array([trace.low, trace.high]) - level))
+    good, flagged = inside & sound(result), (inside | np.isnan(hz)) & ~sound(result)
+    failed = good & (ends.max(axis=0) < 0)
+    close = good & ~failed & (ends.min(axis=0) < 0)
+    bare = good & no_u95 & (~no_u95).any()
+    doubts = {
+        "flagged": int(flagged.sum()),
+        "within u95 of the line": int(close.sum()),
+        "with no u95": int(bare.sum()),
+        "lost": int(result.lost[inside | np.roll(inside, 1)].sum()),
+    }
+    reasons = [f"{failed.sum()} of {inside.sum()} points miss it"] * bool(failed.any())
+    reasons += [f"{n} point{'s' * (n > 1)} {name}" for name, n in doubts.items() if n]
+    if not inside.any():
+        reasons.append("no point lies in its band")
+    elif (
+        np.nanmin(hz) > (limit.start_hz or math.inf) + 0.5
+        or np.nanmax(hz) < (limit.stop_hz or 0) - 0.5
+    ):
+        reasons.append("the sweep does not span its band")
+    outcome = FAIL if failed.any() else UNSURE if reasons else PASS
+    if good.any():
+        reasons.append(_worst_text(result, trace, margin, failed if failed.any() else good, unit))
+        reasons += ["there is no u95 to allow for"] * bool(no_u95.all())
+    return Verdict(limit, outcome, ", ".join(reasons), failed, flagged | close | bare)
+
+
+def overall(verdicts: Sequence[Verdict]) -> str:
+    """Return the worst outcome."""
+    return max((verdict.outcome for verdict in verdicts), key=(PASS, UNSURE, FAIL).index)

@@ -1,0 +1,70 @@
+"""Any file of reflections, with all that it tells of its line; and a table of figures."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from triprobe.files import touchstone
+from triprobe.files.readings import read_result_csv
+from triprobe.files.results import read_port_whole, referred
+from triprobe.files.text import StrPath
+from triprobe.fixture import Line
+from triprobe.readings import REFERENCE, TEM_OHM, Result, with_records
+from triprobe.record import with_details
+
+_FORMULA = re.compile(r"\s|[=+\-@]")
+
+
+def read_trace(
+    path: StrPath, line: Line | None = None, port: int | None = None, line_ohm: float | None = None
+) -> Result:
+    """Read a sweep or a log. Its record gains `line` if it names none, and the ohms if known.
+
+    Those are `line_ohm`, or else the reference of another program's file that is not of a guide.
+    """
+    ohm = line_ohm
+    if touchstone.is_touchstone(path):
+        found = read_port_whole(path, line, port)
+        plain = found.nominal and not found.odd_reference and not found.result.reference_ohm
+        result = found.told(None if plain else line_ohm)
+        ohms = np.nan_to_num(found.reference_ohms, nan=TEM_OHM)
+        guide = line and line.width_mm
+        if not ohm and not found.nominal and not guide and np.allclose(ohms, ohms[0].real):
+            ohm = float(ohms[0].real)
+    else:
+        touchstone.check_plain(path, port, None)
+        result = read_result_csv(path, line)
+        if result.reference_ohm and line_ohm:
+            result = referred(result, line_ohm)
+    if not line and not ohm:
+        return result
+    return with_records(
+        result, lambda old: with_details(replace(old, line=old.line or line), {REFERENCE: ohm})
+    )
+
+
+def safe_name(name: str) -> str:
+    """Return a path that leads to the same file, and that no spreadsheet takes for a formula."""
+    return "./" + name if _FORMULA.match(name) else name
+
+
+def _cell(name: str, value: float | str) -> str:
+    if not isinstance(value, str):
+        form = ".0f" if name.endswith("_hz") else ".7g"
+        return "" if math.isnan(value) else format(value + 0.0, form)
+    text = io.StringIO()
+    value = "'" * bool(_FORMULA.match(value)) + value
+    # Some spreadsheets split at semicolons and tabs too.
+    csv.writer(text, csv.excel, quoting=csv.QUOTE_ALL).writerow([value])
+    return text.getvalue()[:-2] if re.search(r'[,;"\t\r\n]', value) else value
+
+
+def figures_text(columns: Sequence[str], rows: Sequence[Mapping[str, float | str]]) -> str:
+    """Return rows as CSV. What a row lacks is an empty cell, and text stays text."""
+    lines = [",".join(_cell(name, row.get(name, "")) for name in columns) for row in rows]
+    return "\n".join([",".join(columns), *lines, ""])
