@@ -1,8 +1,12 @@
 """The errors that triprobe raises. Each message names the cause and the remedy, in one line."""
 
+from typing import Any
+
 
 class TriprobeError(Exception):
     """Anything that the user can mend."""
+
+    partial: Any = None  # the Result so far, if this cut a bench generator's readings short
 
 
 class FileError(TriprobeError):
@@ -23,6 +27,10 @@ class InstrumentError(TriprobeError):
     def __init__(self, message: str, code: int = 0) -> None:
         super().__init__(message)
         self.code = code
+
+
+class GeneratorError(InstrumentError):
+    """The bench generator cannot be reached, or cannot do what is asked."""
 
 
 class AmbiguityError(TriprobeError):

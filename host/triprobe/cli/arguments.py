@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from triprobe import units
+from triprobe.device.dialects import NAMES
 from triprobe.errors import TriprobeError
 from triprobe.fixture import Line
 
@@ -154,6 +155,31 @@ def add_reading(parser: Parser, single: bool = True) -> None:
     parser.add_argument(
         "--samples", type=count, metavar="N", help="ADC samples to average; it stays set"
     )
+
+
+def add_generator(parser: Parser) -> None:
+    """Add --generator, and the options that go with it."""
+    group = parser.add_argument_group("a bench generator as the source")
+    group.add_argument(
+        "--generator", metavar="RESOURCE",
+        help="its VISA name, as in TCPIP::192.168.1.20::5025::SOCKET; or sim, with --port sim",
+    )  # fmt: skip
+    group.add_argument(
+        "--generator-dialect", choices=NAMES, type=str.lower, metavar="NAME",
+        help=f"{', '.join(NAMES)} (default: from *IDN?)",
+    )  # fmt: skip
+    group.add_argument(
+        "--generator-level", type=checked(lambda text: float(text.lower().removesuffix("dbm"))),
+        metavar="DBM", help="it stays set (default: as it is)",
+    )  # fmt: skip
+    group.add_argument(
+        "--generator-multiplier", type=count, metavar="N",
+        help="between it and the line; 1 for none (default: the instrument's)",
+    )  # fmt: skip
+    group.add_argument(
+        "--generator-settle", type=duration, metavar="T",
+        help="to wait once it says that a step is done (default: 2ms to 10ms, by its make)",
+    )  # fmt: skip
 
 
 def add_line(parser: Parser, required: bool) -> None:

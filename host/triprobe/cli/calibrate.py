@@ -31,6 +31,8 @@ def _make(options: Options, fit: Callable[[Path], tuple[Calibration, Any]], whol
         check_slot_name(options.slot)
     if options.source and (options.frequency or options.start or options.stop or options.points):
         raise TriprobeError("--from takes its frequencies from the recordings; leave them out")
+    if options.source and options.generator:
+        raise TriprobeError("--from measures nothing; leave out --generator")
     beside = Path(f"{options.output.with_suffix('')}-{'standards' if whole else 'touch-up'}")
     folder = options.source or options.dir or beside
     with contextlib.ExitStack() as stack:
@@ -86,5 +88,6 @@ def add_commands(commands: Commands) -> None:
         parser.add_argument("--slot", metavar="NAME", help="also store it on the instrument")
         arguments.add_reading(parser)
         arguments.add_span(parser)
+        arguments.add_generator(parser)
     whole.add_argument("--method", choices=methods.METHODS, default="full", help="default: full")
     arguments.add_plot(whole)

@@ -13,12 +13,12 @@ from triprobe.calibration.standards import WrongStandardError
 from triprobe.cli.arguments import Options
 from triprobe.cli.output import ask, say
 from triprobe.cli.session import link_of
-from triprobe.device.acquire import set_span
+from triprobe.device.acquire import is_by_hand, set_span
 from triprobe.device.guided import Guide
 from triprobe.device.instrument import Instrument
 from triprobe.device.state import read_state
 from triprobe.device.steps import PLATE, Step
-from triprobe.errors import CalibrationError, TriprobeError
+from triprobe.errors import CalibrationError, GeneratorError, TriprobeError
 
 _T = TypeVar("_T")
 
@@ -41,11 +41,13 @@ class Guided:
         link, self._virtual, self._folder = link_of(instrument), instrument._virtual, folder
         set_span(link, options.start, options.stop, options.points)
         state = read_state(link)
-        single = bool(options.frequency) or state.settings["source"] == "manual"
+        single = bool(options.frequency) or is_by_hand(state)
         if single and (options.start or options.stop or options.points):
             raise TriprobeError(
                 "with --frequency or a hand-set source there is no sweep; leave out its span"
             )
+        if instrument._stepper:  # before any standard is asked for
+            instrument._stepper.require_reach(swept=not single)
         self._kit, self._line = kit_in(folder, options.kit), state.fixture.line
         serial = instrument._connection.serial
         self._guide = Guide(state, folder, single, serial, kit=options.kit, whole=whole)
@@ -96,7 +98,13 @@ class Guided:
     def run(self, fit: Callable[[], _T]) -> _T:
         """Record what the folder lacks and fit it. Offer to take a refused standard again."""
         while True:
-            self._guide.record(self._prepare, self._keeps)
+            try:
+                self._guide.record(self._prepare, self._keeps)
+            except GeneratorError as error:
+                resume = (
+                    f"the standards so far are kept in {self._folder}; run this again to resume"
+                )
+                raise GeneratorError(f"{error} ({resume})") from None
             try:
                 return fit()
             except CalibrationError as error:

@@ -19,7 +19,7 @@ from triprobe.device.acquire import set_span
 from triprobe.device.instrument import Instrument
 from triprobe.device.state import read_state
 from triprobe.device.tally import Limit, Tally
-from triprobe.errors import FileError, LinkError, TriprobeError
+from triprobe.errors import FileError, InstrumentError, LinkError, TriprobeError
 from triprobe.files import logs
 from triprobe.files.readings import ResultText
 from triprobe.files.results import is_touchstone_output
@@ -124,10 +124,16 @@ def log(options: Options) -> None:
             for batch in filter(len, batches):
                 writer.add(batch)
         except KeyboardInterrupt:
+            instrument._abort()
             if not limit.away and (options.count or options.duration):
                 writer.end_early(limit.latest_s, 0)
                 say(f"the log ended early: {writer.tally}")
                 raise
+        except InstrumentError as error:
+            if not writer.tally.rows:
+                raise
+            writer.end_early(limit.latest_s, 0)
+            raise TriprobeError(f"the log ended early, with {writer.tally}: {error}") from None
         except FileError:
             with contextlib.suppress(FileError):  # the row that did not fit may have left room
                 writer.end_early(limit.latest_s, 0)
@@ -156,7 +162,7 @@ def live(options: Options) -> None:
     figure = window.figure if window else Figure(size)
     figure.set_layout_engine("constrained")
     chart = LiveChart(figure)
-    with open_instrument(options) as instrument, contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt), open_instrument(options) as instrument:
         limit = Limit(options.count, options.duration, options.interval)
         for batch in _batches(instrument, options, limit):
             if len(batch):
@@ -177,6 +183,7 @@ def _add_stream(parser: Parser) -> None:
         "--interval", type=arguments.duration, default=0.1, metavar="T",
         help="between readings or sweeps; 0 is as fast as it goes (default: 100ms)",
     )  # fmt: skip
+    arguments.add_generator(parser)
 
 
 def add_commands(commands: Commands) -> None:

@@ -1,6 +1,8 @@
 """measure, sweep, zero and check."""
 
+import contextlib
 import sys
+from collections.abc import Iterator
 from typing import Never
 
 from tqdm import tqdm
@@ -10,6 +12,7 @@ from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
 from triprobe.cli.output import ask, check_outputs, emit_plot, emit_results, say
 from triprobe.cli.session import link_of, open_instrument
+from triprobe.device.acquire import is_by_hand
 from triprobe.device.check import Check
 from triprobe.device.state import read_state
 from triprobe.errors import TriprobeError
@@ -17,12 +20,25 @@ from triprobe.files.results import is_touchstone_output
 from triprobe.units import frequency_text
 
 
+@contextlib.contextmanager
+def _keeping_partial(options: Options) -> Iterator[None]:
+    """Write the readings that a failure or Ctrl-C leaves, and then let it take its course."""
+    try:
+        yield
+    except (TriprobeError, KeyboardInterrupt) as error:
+        if partial := getattr(error, "partial", None):
+            emit_results(options, [partial], volts=True)
+            where = f" in {options.output}" if options.output else ""
+            say(f"the {len(partial)} readings so far are kept{where}, and marked as partial")
+        raise
+
+
 def measure(options: Options) -> None:
     """Take readings at one frequency."""
     check_outputs(options)
     if options.output and is_touchstone_output(options.output) and options.count > 1:
         raise TriprobeError("a Touchstone file holds each frequency once; write a .csv instead")
-    with open_instrument(options) as instrument:
+    with _keeping_partial(options), open_instrument(options) as instrument:
         emit_results(options, [instrument.measure(count=options.count)], volts=True)
 
 
@@ -41,7 +57,7 @@ def sweep(options: Options) -> None:
             bars.append(tqdm(total=total, desc=" to ".join(ends), unit=" points"))
         bars[0].update(done - bars[0].n)
 
-    with open_instrument(options) as instrument:
+    with _keeping_partial(options), open_instrument(options) as instrument:
         try:
             result = instrument.sweep(
                 options.start, options.stop, options.points, progress=progress
@@ -59,7 +75,7 @@ def zero(options: Options) -> None:
     """Measure the detectors' offsets again, and use them until the calibration changes."""
     with open_instrument(options, warn=False) as instrument:
         state = read_state(link_of(instrument))
-        by_hand = state.settings["source"] == "manual"
+        by_hand = is_by_hand(state)
         if by_hand and not options.source_off:
             if sys.stdin and sys.stdin.isatty():
                 try:
@@ -105,6 +121,7 @@ def add_commands(commands: Commands) -> None:
     )
     arguments.add_output(parser)
     arguments.add_ohms(parser)
+    arguments.add_generator(parser)
 
     parser = arguments.command(commands, "sweep", sweep)
     arguments.add_reading(parser, single=False)
@@ -112,12 +129,14 @@ def add_commands(commands: Commands) -> None:
     arguments.add_output(parser, plot=True)
     arguments.add_ohms(parser)
     parser.add_argument("--note", default="", metavar="TEXT", help="a comment for a .s1p file")
+    arguments.add_generator(parser)
 
     parser = arguments.command(commands, "zero", zero)
     arguments.add_port(parser)
     parser.add_argument(
         "--source-off", action="store_true", help="the hand-set source is off already; do not ask"
     )
+    arguments.add_generator(parser)
 
     parser = arguments.command(commands, "check", check)
     arguments.add_reading(parser)
@@ -128,3 +147,4 @@ def add_commands(commands: Commands) -> None:
         "--tolerance", type=arguments.positive, metavar="T",
         help="in Γ (default: 1e-4 up to |Γ| = 0.9, and 2e-3 beyond)",
     )  # fmt: skip
+    arguments.add_generator(parser)

@@ -11,6 +11,10 @@ from triprobe.device.settings import all_or_none
 from triprobe.device.state import read_state
 
 _SETTINGS = ("frequency", "samples", "start", "stop", "points")
+_GENERATOR = {
+    "generator": "generator", "dialect": "generator_dialect", "level_dbm": "generator_level",
+    "multiplier": "generator_multiplier", "settle_s": "generator_settle",
+}  # fmt: skip
 
 
 def link_of(instrument: Instrument) -> Link:
@@ -24,7 +28,8 @@ def open_instrument(options: Options, warn: bool = True) -> Iterator[Instrument]
 
     If the instrument refuses any part of a command, the command's settings are taken back.
     """
-    with connect(options.port) as instrument, contextlib.ExitStack() as stack:
+    generator = {name: getattr(options, flag, None) for name, flag in _GENERATOR.items()}
+    with connect(options.port, **generator) as instrument, contextlib.ExitStack() as stack:
         if any(getattr(options, name, None) for name in _SETTINGS):
             stack.enter_context(all_or_none(link_of(instrument)))
         for name, header in (("frequency", "SENS:FREQ"), ("samples", "AVER:COUN")):
@@ -32,6 +37,8 @@ def open_instrument(options: Options, warn: bool = True) -> Iterator[Instrument]
                 instrument.query(f"{header} {value}")
         if options.port == "sim":
             say("this is a virtual instrument, and its readings are simulated")
+        if source := link_of(instrument).source:
+            say(f"the source is {source}")
         state = read_state(link_of(instrument))
         for text in state.warnings if warn else ():
             say(text)

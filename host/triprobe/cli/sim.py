@@ -15,6 +15,7 @@ from triprobe.errors import TriprobeError
 from triprobe.files.fixtures import read_fixture
 from triprobe.units import parse_frequency_hz
 from triprobe.virtual import VirtualInstrument
+from triprobe.virtual.generator import DIALECTS, VirtualGenerator
 from triprobe.virtual.loads import DESCRIPTIONS
 
 
@@ -25,11 +26,19 @@ def _kelvin(text: str) -> float:
         raise TriprobeError(f"{text!r} is no temperature; type such as `warm 5`") from None
 
 
-def obey(virtual: VirtualInstrument, line: str) -> None:
+def obey(virtual: VirtualInstrument, line: str, generator: VirtualGenerator | None = None) -> None:
     """Do at the bench what a typed line says."""
     word, _, rest = line.strip().partition(" ")
     try:
-        if word == "source" and rest in ("on", "off"):
+        if word == "generator":
+            if not generator or rest not in ("hang", "resume"):
+                raise TriprobeError("with --generator, type `generator hang` or `generator resume`")
+            generator.answering = rest == "resume"
+        elif word == "source" and generator and rest in ("on", "off"):
+            generator.model.change(on=rest == "on")
+        elif word == "source" and generator:
+            generator.model.change(hz=parse_frequency_hz(rest) / virtual.multiplier)
+        elif word == "source" and rest in ("on", "off"):
             virtual.set_generator(virtual._rig.bench.generator_hz if rest == "on" else None)
         elif word == "source":
             virtual.set_generator(parse_frequency_hz(rest))
@@ -43,11 +52,11 @@ def obey(virtual: VirtualInstrument, line: str) -> None:
         say(f"at the bench: {line.strip() or 'no change'}")
 
 
-def _console(virtual: VirtualInstrument) -> None:
+def _console(virtual: VirtualInstrument, generator: VirtualGenerator | None) -> None:
     with contextlib.suppress(OSError, ValueError, AttributeError):  # there may be no stdin
         # Unbuffered, since a buffered reader that is still waiting would hold up Python's exit.
         for line in open(sys.stdin.fileno(), "rb", buffering=0, closefd=False):  # noqa: SIM115
-            obey(virtual, line.decode(errors="replace"))
+            obey(virtual, line.decode(errors="replace"), generator)
 
 
 def sim(options: Options) -> None:
@@ -55,10 +64,13 @@ def sim(options: Options) -> None:
 
     While it runs, type a load's description to attach it, or `source off`, `source on` or
     `source 9GHz` to work the hand-set source. `warm 5` warms the diodes by 5 K. The bench's
-    standards are kit:match, kit:short@5mm, kit:plate and kit:load@5mm.
+    standards are kit:match, kit:short@5mm, kit:plate and kit:load@5mm. With --generator,
+    `source` works its panel, and `generator hang` and `generator resume` its link.
     """
     from triprobe.virtual.panel import FrontPanel
 
+    if options.generator_listen and not options.generator:
+        raise TriprobeError("--generator-listen is the port of a generator; add --generator")
     fixture = read_fixture(options.fixture) if options.fixture else None
     window = (
         open_window((6.4, 4.6), "use `triprobe screenshot` and `key`") if options.window else None
@@ -66,16 +78,25 @@ def sim(options: Options) -> None:
     with contextlib.suppress(KeyboardInterrupt), VirtualInstrument(
         options.load, fixture=fixture, engine=options.engine, blank=options.blank,
         pad_db=options.pad_db, state=options.state, listen=options.listen, ideal=options.ideal,
-    ) as virtual:  # fmt: skip
+    ) as virtual, contextlib.ExitStack() as stack:  # fmt: skip
+        generator = None
+        if options.generator:
+            generator = VirtualGenerator(virtual._rig, options.generator, options.generator_listen)
+            stack.enter_context(generator)
         fitted = f"an ADS131M04, and an ADF4351 times {virtual.multiplier}"
         say(f"listening on {virtual.url} as {virtual.fixture}; fitted with {fitted}")
+        if generator:
+            say(
+                f"a generator feeds the line, times {virtual.multiplier}; use it with --generator"
+                f" {generator.resource} --generator-dialect {options.generator}"
+            )
         for note in virtual._notes:
             say(note)
         if hasattr(signal, "SIGTTIN"):  # in the background, reading the terminal would stop it
             signal.signal(signal.SIGTTIN, signal.SIG_IGN)
-        threading.Thread(target=_console, args=(virtual,), daemon=True).start()
+        threading.Thread(target=_console, args=(virtual, generator), daemon=True).start()
         panel = (
-            FrontPanel(window.figure, virtual._rig, lambda line: obey(virtual, line))
+            FrontPanel(window.figure, virtual._rig, lambda line: obey(virtual, line, generator))
             if window
             else None
         )
@@ -114,3 +135,10 @@ def add_commands(commands: Commands) -> None:
     )
     parser.add_argument("--ideal", action="store_true", help="make its standards perfect")
     parser.add_argument("--window", action="store_true", help="show the handheld, with its keys")
+    parser.add_argument(
+        "--generator", nargs="?", const=DIALECTS[0], choices=DIALECTS, metavar="DIALECT",
+        help=f"add a bench generator: {', '.join(DIALECTS)} (default: {DIALECTS[0]})",
+    )  # fmt: skip
+    parser.add_argument(
+        "--generator-listen", type=int, default=0, metavar="PORT", help="on loopback (default: any)"
+    )

@@ -11,6 +11,7 @@ from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
 from triprobe.cli.output import say
 from triprobe.cli.session import link_of, open_instrument
+from triprobe.device.acquire import is_by_hand
 from triprobe.device.state import read_state
 from triprobe.errors import TriprobeError
 from triprobe.files.calibrations import read_calibration
@@ -26,12 +27,13 @@ def verify(options: Options) -> None:
     readings = options.source
     if readings and not calibration:
         raise TriprobeError("--from needs the calibration to judge; give --cal")
+    if readings and options.generator:
+        raise TriprobeError("--from measures nothing; leave out --generator")
     if not readings:
         with open_instrument(options) as instrument:
-            settings = read_state(link_of(instrument)).settings
-            calibration = calibration or instrument.pull(settings["slot"])
-            by_hand = settings["source"] == "manual"
-            if by_hand or options.frequency or len(calibration.frequency_hz) == 1:
+            state = read_state(link_of(instrument))
+            calibration = calibration or instrument.pull(state.settings["slot"])
+            if is_by_hand(state) or options.frequency or len(calibration.frequency_hz) == 1:
                 readings = instrument.measure(count=_READINGS)
             else:
                 readings = instrument.sweep(options.start, options.stop, options.points)
@@ -84,6 +86,7 @@ def add_commands(commands: Commands) -> None:
     )  # fmt: skip
     arguments.add_reading(parser)
     arguments.add_span(parser)
+    arguments.add_generator(parser)
 
     parser = arguments.command(commands, "budget", budget)
     parser.add_argument("cal", type=Path, metavar="CAL.json")

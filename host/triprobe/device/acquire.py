@@ -2,14 +2,14 @@
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from triprobe.device.frames import Frames, from_hex
 from triprobe.device.link import Link
-from triprobe.device.state import read_state
+from triprobe.device.state import State, read_state
 from triprobe.errors import InstrumentError, LinkError, TriprobeError
 from triprobe.units import frequency_text
 
@@ -42,12 +42,39 @@ def set_span(link: Link, start_hz: float | None, stop_hz: float | None, points: 
             link.query(f"{header} {value:.0f}")
 
 
+def is_by_hand(state: State) -> bool:
+    """Return whether only the user can tune the source, or switch it off."""
+    return state.settings["source"] == "manual" and not state.link.source
+
+
+def _read(link: Link, count: int) -> Frames:
+    one = partial(from_hex, count=1)
+    return np.concatenate([link.fetch("READ:FRAM?", one) for _ in range(count)])
+
+
+@contextlib.contextmanager
+def _muted(link: Link) -> Iterator[None]:
+    link.query("OUTP OFF")
+    try:
+        yield
+    finally:
+        link.query("OUTP ON")
+
+
+def take_dark(state: State, count: int) -> Frames:
+    """Take readings with the RF off. A hand-set source is the user's to switch off."""
+    link = state.link
+    if is_by_hand(state):
+        return _read(link, count)
+    with link.source.dark() if link.source else _muted(link):
+        return _read(link, count)
+
+
 def take_readings(link: Link, count: int) -> Frames:
     """Take fresh readings at the set frequency."""
     if count < 1:
         raise TriprobeError(f"the count is {count}; it must be 1 or more")
-    one = partial(from_hex, count=1)
-    return np.concatenate([link.fetch("READ:FRAM?", one) for _ in range(count)])
+    return link.source.readings(count) if link.source else _read(link, count)
 
 
 def _counts(reply: str) -> tuple[int, int, int]:
@@ -57,9 +84,12 @@ def _counts(reply: str) -> tuple[int, int, int]:
 
 def take_sweep(link: Link, progress: Progress | None = None) -> Frames:
     """Run one sweep. Points that arrive damaged are fetched again."""
+    if link.source:
+        return link.source.sweep(progress)
     if link.query("SOUR:TYPE?") == "MAN":
         raise InstrumentError(
-            "a sweep needs the ADF4351, and the source is set by hand; see `triprobe configure`",
+            "a sweep needs the ADF4351, the LMX2594 or a --generator, and the source is set by"
+            " hand; see `triprobe configure`",
             _CONFLICT,
         )
     try:

@@ -52,7 +52,7 @@ class Connection:
             with contextlib.suppress(LinkError):
                 link, identity = _greet(name, self.link.timeout_s)
                 if identity.split(",")[2] == self.serial:
-                    self.link = link
+                    link.source, self.link = self.link.source, link
                     return True
                 link.close()
         return False

@@ -14,7 +14,7 @@ import numpy as np
 from shared_math import flags
 from triprobe.calibration.definitions import Definitions
 from triprobe.calibration.folder import kit_in
-from triprobe.device.acquire import take_readings, take_sweep
+from triprobe.device.acquire import is_by_hand, take_dark, take_readings, take_sweep
 from triprobe.device.frames import Frames
 from triprobe.device.state import State
 from triprobe.device.steps import PLATE, Step, doubt_of, steps_for
@@ -36,6 +36,8 @@ def _in_words(key: str, value: Any) -> str:
     match key, value:
         case "span", [int(low_hz), int(high_hz), points]:
             return f"{points} points from {frequency_text(low_hz)} to {frequency_text(high_hz)}"
+        case "source", None:
+            return "not a bench generator"
     return str(value)
 
 
@@ -52,10 +54,10 @@ class Guide:
         self._state = state
         self._link, self._folder, self._single = state.link, folder, single
         settings, self._fixture, self._kit = state.settings, state.fixture, kit_in(folder, kit)
-        self._by_hand = settings["source"] == "manual"
+        by_hand = is_by_hand(state)
         span = [settings[name] for name in ("start_hz", "stop_hz", "points")]
         low_hz, high_hz, _ = span = [settings["frequency_hz"]] * 2 + [1] if single else span
-        self.steps = steps_for(state.fixture, self._kit, (low_hz, high_hz), self._by_hand, whole)
+        self.steps = steps_for(state.fixture, self._kit, (low_hz, high_hz), by_hand, whole)
         for name, definition in self._kit.definitions.items():  # refuse a bad one now
             Definitions(self._kit, state.fixture.line).of(
                 name, definition, np.unique(np.linspace(*span).round())
@@ -64,6 +66,7 @@ class Guide:
         self._plan: dict[str, Any] = {
             "format_version": 1, "instrument": serial, "span": span, "adc": asdict(state.adc),
             "fixture": fixture_text(state.fixture), "files": [step.file for step in self.steps],
+            "source": self._source(),
         }  # fmt: skip
         kit_files = self._kit_files(kit or folder / _KIT)
         self._begin(kit_files)
@@ -71,6 +74,9 @@ class Guide:
             if not (folder / path).exists():
                 (folder / path).parent.mkdir(parents=True, exist_ok=True)
                 write_file(folder / path, data)
+
+    def _source(self) -> str | None:
+        return str(self._link.source) if self._link.source else None
 
     def _kit_files(self, kit: Path) -> dict[Path, bytes]:
         """Return the kit's files, which go with the standards so that the folder stands alone."""
@@ -128,16 +134,15 @@ class Guide:
             if self._single:  # one frequency has no neighbours to average with
                 return take_readings(link, 4 * repeats)
             return np.concatenate([take_sweep(link) for _ in range(repeats)])
-        if self._by_hand:
-            return take_readings(link, _DARK_READINGS)
-        link.query("OUTP OFF")
-        try:
-            return take_readings(link, _DARK_READINGS)
-        finally:
-            link.query("OUTP ON")
+        return take_dark(self._state, _DARK_READINGS)
 
     def _take(self, step: Step) -> Recording:
         recording = self._state.recording(self._frames(step))
+        if self._source() != self._plan["source"]:
+            raise CalibrationError(
+                f"{step.file} was not saved, as the source has changed from {self._plan['source']};"
+                " set that again, and run the command again to resume"
+            )
         if faults := int(np.bitwise_or.reduce(recording.flag_bits)) & flags.ACQUISITION:
             raise CalibrationError(
                 f"{step.file} was not saved, as its readings are flagged {flag_text(faults)};"

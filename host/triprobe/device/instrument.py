@@ -7,17 +7,24 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from triprobe.accepting import as_count, as_hz, as_seconds, wrong_kind
+from triprobe.accepting import as_count, as_hz, as_real, as_seconds, wrong_kind
 from triprobe.arrays import Image
 from triprobe.calibration.model import Calibration
 from triprobe.device import sync, transfer
 from triprobe.device.acquire import Progress, set_span, take_readings, take_sweep
 from triprobe.device.check import Check, cross_check
 from triprobe.device.connection import Connection
+from triprobe.device.dialects import NAMES
+from triprobe.device.frames import Frames
+from triprobe.device.generator import BenchGenerator
 from triprobe.device.settings import all_or_none
 from triprobe.device.state import read_state
+from triprobe.device.stepped_stream import stepped_stream
+from triprobe.device.stepping import Stepper
 from triprobe.device.stream import stream
+from triprobe.errors import TriprobeError
 from triprobe.files.text import StrPath
+from triprobe.fixture import require_between
 from triprobe.keys import key_names
 from triprobe.readings import Result
 from triprobe.solving import as_calibration
@@ -38,6 +45,42 @@ class Instrument:
     def __init__(self, connection: Connection, virtual: "VirtualInstrument | None" = None) -> None:
         self._connection = connection
         self._virtual = virtual
+        self._stepper: Stepper | None = None
+        self._parts = contextlib.ExitStack()  # closed last to first
+        if virtual:
+            self._parts.callback(virtual.close)
+        self._parts.callback(lambda: connection.link.close())
+
+    def _use_generator(
+        self, resource: str, dialect: str | None, level_dbm: float | None, multiplier: int | None,
+        settle_s: float | None,
+    ) -> None:  # fmt: skip
+        if self._virtual and resource == "sim":
+            from triprobe.virtual.generator import VirtualGenerator
+
+            make = "keysight" if dialect in (None, "scpi") else str(dialect)
+            resource = self._parts.enter_context(
+                VirtualGenerator(self._virtual._rig, make)
+            ).resource
+        generator = BenchGenerator(resource, dialect, level_dbm, settle_s)
+        self._parts.callback(generator.close)
+        try:
+            self._stepper = stepper = Stepper(self._connection, generator, multiplier)
+            self._parts.callback(stepper.close)
+            self._connection.link.source = stepper
+            stepper.take_over()
+        except BaseException:
+            generator.abort()
+            raise
+
+    def _result(self, frames: Frames) -> Result:
+        result = read_state(self._connection.link).result(frames)
+        return self._stepper.described(result) if self._stepper else result
+
+    def _abort(self) -> None:
+        """Switch a bench generator's RF off, and leave it so."""
+        if self._stepper:
+            self._stepper.generator.abort()
 
     @property
     def identity(self) -> str:
@@ -54,8 +97,7 @@ class Instrument:
         count = as_count("the count", count)
         if (hz := as_hz("frequency_hz", frequency_hz)) is not None:
             link.query(f"SENS:FREQ {hz}")
-        frames = take_readings(link, count)
-        return read_state(link).result(frames)
+        return self._result(take_readings(link, count))
 
     def sweep(
         self,
@@ -74,7 +116,7 @@ class Instrument:
         with all_or_none(link) if any(ends) or points else contextlib.nullcontext():
             set_span(link, *ends, points)
             frames = take_sweep(link, progress)
-        return read_state(link).result(frames)
+        return self._result(frames)
 
     def stream(
         self, interval_s: float | str = 0.1, *, sweeps: bool = False
@@ -83,7 +125,10 @@ class Instrument:
 
         It reconnects by itself. While nothing arrives it yields empty batches.
         """
-        return stream(self._connection, as_seconds("interval_s", interval_s), sweeps)
+        interval_s = as_seconds("interval_s", interval_s)
+        if self._stepper:
+            return stepped_stream(self._connection, self._stepper, interval_s, sweeps)
+        return stream(self._connection, interval_s, sweeps)
 
     def check(self, *, count: int = 10, tolerance: float | None = None) -> Check:
         """Compare the instrument's answers with numpy's, on live readings and on fixed vectors."""
@@ -96,7 +141,8 @@ class Instrument:
 
         They hold until the calibration changes. Switch a hand-set source off first.
         """
-        self.query("CAL:ZERO;:SYST:SAVE")
+        with self._stepper.dark() if self._stepper else contextlib.nullcontext():
+            self.query("CAL:ZERO;:SYST:SAVE")
         return read_state(self._connection.link).record.zero_v or ()
 
     def slots(self) -> list[str]:
@@ -122,23 +168,21 @@ class Instrument:
             self._connection.link.query(f"SYST:KEY {key}")
 
     def close(self) -> None:
-        """Close the port."""
-        self._connection.link.close()
-        if self._virtual:
-            self._virtual.close()
+        """Close the port. A generator's RF is left as it was found, or after a failure off."""
+        self._parts.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        try:
+            if any(kind is not None for kind in exception):
+                self._abort()
+        finally:
+            self.close()
 
 
-def connect(port: str | None = None) -> Instrument:
-    """Open a serial device, a pyserial URL, `sim`, or with no name the one attached instrument."""
-    port = os.fspath(port) if isinstance(port, os.PathLike) else port
-    if not isinstance(port, str | None):
-        raise wrong_kind("the port", port, 'a name such as "COM3" or "sim", or virtual.url')
+def _open(port: str | None) -> Instrument:
     if port != "sim":
         return Instrument(Connection(port))
     from triprobe.virtual import VirtualInstrument
@@ -149,3 +193,49 @@ def connect(port: str | None = None) -> Instrument:
     except BaseException:
         virtual.close()
         raise
+
+
+def connect(
+    port: str | None = None, *, generator: str | None = None, dialect: str | None = None,
+    level_dbm: float | None = None, multiplier: int | None = None,
+    settle_s: float | str | None = None,
+) -> Instrument:  # fmt: skip
+    """Open a serial device, a pyserial URL, `sim`, or with no name the one attached instrument.
+
+    `generator` is the VISA resource of a bench generator, which is then the source until `close`.
+    The rest belong to it. Left out, its `dialect` follows from `*IDN?`, its level stays as it is,
+    the `multiplier` after it is the instrument's, and the wait after a step suits its make.
+    """
+    port = os.fspath(port) if isinstance(port, os.PathLike) else port
+    if not isinstance(port, str | None):
+        raise wrong_kind("the port", port, 'a name such as "COM3" or "sim", or virtual.url')
+    if generator is None:
+        if any(value is not None for value in (dialect, level_dbm, multiplier, settle_s)):
+            raise TriprobeError(
+                "a dialect, level, multiplier or settling time is for a generator; name that too"
+            )
+        return _open(port)
+    if not isinstance(generator, str) or not generator.strip():
+        raise wrong_kind("the generator", generator, 'a VISA resource, such as "GPIB0::19::INSTR"')
+    if generator == "sim" and port != "sim":
+        raise TriprobeError(
+            "the generator `sim` goes with the port `sim`; for a running `triprobe sim`,"
+            " give the resource that it prints"
+        )
+    if dialect not in (None, *NAMES):
+        raise wrong_kind("the dialect", dialect, f"one of {', '.join(NAMES)}")
+    if level_dbm is not None:
+        require_between("the level in dBm", level_dbm := as_real("level_dbm", level_dbm), -150, 40)
+    if multiplier is not None:
+        require_between("the multiplier", multiplier := as_count("multiplier", multiplier), 1, 96)
+    if settle_s is not None:
+        require_between(
+            "the settling time in s", settle_s := as_seconds("settle_s", settle_s), 0, 10
+        )
+    instrument = _open(port)
+    try:
+        instrument._use_generator(generator, dialect, level_dbm, multiplier, settle_s)
+    except BaseException:
+        instrument.close()
+        raise
+    return instrument

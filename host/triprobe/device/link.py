@@ -5,9 +5,10 @@ import re
 import secrets
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Protocol, TypeVar
 from urllib.parse import urlsplit
 
+from triprobe.device.frames import Frames
 from triprobe.device.ports import open_port
 from triprobe.errors import InstrumentError, LinkError, TriprobeError
 
@@ -49,6 +50,19 @@ def _check_url(name: str) -> None:
     )
 
 
+class SteppedSource(Protocol):
+    """A source that the host has to work whenever the instrument reads. `str` describes it."""
+
+    def readings(self, count: int) -> Frames:
+        """Take readings at the set frequency."""
+
+    def sweep(self, progress: Callable[[int, int], None] | None) -> Frames:
+        """Take the sweep that is set."""
+
+    def dark(self) -> contextlib.AbstractContextManager[None]:
+        """Keep the RF off for a while."""
+
+
 class Link:
     """Each exchange ends with the echo of a new token, so nothing stale passes as a reply."""
 
@@ -56,6 +70,7 @@ class Link:
         self.name = name
         self.timeout_s = timeout_s  # of silence
         self.identity = ",,,"  # the answer to *IDN?, once it is known
+        self.source: SteppedSource | None = None
         _check_url(name)
         self._port = open_port(name)
         self._in_step = False

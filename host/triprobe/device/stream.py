@@ -3,7 +3,7 @@
 import contextlib
 import re
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +18,9 @@ from triprobe.fixture import require_between
 from triprobe.readings import CHECK_FAILED, RECONNECTED, Result
 from triprobe.record import now_text
 
+RETRY_S = 0.25
+
 _BATCH_S = 0.05
-_RETRY_S = 0.25
 _SEQUENCES = 1 << 32
 _NOTHING = Result(
     frequency_hz=np.zeros(0), gamma=np.zeros(0, complex), u95=np.zeros(0), time_s=np.zeros(0),
@@ -28,11 +29,31 @@ _NOTHING = Result(
 AWAY = replace(_NOTHING)  # the empty batch that is yielded while the instrument cannot be reached
 
 
+def nothing_of(state: State) -> Result:
+    """Return an empty batch."""
+    return replace(_NOTHING, volts=np.zeros((0, state.detectors)))
+
+
+def checked(state: State, frames: Frames) -> Result:
+    """Return the instrument's answers, flagged where numpy's differ."""
+    difference, allowed, solved = differences(state, state.recording(frames), frames["gamma"])
+    result = state.result(frames, solved)
+    failed = (difference > allowed) & (frames["revision"] == state.revision)
+    bits = result.flag_bits | CHECK_FAILED * failed
+    return replace(result, flag_bits=bits, u95=np.where(failed, np.nan, result.u95))
+
+
 class _Stream:
     """The instrument numbers and times each run from zero. This joins the runs into one."""
 
-    def __init__(self, connection: Connection, interval_s: float, sweeps: bool) -> None:
-        self._connection = connection
+    def __init__(
+        self,
+        connection: Connection,
+        interval_s: float,
+        sweeps: bool,
+        seen: Callable[[State], None] | None,
+    ) -> None:
+        self._connection, self._seen = connection, seen
         self._interval_s, self._sweeps = interval_s, sweeps
         self._command = f"STR:STAR {interval_s:.6f},{'SWE' if sweeps else 'READ'}"
         self._first_s: float | None = None
@@ -47,7 +68,9 @@ class _Stream:
         state.calibration  # noqa: B018  (no command can be sent once the stream runs)
         if self._first_s is not None and state.detectors != self._state.detectors:
             raise TriprobeError("the number of detectors was changed; begin another log")
-        self._state, self.nothing = state, replace(_NOTHING, volts=np.zeros((0, state.detectors)))
+        self._state, self.nothing = state, nothing_of(state)
+        if self._seen:
+            self._seen(state)
 
     def start(self) -> None:
         link = self._connection.link
@@ -66,18 +89,13 @@ class _Stream:
         sequence = frames["sequence"].astype(np.int64)
         lost = (np.diff(sequence, prepend=self._next - 1) - 1) % _SEQUENCES
         self._next = int(sequence[-1]) + 1
-        recording = self._state.recording(frames)
-        difference, allowed, solved = differences(self._state, recording, frames["gamma"])
-        result = self._state.result(frames, solved)
-        failed = (difference > allowed) & (frames["revision"] == self._state.revision)
-        bits = result.flag_bits | CHECK_FAILED * failed
+        result = checked(self._state, frames)
         lost[0] += self._lost
-        bits[0] |= self._bits
+        result.flag_bits[0] |= self._bits
         self._lost = self._bits = 0
         time_s = self._offset_s + frames["seconds"] + frames["micros"] * 1e-6
         self._latest_s = float(time_s[-1])
-        u95 = np.where(failed, np.nan, result.u95)
-        return replace(result, time_s=time_s, lost=lost, flag_bits=bits, u95=u95)
+        return replace(result, time_s=time_s, lost=lost)
 
     def stop(self) -> tuple[Frames, int]:
         """Return the frames that were still on their way, and how many the run took in all."""
@@ -131,11 +149,17 @@ class _Stream:
 
 
 def stream(
-    connection: Connection, interval_s: float, sweeps: bool
+    connection: Connection,
+    interval_s: float,
+    sweeps: bool,
+    seen: Callable[[State], None] | None = None,
 ) -> Generator[Result, None, None]:
-    """Yield batches of readings; empty ones while nothing arrives."""
+    """Yield batches of readings; empty ones while nothing arrives.
+
+    `seen` is given each new state, before the readings that were made in it.
+    """
     require_between("the interval in s", interval_s, 0, 86_400)
-    run = _Stream(connection, interval_s, sweeps)
+    run = _Stream(connection, interval_s, sweeps, seen)
     run.start()
     connected = True
     try:
@@ -148,7 +172,7 @@ def stream(
             except (LinkError, InstrumentError):
                 connected = False
             yield run.nothing if connected else AWAY
-            time.sleep(0 if connected else _RETRY_S)
+            time.sleep(0 if connected else RETRY_S)
     finally:
         with contextlib.suppress(LinkError):
             connection.link.send(CLEAR + "\n")

@@ -1,0 +1,145 @@
+"""An endless stream of readings or sweeps, with a bench generator as the source."""
+
+import collections
+import contextlib
+import math
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from shared_math.flags import UNLOCKED
+from triprobe.device.connection import Connection
+from triprobe.device.frames import Frames
+from triprobe.device.stepping import DisturbedError, Stepper
+from triprobe.device.stream import AWAY, RETRY_S, checked, nothing_of, stream
+from triprobe.errors import GeneratorError, LinkError, TriprobeError
+from triprobe.fixture import require_between
+from triprobe.readings import RECONNECTED, Result
+
+_BATCH_S = 0.2
+_IDLE_S = 0.05
+
+
+def _readings(connection: Connection, stepper: Stepper, interval_s: float) -> Iterator[Result]:
+    """The board streams by itself, and the generator vouches for each batch."""
+    state, (hz,) = stepper.begin(swept=False)
+    stepper.settle(state)
+    latest = collections.deque([state], maxlen=1)
+    with contextlib.closing(stream(connection, interval_s, False, latest.append)) as batches:
+        for batch in batches:
+            # The generator follows no change of these on the instrument's keys.
+            if latest[0].settings["source"] != "manual" or (batch.frequency_hz != hz).any():
+                raise DisturbedError
+            if not len(batch):
+                yield batch
+                continue
+            try:
+                stepper.generator.confirm()
+                stepper.generator.read_level()
+            except GeneratorError:
+                stepper.generator.abort()
+                doubted = replace(
+                    batch, flag_bits=batch.flag_bits | UNLOCKED, u95=batch.u95 * np.nan
+                )
+                yield stepper.described(doubted)
+                raise
+            yield stepper.described(batch)
+
+
+class _Sweeps:
+    """The host steps and times these. A turn that a slow sweep overruns is skipped."""
+
+    def __init__(self, connection: Connection, stepper: Stepper, interval_s: float) -> None:
+        self._connection, self._stepper, self._interval_s = connection, stepper, interval_s
+        self.state, self._grid = stepper.begin(swept=True)
+        self._first_s = time.monotonic()
+        self._taken: list[tuple[float, Frames]] = []
+        self._left = 0  # points of the present sweep
+        self._lost = self._bits = 0  # to mark on the next row
+
+    def _now_s(self) -> float:
+        return time.monotonic() - self._first_s
+
+    def _begin_again(self) -> None:
+        state, self._grid = self._stepper.begin(swept=True)
+        if state.detectors != self.state.detectors:
+            raise TriprobeError("the number of detectors was changed; begin another log")
+        self.state = replace(state, date=self.state.date)
+
+    def flush(self) -> Iterator[Result]:
+        """Yield the points that are waiting."""
+        taken, self._taken = self._taken, []
+        if taken:
+            result = checked(self.state, np.concatenate([frame for _, frame in taken]))
+            result.lost[0], self._lost = self._lost, 0
+            result.flag_bits[0] |= self._bits
+            self._bits = 0
+            time_s = np.array([time_s for time_s, _ in taken])
+            yield self._stepper.described(replace(result, time_s=time_s))
+
+    def _sweep(self) -> Iterator[Result]:
+        self._left = len(self._grid)
+        self._stepper.generator.read_level()
+        for hz in self._grid:
+            frame = self._stepper.point(self.state, hz)
+            self._taken.append((self._now_s(), frame))
+            self._left -= 1
+            if not self._left or self._now_s() > self._taken[0][0] + _BATCH_S:
+                yield from self.flush()
+
+    def _await_board(self) -> Iterator[Result]:
+        self._stepper.generator.switch(False)
+        gone_s = self._now_s()
+        while True:
+            yield AWAY
+            with contextlib.suppress(LinkError):
+                if self._connection.reopen():
+                    self._begin_again()
+                    break
+            time.sleep(RETRY_S)
+        self._bits = RECONNECTED
+        if self._interval_s:
+            self._lost += int((self._now_s() - gone_s) / self._interval_s) * len(self._grid)
+
+    def run(self) -> Iterator[Result]:
+        """Yield batches for ever. A sweep that is cut short is counted, and begun again."""
+        while True:
+            try:
+                try:
+                    yield from self._sweep()
+                except DisturbedError:
+                    yield from self.flush()
+                    self._begin_again()
+                    self._lost += self._left
+                    continue
+            except LinkError:
+                yield from self.flush()
+                self._lost += self._left
+                yield from self._await_board()
+                continue
+            turn_s = self._interval_s
+            due_s = math.ceil(self._now_s() / turn_s) * turn_s if turn_s else 0.0
+            while (wait_s := due_s - self._now_s()) > 0:
+                time.sleep(min(wait_s, _IDLE_S))
+                yield nothing_of(self.state)
+
+
+def stepped_stream(
+    connection: Connection, stepper: Stepper, interval_s: float, sweeps: bool
+) -> Generator[Result, None, None]:
+    """Yield batches as `stream` does. If the generator fails, its error follows the last."""
+    require_between("the interval in s", interval_s, 0, 86_400)
+    with stepper.guarded():
+        if not sweeps:
+            yield from _readings(connection, stepper, interval_s)
+            return
+        run = _Sweeps(connection, stepper, interval_s)
+        with stepper.returning(run.state):
+            try:
+                yield from run.run()
+            except GeneratorError:
+                stepper.generator.abort()
+                yield from run.flush()
+                raise
