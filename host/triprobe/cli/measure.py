@@ -10,8 +10,9 @@ from tqdm import tqdm
 from shared_math.flags import NO_SIGNAL
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
-from triprobe.cli.output import ask, check_outputs, emit_plot, emit_results, say
+from triprobe.cli.output import ask, check_outputs, emit_results, say
 from triprobe.cli.session import link_of, open_instrument
+from triprobe.cli.show import conclude
 from triprobe.device.acquire import is_by_hand
 from triprobe.device.check import Check
 from triprobe.device.state import read_state
@@ -43,7 +44,7 @@ def measure(options: Options) -> None:
 
 
 def sweep(options: Options) -> None:
-    """Take a sweep, and draw its Smith chart."""
+    """Take a sweep, sum it up and plot it."""
     check_outputs(options)
     if options.output:
         is_touchstone_output(options.output)
@@ -68,7 +69,7 @@ def sweep(options: Options) -> None:
     emit_results(options, [result], volts=True)
     title = options.output.name if options.output else "Sweep"
     title += ", simulated" * bool(result.record and result.record.simulated)
-    emit_plot(options, lambda plots: plots.sweep_figure(result, title))
+    conclude(options, result, title)
 
 
 def zero(options: Options) -> None:

@@ -7,6 +7,7 @@ import threading
 import time
 from pathlib import Path
 
+from shared_math import SOURCE_HZ
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
 from triprobe.cli.output import say
@@ -78,16 +79,18 @@ def sim(options: Options) -> None:
     with contextlib.suppress(KeyboardInterrupt), VirtualInstrument(
         options.load, fixture=fixture, engine=options.engine, blank=options.blank,
         pad_db=options.pad_db, state=options.state, listen=options.listen, ideal=options.ideal,
+        source=options.source,
     ) as virtual, contextlib.ExitStack() as stack:  # fmt: skip
         generator = None
         if options.generator:
             generator = VirtualGenerator(virtual._rig, options.generator, options.generator_listen)
             stack.enter_context(generator)
-        fitted = f"an ADS131M04, and an ADF4351 times {virtual.multiplier}"
+        times = f" times {virtual.multiplier}" * (virtual.multiplier > 1)
+        fitted = f"an ADS131M04, and an {virtual.source.upper()}{times}"
         say(f"listening on {virtual.url} as {virtual.fixture}; fitted with {fitted}")
         if generator:
             say(
-                f"a generator feeds the line, times {virtual.multiplier}; use it with --generator"
+                f"a bench generator{times} feeds the line too; use it with --generator"
                 f" {generator.resource} --generator-dialect {options.generator}"
             )
         for note in virtual._notes:
@@ -133,6 +136,10 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--pad-db", type=arguments.positive, default=0.0, metavar="DB", help="fit a pad"
     )
+    parser.add_argument(
+        "--source", type=str.lower, choices=tuple(SOURCE_HZ), default="adf4351",
+        help="the synthesizer that is fitted (default: adf4351)",
+    )  # fmt: skip
     parser.add_argument("--ideal", action="store_true", help="make its standards perfect")
     parser.add_argument("--window", action="store_true", help="show the handheld, with its keys")
     parser.add_argument(

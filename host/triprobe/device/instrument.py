@@ -227,7 +227,7 @@ def connect(
     if level_dbm is not None:
         require_between("the level in dBm", level_dbm := as_real("level_dbm", level_dbm), -150, 40)
     if multiplier is not None:
-        require_between("the multiplier", multiplier := as_count("multiplier", multiplier), 1, 96)
+        require_between("the multiplier", multiplier := as_count("multiplier", multiplier), 1, 999)
     if settle_s is not None:
         require_between(
             "the settling time in s", settle_s := as_seconds("settle_s", settle_s), 0, 10

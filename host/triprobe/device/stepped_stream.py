@@ -139,7 +139,7 @@ def stepped_stream(
         with stepper.returning(run.state):
             try:
                 yield from run.run()
-            except GeneratorError:
+            except (GeneratorError, KeyboardInterrupt):
                 stepper.generator.abort()
                 yield from run.flush()
                 raise

@@ -62,10 +62,10 @@ class Lab:
 
 @pytest.fixture
 def lab(start, stack, monkeypatch):
-    monkeypatch.setattr(dialects, "_OPTIONAL_S", 0.3)
-
     def lab(dialect="keysight", **settings):
-        rig = start(rigs.make_bench(turning), **{"points": 5} | settings)
+        if dialect == "siglent":  # which leaves some queries unanswered
+            monkeypatch.setattr(dialects, "_OPTIONAL_S", 0.2)
+        rig = start(rigs.make_bench(turning), speed=1, **{"points": 5} | settings)
         return Lab(rig, stack.enter_context(VirtualGenerator(rig, dialect)), dialect)
 
     return lab
@@ -146,6 +146,7 @@ def test_a_band_beyond_the_synthesizer_is_not_left_set_for_it(lab, run):
     words = "--generator-multiplier", 4, "--stop", "12GHz", "--no-plot", "-o", "a.s1p"
     outcome = run("sweep", *lab.flags, *words)
     assert not outcome.status and "N5173B at -2 dBm, times 4" in outcome.err
+    assert "best match" in outcome.err.lower()
     assert_true(result := triprobe.read_result("a.s1p"))
     assert dict(result.record.details)["generator"] == lab.model.identity
     assert result.frequency_hz[-1] == 12e9 and lab.settings() == settings
@@ -338,7 +339,7 @@ def test_bad_requests_name_their_cause(rig, run, monkeypatch):
             (["--generator", "sim"], "goes with the port"),
             (["--generator-level", "3"], "name that too"),
             (["--generator", closed, "--generator-level", "nan"], "level in dBm"),
-            (["--generator", closed, "--generator-multiplier", "97"], "multiplier"),
+            (["--generator", closed, "--generator-multiplier", "1000"], "multiplier"),
             (["--generator", closed, "--generator-dialect", "morse"], "invalid choice"),
         ]:
             outcome = run("measure", "--port", rig.port.url, *words)
@@ -355,15 +356,20 @@ def test_sim_offers_a_generator(run):
         "sim",
         "--load",
         "0.5@0",
+        "--source",
+        "lmx2594",
         "--generator",
         "erasynth",
     ]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as sim:
         try:
-            url = sim.stderr.readline().split()[3]
+            url = (first := sim.stderr.readline()).split()[3]
             flags = sim.stderr.readline().partition("use it with ")[2].split()
             outcome = run("measure", "--port", url, "-f", "9GHz", *flags)
+            with triprobe.connect(url) as instrument:  # its own source is back, and locks
+                assert instrument.measure().gamma == pytest.approx(0.5, abs=CLOSE)
         finally:
             sim.terminate()
+    assert first.endswith("and an LMX2594\n") and "dBm, with no multiplier" in outcome.err
     assert "ERASynth+" in outcome.err and sim.returncode == 0
     assert float(outcome.out.split()[1].split(",")[1]) == pytest.approx(0.5, abs=CLOSE)
