@@ -4,15 +4,15 @@ import contextlib
 import csv
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
 from triprobe.cli.output import ask, say
 from triprobe.cli.session import link_of, open_instrument
-from triprobe.device.connection import Connection
 from triprobe.device.instrument import Instrument
 from triprobe.device.selftest.findings import FAIL, PASS, UNTESTED, Finding
 from triprobe.device.selftest.walk import Plan, self_test
@@ -20,30 +20,43 @@ from triprobe.device.state import read_state
 from triprobe.errors import TriprobeError
 from triprobe.files.fixtures import read_fixture
 from triprobe.files.kits import read_kit
-from triprobe.fixture import Fixture, listed
+from triprobe.fixture import Fixture
 from triprobe.kit import Kit
+
+if TYPE_CHECKING:
+    from triprobe.virtual import VirtualInstrument
 
 
 @contextlib.contextmanager
-def _opened(options: Options, fixture: Fixture | None) -> Iterator[Instrument]:
+def _opened(
+    options: Options, fixture: Fixture | None
+) -> Iterator[tuple[Instrument, "VirtualInstrument | None"]]:
     """With `--port sim`, a fixture is built as well as expected."""
-    if options.port != "sim" or not fixture:
-        with open_instrument(options, warn=False) as instrument:
-            yield instrument
-        return
-    from triprobe.virtual import VirtualInstrument
+    with contextlib.ExitStack() as stack:
+        virtual = None
+        if options.port == "sim" and fixture:
+            from triprobe.virtual import VirtualInstrument
+            from triprobe.virtual.generator import DIALECTS, VirtualGenerator
 
-    with VirtualInstrument("match", fixture=fixture) as virtual:
-        say("this is a virtual instrument, and its readings are simulated")
-        connection = Connection(virtual.url)
-        with contextlib.closing(connection.link):
-            yield Instrument(connection, virtual)
+            virtual = stack.enter_context(VirtualInstrument("match", fixture=fixture))
+            say("this is a virtual instrument, and its readings are simulated")
+            options.port = virtual.url
+            if options.generator == "sim":
+                make = (
+                    options.generator_dialect
+                    if options.generator_dialect in DIALECTS
+                    else DIALECTS[0]
+                )
+                generator = stack.enter_context(VirtualGenerator(virtual._rig, make))
+                options.generator = generator.resource
+        instrument = stack.enter_context(open_instrument(options, warn=False))
+        yield instrument, virtual or instrument._virtual
 
 
-def _prepare(instrument: Instrument, load: str, instruction: str) -> bool:
-    if instrument._virtual:
+def _prepare(virtual: "VirtualInstrument | None", load: str, instruction: str) -> bool:
+    if virtual:
         print(instruction, file=sys.stderr)
-        instrument._virtual.attach("kit:" + load)
+        virtual.attach("kit:" + load)
         return True
     try:
         answer = ask(f"{instruction}, then press Enter; or type skip:")
@@ -62,6 +75,25 @@ def _account(finding: Finding) -> str:
     return f"  {verdict:<11}{finding.subject:<16}{figures}{gap}{finding.advice}"
 
 
+def _report(checks: Generator[Finding, None, None]) -> None:
+    findings = []
+    try:
+        with contextlib.closing(checks):
+            for finding in checks:
+                findings.append(finding)
+                print(_account(finding), file=sys.stderr, flush=True)
+    finally:  # not as they come, or a terminal would show the two accounts mixed
+        if findings:
+            csv.writer(sys.stdout, lineterminator="\n").writerows([Finding._fields, *findings])
+            sys.stdout.flush()
+    counts = Counter(finding.verdict for finding in findings)
+    summary = f"{counts[PASS]} passed, {counts[FAIL]} failed, {counts[UNTESTED]} not tested"
+    if failed := [finding for finding in findings if finding.verdict == FAIL]:
+        first = failed[0]
+        raise TriprobeError(f"{summary}; begin with {first.subject}: {first.advice}")
+    say(summary)
+
+
 def selftest(options: Options) -> None:
     """Check a new build, and name the part or wire to look at for each failure.
 
@@ -71,26 +103,12 @@ def selftest(options: Options) -> None:
     fixture = read_fixture(options.fixture) if options.fixture else None
     kit = read_kit(options.kit) if options.kit else Kit()
     plan = Plan(fixture, kit, options.test_hz, options.low_hz, options.high_hz, options.watch)
-    table, findings = csv.writer(sys.stdout, lineterminator="\n"), []
-    with _opened(options, fixture) as instrument:
+    with _opened(options, fixture) as (instrument, virtual):
         link = link_of(instrument)
-        if instrument._virtual:
-            instrument._virtual._rig.bench.kit.suit(kit)
+        if virtual:
+            virtual._rig.bench.kit.suit(kit)
         say(f"the fixture is {fixture or read_state(link).fixture}")
-        checks = self_test(link, partial(_prepare, instrument), plan)
-        try:
-            with contextlib.closing(checks):
-                for finding in checks:
-                    findings.append(finding)
-                    print(_account(finding), file=sys.stderr, flush=True)
-        finally:  # not as they come, or a terminal would show the two accounts mixed
-            table.writerows([Finding._fields, *findings] if findings else [])
-    counts = Counter(finding.verdict for finding in findings)
-    summary = f"{counts[PASS]} passed, {counts[FAIL]} failed, {counts[UNTESTED]} not tested"
-    if failed := [finding for finding in findings if finding.verdict == FAIL]:
-        subjects = listed([finding.subject for finding in failed])
-        raise TriprobeError(f"{summary}; the failures are {subjects}. First, {failed[0].advice}")
-    say(summary)
+        _report(self_test(link, partial(_prepare, virtual), plan, instrument._stepper))
 
 
 def add_commands(commands: Commands) -> None:
@@ -113,3 +131,4 @@ def add_commands(commands: Commands) -> None:
         "--watch", type=arguments.duration, default=Plan.watch_s, metavar="T",
         help=f"how long to watch the source's drift (default: {Plan.watch_s:g}s)",
     )  # fmt: skip
+    arguments.add_generator(parser)

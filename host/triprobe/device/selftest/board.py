@@ -14,12 +14,14 @@ from triprobe.device.frames import Decoder, Frames, from_hex
 from triprobe.device.link import Link
 from triprobe.device.settings import _restore
 from triprobe.device.state import State, read_state
+from triprobe.device.stepping import Stepper
 from triprobe.errors import InstrumentError, LinkError, TriprobeError
 from triprobe.fixture import Fixture, to_geometry
 
 _DIVIDER = 3.0  # between an amplifier and the ADS131M04
 _RANGE_V = 1.2  # of that chip, at a gain of 1
 _REST_S = 0.05  # for an amplifier that is far too slow
+_GENERATOR_S = 0.005  # the least wait after a bench generator has stepped
 _ONCHIP_CHANNELS = 3
 _ONCHIP_SAMPLES = 16  # whose mean is about as noisy as one sample of the ADS131M04
 
@@ -36,9 +38,9 @@ class Readings:
 class Board:
     """Whatever is changed through `set` is put back by `borrowed`."""
 
-    def __init__(self, before: State, fixture: Fixture) -> None:
+    def __init__(self, before: State, fixture: Fixture, stepper: Stepper | None) -> None:
         self.link, self.fixture, self.before = before.link, fixture, before
-        self.state = before
+        self.state, self.stepper = before, stepper  # the latter works a bench generator
         self._was: dict[str, str] = {}
 
     @property
@@ -62,7 +64,7 @@ class Board:
     @property
     def tunable(self) -> bool:
         """Whether the source can be tuned and switched without the operator."""
-        return bool(self.synthesizer)
+        return bool(self.synthesizer or self.stepper)
 
     def input_of(self, index: int) -> str:
         """Return the name of the ADC's input for a detector, counted from 0."""
@@ -75,8 +77,20 @@ class Board:
         self.link.query(f"{header} {value}")
 
     def tune(self, frequency_hz: float) -> None:
-        """Set the frequency."""
-        self.link.query(f"SENS:FREQ {frequency_hz:.0f}")
+        """Set the source's frequency."""
+        if self.stepper:
+            self.stepper.generator.tune(frequency_hz, self.stepper.multiplier)
+            self.stepper.generator.settle(_GENERATOR_S)
+        else:
+            self.link.query(f"SENS:FREQ {frequency_hz:.0f}")
+
+    def switch(self, on: bool) -> None:
+        """Switch the RF of a source that is `tunable`."""
+        if self.stepper:
+            self.stepper.generator.switch(on, anyway=True)
+            self.stepper.generator.settle(_GENERATOR_S)
+        else:
+            self.set("OUTP", int(on))
 
     def lacks(self, part: str) -> bool:
         """Return whether the firmware has a part down as missing."""
@@ -103,11 +117,12 @@ class Board:
 
     def read(self, frequencies_hz: Floats | None = None) -> Readings:
         """Take one reading, or one at each frequency."""
-        steps = [""] if frequencies_hz is None else [f"FREQ {hz:.0f};:" for hz in frequencies_hz]
-        one = partial(from_hex, count=1)
-        return self._readings(
-            np.concatenate([self.link.fetch(step + "READ:FRAM?", one) for step in steps])
-        )
+        frames = []
+        for hz in [None] if frequencies_hz is None else frequencies_hz.tolist():
+            if hz:
+                self.tune(hz)
+            frames.append(self.link.fetch("READ:FRAM?", partial(from_hex, count=1)))
+        return self._readings(np.concatenate(frames))
 
     def watch(self, seconds: float, count: int) -> Readings:
         """Take readings without a pause, for at least so long by the board's clock, and so many."""
@@ -165,10 +180,12 @@ class Board:
 
 
 @contextlib.contextmanager
-def borrowed(link: Link, fixture: Fixture | None) -> Iterator[Board]:
+def borrowed(
+    link: Link, fixture: Fixture | None, stepper: Stepper | None = None
+) -> Iterator[Board]:
     """Yield the board, set up for a fixture or its own. However that ends, it is as it was."""
     before = read_state(link)
-    board = Board(before, fixture or before.fixture)
+    board = Board(before, fixture or before.fixture, stepper)
     try:
         board._suit_fixture()
         board.set("DISP:HOLD", 1)  # so that the screen takes no readings between ours

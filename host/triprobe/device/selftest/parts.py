@@ -96,7 +96,10 @@ def _no_answer(name: str) -> str:
 
 
 def source(board: Board, band_hz: Floats) -> Finding:
-    """Check that the synthesizer answers, and can be set to each end of the band."""
+    """Check that the source answers, and can be set to each end of the band."""
+    if stepper := board.stepper:  # which says itself what is amiss
+        stepper.generator.require_reach(round(band_hz[0]), round(band_hz[-1]), stepper.multiplier)
+        return judged("source", None, f"{stepper.generator.name} answers", "answers", "")
     name = board.synthesizer
     if board.lacks(name):
         board.look_again("SOUR:TYPE")

@@ -11,6 +11,7 @@ from triprobe.device.selftest import order, parts, timing
 from triprobe.device.selftest.board import Board, borrowed
 from triprobe.device.selftest.detectors import Detectors
 from triprobe.device.selftest.findings import FAIL, PASS, UNTESTED, Finding, judged, untested
+from triprobe.device.stepping import Stepper
 from triprobe.errors import TriprobeError
 from triprobe.fixture import DEFAULT_FIXTURE, Fixture, to_geometry
 from triprobe.kit import Kit
@@ -29,7 +30,6 @@ _BAND_POINTS = 21
 _NEAR = 0.6, 1.4  # times the test's β: where the short's positions still show a wave
 _FURTHER = 0.8, 1.2  # the same, for a hand-set source if one frequency cannot tell the order
 _STEADY = 0.2, 200  # seconds and readings: ten cycles of the mains
-_SYNTHESIZERS = "source", "lock", "band", "settling"
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,10 @@ class Plan:
     watch_s: float = 10.0
 
 
+def _usual_band(fixture: Fixture) -> tuple[float, float]:
+    return to_geometry(fixture).band()
+
+
 def _frequencies(board: Board, plan: Plan) -> tuple[float, Floats]:
     """Return the test's frequency, and the band: the sweep, if that was set for this line."""
     fixture, before, chosen_hz = board.fixture, board.before, plan.frequency_hz
@@ -51,7 +55,7 @@ def _frequencies(board: Board, plan: Plan) -> tuple[float, Floats]:
     other_line = fixture.line != before.fixture.line
     never_set = (low, high) == to_geometry(DEFAULT_FIXTURE).band() and not before.checksum
     if other_line or never_set:
-        low, high = to_geometry(fixture).band()
+        low, high = _usual_band(fixture)
     # A hand-set source may have one frequency only, and a TEM line's band is but a guess.
     meant = hz != _BLANK_HZ if never_set else not board.tunable
     if meant and not (other_line or plan.start_hz or plan.stop_hz):
@@ -81,16 +85,16 @@ class _Walk:
         board = self._board
         if has_source:
             board.tune(self._hz)
-        if board.synthesizer:
-            board.set("OUTP", "OFF")
+        if board.tunable:
+            board.switch(False)
         elif not self._prepare("dark", "Switch the source off"):
             return None
         dark = board.watch(*_STEADY)
-        by_hand = f", source on at {frequency_text(self._hz)}" * (not board.synthesizer)
+        by_hand = f", source on at {frequency_text(self._hz)}" * (not board.tunable)
         if not (has_source and self._prepare("match", "Fit the matched load" + by_hand)):
             return Detectors(board, dark, None)
-        if board.synthesizer:
-            board.set("OUTP", "ON")
+        if board.tunable:
+            board.switch(True)
         return Detectors(board, dark, board.watch(*_STEADY))
 
     def _slide(self, detectors: Detectors, about_hz: float, hz: Floats) -> list[order.Wave]:
@@ -140,7 +144,7 @@ class _Walk:
         board = self._board
         names = [board.input_of(index) for index in detectors.indices]
         found = order.order(board.fixture, waves, names)
-        for hz in () if board.synthesizer else self._further_hz():
+        for hz in () if board.tunable else self._further_hz():
             if found.verdict != UNTESTED and order.SEVERAL not in found.advice:
                 break
             board.tune(hz)
@@ -151,11 +155,12 @@ class _Walk:
         return found
 
     def _with_source(self, detectors: Detectors) -> Iterator[Finding]:
-        board, good_hz = self._board, np.array([self._hz])
+        board = self._board
+        good_hz = self._band_hz if board.tunable else np.array([self._hz])
+        across = board.read(good_hz)
+        board.tune(self._hz)
         if board.synthesizer:
-            across = board.read(self._band_hz)
-            board.tune(self._hz)
-            yield (lock := parts.lock(board, self._band_hz, across, detectors.has_rf))
+            yield (lock := parts.lock(board, good_hz, across, detectors.has_rf))
             self.why = "mend the lock first"
             if lock.verdict == FAIL:
                 return
@@ -164,11 +169,13 @@ class _Walk:
         self.why = "mend each detector's polarity and level first"
         if not detectors.rises.any():
             return
+        if board.tunable:
+            yield detectors.band(good_hz, across)
+            good_hz = good_hz[detectors.powered(across) | (good_hz == self._hz)]
         if board.synthesizer:
-            yield detectors.band(self._band_hz, across)
             yield from (steps := list(timing.settling(board, detectors)))
-            if all(step.verdict != FAIL for step in steps):  # else a retune spoils a reading
-                good_hz = self._band_hz[detectors.powered(across) | (self._band_hz == self._hz)]
+            if any(step.verdict == FAIL for step in steps):  # so a retune would spoil a reading
+                good_hz = np.array([self._hz])
         yield from timing.drift(board, detectors, self._plan.watch_s)
         if board.fixture.undrawn or all(level.verdict == PASS for level in levels):
             yield from self._on_the_short(detectors, good_hz)
@@ -180,12 +187,14 @@ class _Walk:
         yield parts.display(board)
         yield (adc := parts.adc(board))
         has_source = True
-        if board.synthesizer:
+        if board.tunable:
             yield (source := parts.source(board, self._band_hz))
             has_source = source.verdict == PASS
         else:
-            why = "it takes a synthesizer, and the source is set by hand"
-            yield from (untested(check, None, why) for check in _SYNTHESIZERS)
+            yield from (untested(c, None, "the source is set by hand") for c in ("source", "band"))
+        if not board.synthesizer:
+            why = "it takes a synthesizer on the board"
+            yield from (untested(check, None, why) for check in ("lock", "settling"))
         self.why = "see to the ADC first"
         if adc.verdict != PASS:
             return
@@ -198,9 +207,11 @@ class _Walk:
             yield from self._with_source(detectors)
 
 
-def self_test(link: Link, prepare: Prepare, plan: Plan) -> Generator[Finding, None, None]:
+def self_test(
+    link: Link, prepare: Prepare, plan: Plan, stepper: Stepper | None = None
+) -> Generator[Finding, None, None]:
     """Yield at least one finding for each of `CHECKS`. Close it to put the settings back early."""
-    with borrowed(link, plan.fixture) as board:
+    with borrowed(link, plan.fixture, stepper) as board:
         walk, made = _Walk(board, prepare, plan), set()
         for finding in walk.run():
             made.add(finding.check)

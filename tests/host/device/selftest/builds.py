@@ -19,11 +19,11 @@ from triprobe.virtual.pins import PIN
 class Workpiece(Bench):
     """It is sound until one of its attributes is changed."""
 
-    def __init__(self, fixture=WR90, **junction):
+    def __init__(self, fixture=WR90, source="adf4351", **junction):
         load = make_load("0.5@30")
-        multiplier = factory.multiplier_for(factory.band_of(fixture, load)[1])
+        multiplier = factory.multiplier_for(factory.band_of(fixture, load)[1], source)
         kind = Cross if fixture.undrawn else Junction
-        super().__init__(kind(fixture, **junction), load, multiplier, seed=1)
+        super().__init__(kind(fixture, **junction), load, multiplier, seed=1, source=source)
         self.wires = range(fixture.detectors)  # the detector that goes to each input
         self.noise_shares = np.ones(fixture.detectors)
         self.pickup_v = lambda time_s: 0.0  # added to the inputs, each its own

@@ -15,6 +15,7 @@ from triprobe.device.selftest.board import borrowed
 from triprobe.device.selftest.findings import FAIL, PASS, UNTESTED
 from triprobe.device.state import read_state
 from triprobe.files.fixtures import fixture_text
+from triprobe.virtual.generator import VirtualGenerator
 
 FOUR = Fixture(Line(0, 0.55), (5.0, 13.0, 8.0), 60.0)
 TWO = Fixture(WR90.line, (3.56,), 33.56)
@@ -91,7 +92,7 @@ class Interrupter(io.TextIOBase):
 
 
 def test_a_test_that_is_cut_short_keeps_its_findings_and_puts_the_settings_back(start, selftest):
-    rig = start(Workpiece(TWO), mains_hz=60, mains_cycles=3)
+    rig = start(Workpiece(TWO, "lmx2594"), mains_hz=60, mains_cycles=3)
     outcome = selftest(rig, fixture=FOUR, stdin=Interrupter())  # another line and junction
     assert outcome.status == 130 and "adc" in checks(outcome, PASS)
     assert "nobody answers" in selftest(rig, stdin=io.StringIO("")).err
@@ -110,11 +111,15 @@ def test_what_is_skipped_is_not_passed(start, selftest, capsys):
     assert checks(outcome, FAIL) == {"offset"} and "the source is not off" in outcome.err
 
 
-def test_a_lock_wire_that_comes_loose_is_told_from_a_lost_synthesizer(start, attach):
-    device = attach(start(bench := Workpiece()))
-    bench.loose = {"SYNTH_LD"}
-    found = failures(findings_of(device, bench))
-    assert list(found) == ["lock"] and "there is RF" in found["lock"]
+def test_a_bench_generator_is_stepped_and_left_off_after_a_failure(start, stack, selftest):
+    rig = start(bench := Workpiece(source="lmx2594"), speed=1)
+    generator = stack.enter_context(VirtualGenerator(rig))
+    generator.model.change(on=True)
+    bench.wires = 1, 0, 2
+    outcome = selftest(rig, "--generator", generator.resource)
+    assert checks(outcome, FAIL) == {"order"} and "AIN0P and AIN1P" in outcome.err
+    assert checks(outcome, UNTESTED) - {"supply"} == {"lock", "settling"}
+    assert not generator.model.output.on
 
 
 def test_a_junction_with_no_drawing_is_tested_as_far_as_it_can_be(start, attach):

@@ -75,6 +75,17 @@ FAULTS = {
         ONCHIP, lambda b: vars(b).update(on_usb=False, supply_v=2.9), {"supply": "battery"},
     ),
 }  # fmt: skip
+# To save time, these share a build. The rest have one each.
+SHARED = [
+    ("open lift", "upper rail", "noisy amplifier", "flat battery"),
+    ("dead amplifier", "lower rail"),
+    ("dead diode", "ground loop"),
+    ("shallow probe", "reversed diode"),
+    ("too weak", "no LM7705"),
+    ("too strong", "unshielded lead"),
+    ("narrow filter", "crossed wires", "warming diode"),
+]
+BUILDS = SHARED + [(name,) for name in FAULTS if not any(name in names for names in SHARED)]
 
 
 def blames(findings, expected):
@@ -85,8 +96,18 @@ def blames(findings, expected):
     assert all(bool(finding.advice) == (finding.verdict != PASS) for finding in findings)
 
 
-@pytest.mark.parametrize("name", FAULTS)
-def test_a_fault_is_blamed_on_its_part(start, attach, name):
-    adc, spoil, expected = FAULTS[name]
-    spoil(bench := Workpiece())
+@pytest.mark.parametrize("names", BUILDS, ids=" + ".join)
+def test_a_fault_is_blamed_on_its_part(start, attach, names):
+    bench, expected = Workpiece(), {}
+    for name in names:
+        adc, spoil, blamed = FAULTS[name]
+        spoil(bench)
+        expected |= blamed
     blames(findings_of(attach(start(bench, speed=1, adc=adc, slot="")), bench), expected)
+
+
+@pytest.mark.parametrize("source", ["adf4351", "lmx2594"])
+def test_a_lock_wire_that_comes_loose_is_told_from_a_lost_synthesizer(start, attach, source):
+    device = attach(start(bench := Workpiece(source=source)))
+    bench.loose = {"SYNTH_LD"}
+    blames(findings_of(device, bench), {"lock": f"there is RF, but the {source.upper()} does not"})
