@@ -41,7 +41,10 @@ def keep_loaded() -> None:
 
 def hold(names: "tuple[str, ...]", held: bool) -> None:
     """Count some features as core, or no more. One that lives on would else be loaded twice."""
-    _core[:] = [name for name in _core if name not in names] + list(names) * held
+    for name in names:
+        if name in _core:
+            _core.remove(name)
+    _core.extend(names * held)
 
 
 def take_in_names() -> None:

@@ -161,7 +161,7 @@ def repeated_sweeps() -> Iterator[Row]:
     The source is an ADF4351 unless another is named.
     """
     yield from _repeated_sweep(rigs.make_bench(turning), "three probes")
-    for mhz in (25, 100):  # the reference clocks its calibration
+    for mhz in (10, 25, 100):  # the reference clocks its calibration
         bench = rigs.make_bench(turning, source="lmx2594")
         assert bench.synthesizer
         bench.synthesizer.reference_hz = mhz * 10**6
@@ -175,7 +175,7 @@ def meter() -> Iterator[Row]:
     bench = rigs.make_bench("moving")
     flash = rigs.calibrated(bench, adc="onchip") | rigs.firmware("rp2040")
     with rigs.running(bench, flash, "rp2040") as rig:
-        yield "Power-on to the first reading on screen", f"{_frames(rig, 0)[0][1]:.2f} s"
+        yield "Power-on to the first reading on screen", f"{_frames(rig, 0)[0][1]:.3f} s"
         yield "Power-on to answering SCPI", f"{bench.time_s:.2f} s"
         rig.wait(1.1)  # the screen slows down for a second after a command
         start_s = bench.time_s

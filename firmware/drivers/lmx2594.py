@@ -1,12 +1,14 @@
 """Texas Instruments LMX2594 synthesizer on RFoutA, and an optional multiplier (datasheet SNAS696C).
 
-f = multiplier · fPD · (N + NUM/DEN)/divider, with a third-order modulator and an unassisted
-calibration of the VCO at each retune. DEN is the reference in Hz, so the VCO is exact to 1 Hz.
+f = multiplier · fPD · (N + NUM/DEN)/divider, with a third-order modulator. DEN is the reference in
+Hz, so the VCO is exact to 1 Hz. It is calibrated at each retune: after a small step, from where it
+was, and else with no assistance.
 """
 
-from struct import pack, pack_into
-from time import sleep_ms, sleep_us
+from struct import pack
+from time import sleep_ms, sleep_us, ticks_diff, ticks_ms
 
+import micropython
 from micropython import const
 
 from drivers import ChipMissing
@@ -18,10 +20,14 @@ if TYPE_CHECKING:
 
     from machine import SPI, Pin
 
+    from viper_types import object, ptr8
+
 _VCO_LOW_HZ = 7_500_000_000
 _MOST_PFD_HZ = const(200_000_000)  # keeps N at 36 or more, and the calibration's clock in bounds
+_SMALL_STEP_HZ = const(100_000_000)
 _DIVIDERS = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 72, 96, 128, 192, 256, 384, 512, 768)
 _POWERS = (1, 5, 12, 31)  # OUTA_PWR, 3 dB apart
+_STABLE_MS = const(11)  # 10 from programming to the first calibration, and a tick
 _LOCK_POLLS = const(400)
 _LOCK_POLL_US = const(30)
 
@@ -29,6 +35,7 @@ _LOCK_POLL_US = const(30)
 _PLACE = const(0x1F)
 _ABOVE_10_GHZ = const(0x20)
 _NEAR_12_GHZ = const(0x40)  # from 11.9 to 12.1, the calibration must start from core 4
+_CLOSE = const(0x80)  # to where it was; added as the band is sent
 _NO_BAND = const(-1)
 
 _READ = const(0x80)
@@ -53,6 +60,21 @@ _REGISTERS = (
 )  # fmt: skip
 
 
+@micropython.viper
+def _write(bus: object, address: int, value: int) -> int:
+    """`bus` is CSB's and the SPI's functions, and a frame of three bytes."""
+    select = bus[0]
+    frame = bus[2]
+    data = ptr8(frame)
+    data[0] = address
+    data[1] = value >> 8
+    data[2] = value & 0xFF
+    select(0)
+    bus[1](frame)
+    select(1)
+    return 0
+
+
 class Lmx2594:
     """`power` is 0 to 3, for about −4 to +5 dBm at 8 GHz with resistor pull-ups."""
 
@@ -60,14 +82,15 @@ class Lmx2594:
         self, spi: "SPI", select: "Pin", lock: "Pin", reference_hz: int, multiplier: int, power: int
     ) -> None:
         self._spi = spi
-        self._select = select.value
+        self._bus = select.value, spi.write, bytearray(3)
         self.locked = lock.value
-        self._frame = bytearray(3)
         self._band = _NO_BAND
+        self._whole = 0  # N, while the VCO is calibrated for it
         self._multiplier = multiplier
         self._reference_hz = reference_hz
         self._r_counter = r_counter = -(-reference_hz // _MOST_PFD_HZ)  # 1 or 2
         pfd_hz = reference_hz // r_counter
+        self._small_step = max(1, _SMALL_STEP_HZ // pfd_hz)  # of N
         fast_pfd = (pfd_hz > 100_000_000) + (pfd_hz > 150_000_000)  # FCAL_HPFD_ADJ
         self._r0 = _R0 | fast_pfd << 7 | _R0_LOCK_DETECT
         self._r44 = _R44 | _POWERS[power] << 8
@@ -88,53 +111,58 @@ class Lmx2594:
             44: self._r44 | _R44_OUTPUT_OFF,
         }
         for address in range(len(_REGISTERS) - 1, -1, -1):
-            self._write(address, _REGISTERS[address] | own.get(address, 0))
-        sleep_ms(10)  # before the first calibration
-
-    def _write(self, address: int, value: int) -> None:
-        pack_into(">BH", self._frame, 0, address, value)
-        self._select(0)
-        self._spi.write(self._frame)
-        self._select(1)
+            _write(self._bus, address, _REGISTERS[address] | own.get(address, 0))
+        self._programmed_ms = ticks_ms()
 
     def _reset(self) -> None:
-        self._write(0, _R0 | _R0_RESET)
-        self._write(0, _R0)
+        _write(self._bus, 0, _R0 | _R0_RESET)
+        _write(self._bus, 0, _R0)
 
     def _reads_back(self, value: int) -> bool:
         """Write NUM's low half, and return a bit from its middle. MUXout is not on the bus."""
-        self._write(43, value)
-        self._select(0)
+        _write(self._bus, 43, value)
+        select = self._bus[0]
+        select(0)
         self._spi.write(bytes((_READ | 43, 0)))
         bit = self.locked()
         self._spi.write(bytes(1))
-        self._select(1)
+        select(1)
         return bool(bit)
 
     def _enter(self, band: int) -> None:
         """Write what is the same throughout a band, and turn the output on."""
+        if 0 <= ticks_diff(ticks_ms(), self._programmed_ms) < _STABLE_MS:
+            sleep_ms(_STABLE_MS)
         self._band = band
         place = band & _PLACE
-        self._write(78, 0x0003 if band & _NEAR_12_GHZ else 0x016F)  # VCO_CAPCTRL_STRT 1, or 183
-        self._write(75, 0x0800 | max(0, place - 1) << 6)  # CHDIV
-        self._write(45, 0xC0DF if place else 0xC8DF)  # OUTA_MUX: the divider, or the VCO
-        self._write(44, self._r44)
-        self._write(37, 0x0404 if band & _ABOVE_10_GHZ else 0x0304)  # PFD_DLY_SEL
-        self._write(31, 0x43EC if place > 1 else 0x03EC)  # SEG1_EN
-        self._write(20, 0xE048 if band & _NEAR_12_GHZ else 0xF848)  # VCO_SEL 4, or 7
+        # VCO_CAPCTRL_STRT 1, or 183 with or without QUICK_RECAL_EN
+        _write(
+            self._bus, 78, 0x0003 if band & _NEAR_12_GHZ else 0x036F if band & _CLOSE else 0x016F
+        )
+        _write(self._bus, 75, 0x0800 | max(0, place - 1) << 6)  # CHDIV
+        _write(self._bus, 45, 0xC0DF if place else 0xC8DF)  # OUTA_MUX: the divider, or the VCO
+        _write(self._bus, 44, self._r44)
+        _write(self._bus, 37, 0x0404 if band & _ABOVE_10_GHZ else 0x0304)  # PFD_DLY_SEL
+        _write(self._bus, 31, 0x43EC if place > 1 else 0x03EC)  # SEG1_EN
+        _write(self._bus, 20, 0xE048 if band & _NEAR_12_GHZ else 0xF848)  # VCO_SEL 4, or 7
 
-    def _write_from(self, address: int, word: "bytes | memoryview", at: int) -> None:
-        self._write(address, word[at] << 8 | word[at + 1])
+    def _set_n(self, word: "bytes | memoryview") -> None:
+        whole, band = word[0] << 8 | word[1], word[3]
+        _write(self._bus, 36, whole)
+        if abs(whole - self._whole) <= self._small_step and not band & _NEAR_12_GHZ:
+            band |= _CLOSE
+        self._whole = whole
+        if band != self._band:
+            self._enter(band)
 
     def send(self, words: "Sequence[bytes | memoryview]") -> None:
         """Tune to what `words` gave, in parts of four bytes."""
         self._spi.init(polarity=0, phase=0)
-        self._write_from(36, words[0], 0)  # N
-        self._write_from(42, words[1], 0)  # NUM
-        self._write_from(43, words[1], 2)
-        if words[0][3] != self._band:
-            self._enter(words[0][3])
-        self._write(0, self._r0 | _R0_CALIBRATE)
+        self._set_n(words[0])
+        numerator = words[1]
+        _write(self._bus, 42, numerator[0] << 8 | numerator[1])
+        _write(self._bus, 43, numerator[2] << 8 | numerator[3])
+        _write(self._bus, 0, self._r0 | _R0_CALIBRATE)
 
     def await_lock(self) -> None:
         """Wait until the loop has locked after `send`, or should long since have."""
@@ -142,6 +170,7 @@ class Lmx2594:
             sleep_us(_LOCK_POLL_US)  # first, so that the old lock has gone from the pin
             if self.locked():
                 return
+        self._whole = 0
 
     def words(self, frequency_hz: int) -> bytes:
         """Return N, the band and NUM for a frequency, if it is in range."""
@@ -164,9 +193,9 @@ class Lmx2594:
         """Turn the RF output off."""
         self._spi.init(polarity=0, phase=0)
         self._band = _NO_BAND
-        self._write(44, self._r44 | _R44_OUTPUT_OFF)
+        _write(self._bus, 44, self._r44 | _R44_OUTPUT_OFF)
 
     def power_down(self) -> None:
         """Stop the chip, for when another source takes over."""
         self.mute()
-        self._write(0, self._r0 | _R0_POWER_DOWN)
+        _write(self._bus, 0, self._r0 | _R0_POWER_DOWN)

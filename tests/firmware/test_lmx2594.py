@@ -75,6 +75,7 @@ def test_the_model_locks_as_the_datasheet_has_it(changes, reference_mhz, hz):
         ({45: 0, 75: 1 << 6}, 100, "SEG1_EN"),
         ({36: 119}, 100, "VCO_SEL"),
         ({36: 121, 20: 4 << 11}, 100, "VCO_CAPCTRL_STRT"),
+        ({36: 121, 20: 4 << 11, 78: 1 << 9 | 1 << 1}, 100, "QUICK_RECAL_EN"),
         ({0: 0x18C, 36: 56}, 250, "CAL_CLK_DIV"),
         ({36: 70}, 200, "FCAL_HPFD_ADJ"),
         ({11: 2 << 4, 36: 2800}, 10, "FCAL_LPFD_ADJ"),
@@ -122,6 +123,7 @@ def test_it_lands_on_any_frequency_to_1_hz(start, attach, reference_hz):
     bench.synthesizer.reference_hz = reference_hz
     data = rigs.calibrated(bench, reference_hz=reference_hz, width_nm=0, slot="")
     device = attach(start(bench, data))
+    device.query("DISP:HOLD ON")
     vco_edges = [75 * 10**8, 10**10, 119 * 10**8, 121 * 10**8]
     edges = vco_edges + [hz // 2 for hz in vco_edges] + [10**10 // 768]
     edges += [75 * 10**8 // division for division in lmx2594._DIVISIONS[1:-1]]
@@ -174,7 +176,8 @@ def test_its_output_power_and_zero(run, start, attach):
 
 def test_it_is_chosen_and_calibrated_by_the_keys(start, attach):
     rig = start(lmx_bench("match", junction=rigs.Junction(WR90, pad_db=2)), {}, speed=8)
-    attach(rig).query("ADC:TYPE ADS131M04;:SWE:POIN 5")
+    with triprobe.connect(rig.port.url) as device:
+        device.query("ADC:TYPE ADS131M04;:SWE:POIN 5")
     choose(rig, "Source", 0, 2)
     expect(rig, "Source", "LMX2594")
     keys(rig, "x")
@@ -183,7 +186,7 @@ def test_it_is_chosen_and_calibrated_by_the_keys(start, attach):
     expect(rig, "Calibrated: cal1")
     put(rig, LOAD)
     rig.press("a")
-    rig.wait(3)
+    assert rms(attach(rig).sweep().gamma - LOAD) < 0.01
     assert json.loads(files_on(rig)[rigs.SETTINGS])["settings"]["source"] == "lmx2594"
 
 

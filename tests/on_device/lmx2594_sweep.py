@@ -1,4 +1,4 @@
-"""Sweeps an LMX2594 so that each point is in another of its bands, and counts what is allocated."""
+"""Sweeps an LMX2594 across its bands, and counts what is allocated."""
 
 import gc
 import sys

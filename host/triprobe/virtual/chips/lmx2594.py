@@ -41,7 +41,7 @@ _FIELDS = {
     "SEG1_EN": (31, 14, 1), "PFD_DLY_SEL": (37, 8, 6), "OUTA_PWR": (44, 8, 6),
     "OUTA_PD": (44, 6, 1), "MASH_RESET_N": (44, 5, 1), "MASH_ORDER": (44, 0, 3),
     "OUTA_MUX": (45, 11, 2), "LD_TYPE": (59, 0, 1), "LD_DLY": (60, 0, 16), "CHDIV": (75, 6, 5),
-    "VCO_CAPCTRL_STRT": (78, 1, 8),
+    "VCO_CAPCTRL_STRT": (78, 1, 8), "QUICK_RECAL_EN": (78, 9, 1),
 }  # fmt: skip
 _UNMODELLED = (
     "RAMP_EN", "VCO_PHASE_SYNC", "VCO_SEL_FORCE", "VCO_DACISET_FORCE", "VCO_CAPCTRL_FORCE",
@@ -60,6 +60,7 @@ _DIVISIONS = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 72, 96, 128, 192, 256, 384, 51
 
 _STABLE_S = 10e-3  # from the first programming to a calibration that holds
 _CALIBRATION_CYCLES = 10_000  # of the state machine's clock: 50 µs at 200 MHz, with no assistance
+_CLOSE_CYCLES, _CLOSE_HZ = 4000, 250e6  # 20 µs with QUICK_RECAL_EN; how close is assumed
 _SETTLING_CYCLES = 3000  # of the phase detector: assumed, for a loop 130 kHz wide at 100 MHz
 # Figures 20 and 18, with resistor pull-ups. The 4 dB more below 7 GHz is taken to be padded away.
 _SETTING_DB = (0, 5, 10, 15, 20, 25, 31, 32, 40, 47, 63), (
@@ -96,7 +97,7 @@ class Lmx2594:
         self._registers: dict[int, int] = {}
         self._misuse = ""  # only a reset clears this
         self._programmed_s: float | None = None
-        self._vco_hz = Fraction(0)
+        self._vco_hz = self._calibrated_hz = Fraction(0)
         self._power = 0.0
 
     def _field(self, name: str) -> int:
@@ -153,15 +154,18 @@ class Lmx2594:
         self.tuned_s.append(time_s)
         clock_hz = self.reference_hz / 2 ** self._field("CAL_CLK_DIV")
         self.locks_at_s = time_s + _CALIBRATION_CYCLES / clock_hz
-        self.refusal, self._vco_hz = "", Fraction(0)
+        before_hz, self.refusal = self._calibrated_hz, ""
+        self._vco_hz = self._calibrated_hz = Fraction(0)
         try:
             self._require_programmed(time_s)
             pfd_hz = self._pfd_hz()
             self._require_calibration(pfd_hz)
-            self._vco_hz = self._loop_hz(pfd_hz)
+            self._vco_hz = self._calibrated_hz = self._loop_hz(pfd_hz)
         except _Refused as error:
             self.refusal = str(error)
         else:
+            if self._field("QUICK_RECAL_EN") and abs(self._vco_hz - before_hz) <= _CLOSE_HZ:
+                self.locks_at_s = time_s + _CLOSE_CYCLES / clock_hz
             delay_s = self._field("LD_DLY") / min(clock_hz, float(pfd_hz))
             self.locks_at_s += max(delay_s, _SETTLING_CYCLES / float(pfd_hz))
 
@@ -212,6 +216,7 @@ class Lmx2594:
         _require(self._field("PFD_DLY_SEL") == delay, "PFD_DLY_SEL")
         _require(self._field("VCO_SEL"), "VCO_SEL")
         if 11.9e9 <= vco_hz <= 12.1e9:
+            _require(not self._field("QUICK_RECAL_EN"), "QUICK_RECAL_EN")
             for name, value in (("VCO_SEL", 4), ("VCO_DACISET_STRT", 300), ("VCO_CAPCTRL_STRT", 1)):
                 _require(self._field(name) == value, name)
         return vco_hz
