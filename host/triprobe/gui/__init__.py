@@ -1,0 +1,1 @@
+"""The desktop program: a thin layer over the library. Only `launch` works without Qt."""

@@ -1,0 +1,1 @@
+"""The charts. They draw numbers that the library has worked out."""

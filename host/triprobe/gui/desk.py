@@ -1,0 +1,162 @@
+"""What all pages share: the instrument, the workers, the messages and the choosing of files."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+
+import platformdirs
+from PySide6.QtCore import QBuffer, QObject, Qt, Signal
+from PySide6.QtGui import QImage
+from PySide6.QtWidgets import QFileDialog, QWidget
+
+from triprobe.errors import LinkError, TriprobeError
+from triprobe.files.text import write_file
+from triprobe.gui.layout import Layout
+from triprobe.gui.station import Phase, Station
+from triprobe.gui.threads import Background, Mail, Stopped, explain
+from triprobe.gui.widgets import ask, sentence
+from triprobe.notices import LOGGER
+
+RESULT_FILES = "Sweeps and logs (*.s1p *.s2p *.s3p *.s4p *.ts *.csv *.txt)"
+CALIBRATION_FILES = "Calibrations (*.json)"
+KIT_FILES = "Kits (*.toml)"
+KINDS = {".s1p": "Touchstone", ".csv": "CSV", ".png": "PNG", ".json": "Calibration"}
+
+
+class _Notices(logging.Handler):
+    def __init__(self, hear: Callable[[str], object]) -> None:
+        super().__init__()
+        self._hear = hear
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._hear(record.getMessage())
+
+
+class Desk(QObject):
+    """`said` gives each message's kind (note, warning or error) and its text."""
+
+    said = Signal(str, str)
+    wanted = Signal(list)  # files that a page would have opened
+
+    def __init__(self, window: QWidget) -> None:
+        super().__init__()
+        self._window = window
+        self.mail, self.layout = Mail(), Layout()
+        self.background = Background(self.mail, self.fail)
+        self.station = Station(self.mail, self.fail)
+        self.folder = Path(platformdirs.user_documents_dir())
+        self.layout.keep("folder", lambda: str(self.folder), self._set_folder)
+        self._notices = _Notices(lambda text: self.mail.post(self.warn, text))
+        LOGGER.addHandler(self._notices)
+
+    def _set_folder(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+
+    def close(self) -> None:
+        """Finish what is being written, and let go of the instrument."""
+        LOGGER.removeHandler(self._notices)
+        self.mail.close()
+        self.station.close()
+        self.background.close()
+
+    def say(self, text: str) -> None:
+        """Tell of something that went well."""
+        self.said.emit("note", sentence(text))
+
+    def warn(self, text: str) -> None:
+        """Tell of something that the user should not miss."""
+        self.said.emit("warning", sentence(text))
+
+    def fail(self, error: Exception) -> None:
+        """Tell of an error, unless the user caused it or has been told that the link is lost."""
+        told = isinstance(error, LinkError) and self.station.phase is Phase.AWAY
+        if not told and not isinstance(error, Stopped):
+            self.said.emit("error", sentence(explain(error)))
+
+    @contextlib.contextmanager
+    def telling(self) -> Iterator[None]:
+        """Turn a refusal into a message."""
+        try:
+            yield
+        except (TriprobeError, OSError) as error:
+            self.fail(error)
+
+    def _dialog(
+        self, title: str, mode: QFileDialog.FileMode, then: Callable[[list[Path]], object]
+    ) -> QFileDialog:
+        dialog = QFileDialog(self._window, title, str(self.folder))
+        dialog.setFileMode(mode)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+
+        def accepted() -> None:
+            paths = [Path(name) for name in dialog.selectedFiles()]
+            self.folder = paths[0] if mode == QFileDialog.FileMode.Directory else paths[0].parent
+            self.mail.post(then, paths)  # once the dialog has gone
+
+        dialog.accepted.connect(accepted)
+        return dialog
+
+    def pick_files(self, title: str, kinds: str, then: Callable[[list[Path]], object]) -> None:
+        """Ask for files to read."""
+        dialog = self._dialog(title, QFileDialog.FileMode.ExistingFiles, then)
+        dialog.setNameFilters([kinds, "All files (*)"])
+        dialog.open()
+
+    def pick_file(self, title: str, kinds: str, then: Callable[[Path], object]) -> None:
+        """Ask for one file to read."""
+        dialog = self._dialog(title, QFileDialog.FileMode.ExistingFile, lambda all: then(all[0]))
+        dialog.setNameFilters([kinds, "All files (*)"])
+        dialog.open()
+
+    def pick_folder(self, title: str, then: Callable[[Path], object]) -> None:
+        """Ask for a folder."""
+        self._dialog(title, QFileDialog.FileMode.Directory, lambda all: then(all[0])).open()
+
+    def pick_new(
+        self, title: str, name: str, then: Callable[[Path], object], *suffixes: str,
+        if_there: Mapping[str, Callable[[Path], object]] | None = None,
+    ) -> None:  # fmt: skip
+        """Ask where to write. `if_there` has other answers than to replace a file."""
+
+        def chosen(paths: list[Path]) -> None:
+            path = paths[0]
+            if path.suffix.lower() not in suffixes:
+                path = path.with_name(path.name + suffix[0])
+            if not path.exists():
+                then(path)
+                return
+            answers = {**(if_there or {}), "Replace": then}
+            ask(
+                self._window, f"{path} exists. If it is replaced, a copy is kept.",
+                {text: partial(act, path) for text, act in answers.items()},
+            )  # fmt: skip
+
+        suffix, filters = [suffixes[0]], {f"{KINDS[one]} (*{one})": one for one in suffixes}
+        dialog = self._dialog(title, QFileDialog.FileMode.AnyFile, chosen)
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
+        dialog.setNameFilters(list(filters))
+        dialog.filterSelected.connect(lambda text: suffix.insert(0, filters.get(text, suffixes[0])))
+        dialog.selectFile(name + suffixes[0])
+        dialog.open()
+
+    def write(
+        self, path: Path, work: Callable[[Path], object], then: Callable[[], object] = bool
+    ) -> None:
+        """Write a file off the window's thread, and say so."""
+
+        def written(_: object) -> None:
+            self.say(f"wrote {path}")
+            then()
+
+        self.background.run(lambda: work(path), written, writes=True)
+
+    def export_image(self, image: QImage, name: str) -> None:
+        """Ask where to save a picture as PNG."""
+        buffer = QBuffer()
+        image.setText("Software", "triprobe")
+        image.save(buffer, "PNG")  # type: ignore[call-overload]
+        work = partial(write_file, content=bytes(buffer.data().data()))
+        self.pick_new("Save the picture", name, partial(self.write, work=work), ".png")

@@ -1,0 +1,220 @@
+"""The calibration wizard."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QListWidget, QStackedWidget
+
+from triprobe.calibration.model import Calibration
+from triprobe.calibration.report import Report
+from triprobe.calibration.standards import WrongStandardError
+from triprobe.calibration.touch_up import TouchUp
+from triprobe.device.steps import Step
+from triprobe.errors import LinkError
+from triprobe.files.calibrations import write_calibration
+from triprobe.gui import theme
+from triprobe.gui import widgets as w
+from triprobe.gui.desk import Desk
+from triprobe.gui.panes.calibration_setup import CalibrationSetup
+from triprobe.gui.panes.leading import MEASURE, Leading, Prompt
+from triprobe.gui.panes.page import Page, Saver
+from triprobe.gui.panes.slots import push
+from triprobe.gui.panes.wizard_views import ReportView, StepView, step_name
+from triprobe.gui.station import Job, Phase
+from triprobe.gui.threads import Stopped, explain
+
+_WELCOME = (
+    "You need a matched load and a sliding short, and a flat plate helps. Each standard is saved as"
+    " it is read, so you can stop, and resume under the same name."
+)
+
+
+class CalibratePage(Page):
+    """Leads through the standards, fits them, and saves the calibration beside them."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.calibration: Calibration | None = None
+        self._leading: Leading | None = None
+        self._job: Job | None = None
+        self._steps: list[Step] = []
+        self._taken, self._name, self._retake = 0, "", ""
+        self._resume = self._fitting = self._saved = False
+        self.setup = CalibrationSetup(desk)
+        self.begin = w.button("Begin", self._begin, "Or resume", "main")
+        self.halt = w.button("Stop", self.halt_now)
+        self.from_folder = w.button("Fit a folder…", self._pick_folder, "Of recorded standards")
+        self.again = w.button("Take this one again", self._take_again)
+        self.list, self.views = QListWidget(), QStackedWidget()
+        self.step, self.report = (
+            StepView(self._answer, self._rest),
+            ReportView(self._store, self.save),
+        )
+        self.views.addWidget(self.step)
+        self.views.addWidget(self.report)
+        standards = w.card("Standards", self.list, self.again, grows=self.list)
+        buttons = w.row(self.begin, self.halt, self.from_folder)
+        side = w.column(w.card("Calibration", self.setup, buttons), standards, grows=standards)
+        w.lay_out(self, side, self.views)
+        self._say("Calibration", "Set the band and a name, and press Begin", _WELCOME)
+        self.list.currentRowChanged.connect(self._follow)
+        self.station.changed.connect(self._follow)
+        self._follow()
+
+    def _say(self, heading: str, text: str, remark: str = "", busy: bool = False) -> None:
+        self.views.setCurrentWidget(self.step)
+        self.step.show_words(heading, text, remark, busy)
+
+    def _follow(self) -> None:
+        station = self.station
+        self._resume &= station.phase is not Phase.OFF
+        if station.ready and not self._job and (self._resume or self._retake):
+            self._record()
+        idle = not (self._job or self._fitting or self._resume)
+        self.setup.setEnabled(idle)
+        self.from_folder.setEnabled(idle)
+        self.begin.setEnabled(idle and station.ready)
+        self.halt.setEnabled(bool(self._job) or self._resume)
+        self.report.store.setEnabled(station.ready)
+        may = not self._fitting and (station.ready or bool(self._job))
+        self.again.setEnabled(may and 0 <= self.list.currentRow() < self._taken)
+
+    def _list(self, steps: list[Step], taken: int) -> None:
+        self._steps, self._taken = steps, taken
+        self.list.clear()
+        for index, step in enumerate(steps):
+            mark, colour = ("✓", theme.GOOD) if index < taken else ("·", theme.DIM)
+            mark, colour = ("▸", theme.TEXT) if index == taken else (mark, colour)
+            self.list.addItem(f"{mark}  {step_name(step)}")
+            self.list.item(index).setForeground(QColor(colour))
+        if steps:
+            self.list.scrollToItem(self.list.item(min(taken + 1, len(steps) - 1)))
+
+    def _begin(self) -> None:
+        with self.desk.telling():
+            self._name, self._leading = self.setup.slot(), self.setup.leading()
+            self._record()
+
+    def _record(self) -> None:
+        leading, retake, self._retake, self._resume = self._leading, self._retake, "", False
+        assert leading
+        with self.desk.telling():
+            if retake and leading.guide:
+                leading.guide.set_aside(retake)
+            work = partial(leading.record, show=partial(self.desk.mail.post, self._prompted))
+            self._job = self.station.submit(work, self._recorded, self._broken_off, "a calibration")
+
+    def _prompted(self, prompt: Prompt) -> None:
+        state = self.station.state
+        self.views.setCurrentWidget(self.step)
+        detectors = state.fixture.detectors if state else 3
+        self.step.show_prompt(prompt, detectors, bool(self.station.virtual))
+        self._list(prompt.steps, prompt.steps.index(prompt.step))
+
+    def _answer(self, answer: bool) -> None:
+        assert self._leading
+        self.step.hold()
+        self._leading.answers.put(answer)
+
+    def _rest(self) -> None:
+        assert self._leading
+        self._leading.unattended = True
+        self._answer(MEASURE)
+
+    def halt_now(self) -> None:
+        """Stop. What has been read stays in the folder."""
+        if self._job:
+            self._job.stop()
+        elif self._resume:
+            self._broken_off(Stopped())
+            self._follow()
+
+    def _take_again(self) -> None:
+        self._retake = self._steps[self.list.currentRow()].file
+        self.halt_now()
+        self._follow()
+
+    def _broken_off(self, error: Exception) -> None:
+        self._job, self._resume = None, isinstance(error, LinkError)
+        if self._resume:
+            self._say("Paused", "This goes on once the instrument is back", "Nothing is lost.")
+        else:
+            self._say("Stopped", "Press Begin to resume", "The standards so far are saved.")
+        self.desk.fail(error)
+
+    def _recorded(self, _: object) -> None:
+        self._job, leading = None, self._leading
+        assert leading and leading.guide
+        if not self._retake:
+            self._list(leading.guide.steps, len(leading.guide.steps))
+            self._fit(leading)
+
+    def _pick_folder(self) -> None:
+        def fit(folder: Path) -> None:
+            with self.desk.telling():
+                self._name, leading = self.setup.slot(), self.setup.for_folder(folder)
+                self._list([], 0)
+                self._fit(leading)
+
+        self.desk.pick_folder("A folder of recorded standards", fit)
+
+    def _fit(self, leading: Leading) -> None:
+        def work() -> tuple[Calibration, Report | TouchUp, str]:
+            calibration, report = leading.fit()
+            return calibration, report, str(report)
+
+        self._fitting = True
+        self._say("Fitting", "Working out the calibration…", busy=True)
+        path = self.setup.place() / f"{self._name}.json"
+        self.desk.background.run(work, lambda found: self._fitted(path, *found), self._refused)
+        self._follow()
+
+    def _refused(self, error: Exception) -> None:
+        self._fitting = False
+        self._say("Refused", "The standards gave no calibration", explain(error))
+        w.set_role(self.step.remark, "doubt")
+        files = [step.file for step in self._steps]
+        if isinstance(error, WrongStandardError) and error.file in files:
+            self.list.setCurrentRow(files.index(error.file))
+        self._follow()
+
+    def _fitted(
+        self, path: Path, calibration: Calibration, report: Report | TouchUp, text: str
+    ) -> None:
+        self.calibration, self._fitting, self._saved = calibration, False, False
+        self.report.show_report(report, text)
+        self.report.where.setText("Not saved")
+        self.report.store.setText(f"Store in slot {self._name}")
+        self.views.setCurrentWidget(self.report)
+        self._write(path)
+        self._follow()
+
+    def _write(self, path: Path) -> None:
+        calibration = self.calibration
+        assert calibration
+
+        def work(path: Path) -> None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_calibration(path, calibration)
+
+        def written() -> None:
+            self._saved = True
+            self.report.where.setText(f"Saved as {path}")
+
+        self.desk.write(path, work, written)
+
+    def _store(self) -> None:
+        if calibration := self.calibration:
+            push(self.desk, lambda: calibration, self._name)
+
+    def save(self) -> None:
+        if self.calibration:
+            self.desk.pick_new("Save the calibration", self._name, self._write, ".json")
+        else:
+            super().save()
+
+    def unsaved(self) -> list[tuple[str, str, Saver]]:
+        if not self.calibration or self._saved:
+            return []
+        return [(self._name, ".json", partial(write_calibration, calibration=self.calibration))]

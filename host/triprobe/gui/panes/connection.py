@@ -1,0 +1,148 @@
+"""The bar above the pages: the port, how the instrument stands, and the virtual bench."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QSizePolicy
+
+from shared_math import VIRTUAL_SERIALS
+from triprobe.device.ports import micropython_ports
+from triprobe.gui import theme
+from triprobe.gui import widgets as w
+from triprobe.gui.desk import Desk
+from triprobe.gui.panes.firmware import FLASHING
+from triprobe.gui.station import Phase
+from triprobe.virtual.loads import DESCRIPTIONS
+
+AUTOMATIC = "automatic"
+_LOADS = (
+    "antenna", "match", "short", "short@5mm", "open", "0.5@30", "slab:4.3-0.09j:6mm", "moving",
+)  # fmt: skip
+_COLOURS = {
+    Phase.OFF: theme.DIM,
+    Phase.CONNECTING: theme.ACCENT,
+    Phase.ON: theme.GOOD,
+    Phase.AWAY: theme.BAD,
+}
+
+
+class ConnectionBar(QFrame):
+    """`warnings` shows what the instrument says is amiss, for as long as it is."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk, self._station, self._attached = desk, desk.station, _LOADS[0]
+        self.port = w.choice(
+            [AUTOMATIC, "sim"], True,
+            "A serial device, a URL such as socket://127.0.0.1:5025, or sim, the virtual one",
+        )  # fmt: skip
+        self.port.setMinimumContentsLength(13)
+        self.generator = w.field(
+            blank="none", hint="A bench generator to use as the source, by its VISA name, as in"
+            " TCPIP::192.168.1.20::5025::SOCKET; or sim, with the port sim",
+        )  # fmt: skip
+        self.generator.setMaximumWidth(150)
+        self.toggle = w.button("Connect", self._toggled, role="main")
+        self.toggle.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # a stray space must not disconnect
+        for typed in filter(None, (self.port.lineEdit(), self.generator)):
+            typed.returnPressed.connect(self._entered)
+        self.light, self.status = w.label("●"), w.label()
+        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.badge = w.label("SIMULATED READINGS", "badge")
+        self.load = w.choice(_LOADS, True, f"On the virtual test port: {DESCRIPTIONS}")
+        self.load.setMinimumContentsLength(14)
+        self._bench = w.boxed(w.row(w.label("Load", "dim"), self.load))
+        self.warnings = w.label("", "doubt", wrap=True)
+        top = w.row(
+            w.label("Port", "dim"), self.port, w.label("Generator", "dim"), self.generator,
+            self.toggle, self.light, self.status, self.badge, self._bench, grows=self.status,
+        )  # fmt: skip
+        self.setLayout(layout := w.column(top, self.warnings))
+        layout.setContentsMargins(10, 6, 10, 2)
+        w.on_entry(self.load, self._attach)
+        desk.layout.keep_controls("connect", port=self.port)
+        self._station.changed.connect(self._follow)
+        self._follow()
+
+    def named_port(self) -> str | None:
+        """Return the port, or None for the one attached instrument."""
+        text = self.port.currentText().strip()
+        return None if text == AUTOMATIC else text or None
+
+    def begin(self, port: str | None) -> None:
+        """Connect to a port, or else to the one attached instrument, if there is just one."""
+
+        def listed(ports: list[str]) -> None:
+            typed = self.port.currentText()
+            self.port.insertItems(1, ports)
+            self.port.setCurrentText(typed)
+            if port or self._station.phase is not Phase.OFF:
+                return
+            if len(ports) == 1:
+                self.port.setCurrentText(AUTOMATIC)
+                self.connect_now()
+            else:
+                self._desk.say("choose a port, and press Connect; sim is the virtual instrument")
+
+        self._desk.background.run(micropython_ports, listed)
+        if port:
+            self.port.setCurrentText(port)
+            self.connect_now()
+
+    def connect_now(self) -> None:
+        """Connect to what is named."""
+        self._attached = _LOADS[0]
+        self.load.setCurrentText(self._attached)
+        self._station.open(self.named_port(), self.generator.text().strip() or None)
+
+    def _entered(self) -> None:
+        if self._station.phase is Phase.OFF:
+            self.toggle.click()
+
+    def _toggled(self) -> None:
+        station = self._station
+        if station.phase is Phase.OFF:
+            self.connect_now()
+        elif station.holder:
+            text = f"The instrument is busy with {station.holder}."
+            w.ask(self, text, {"Stop and disconnect": station.release})
+        else:
+            station.release()
+
+    def _attach(self) -> None:
+        def refused(error: Exception) -> None:
+            self._attached = before
+            self.load.setCurrentText(before)
+            self._desk.fail(error)
+
+        virtual, before, load = self._station.virtual, self._attached, self.load.currentText()
+        if virtual and load != before:
+            self._attached = load
+            self._desk.background.run(
+                lambda: virtual.attach(load), lambda _: self._desk.say(f"attached {load}"), refused
+            )
+
+    def _follow(self) -> None:
+        station, state = self._station, self._station.state
+        off, parts, serial = station.phase is Phase.OFF, [station.phase.value], ""
+        warnings = state.warnings if state else []
+        if state:
+            serial, settings = state.link.identity.split(",")[2], state.settings
+            if extension_mm := settings["extension_nm"] / 1e6:
+                warnings.append(f"the port extension is {extension_mm:g} mm")
+        if state and station.phase is Phase.ON:
+            slot = f"calibration {settings['slot']}" if state.checksum else "uncalibrated"
+            doing = f"Busy with {station.holder}" if station.holder else station.phase.value
+            parts = [doing, state.fixture.line.name, slot, str(state.link.source or "")]
+        self.status.setText("  ·  ".join(filter(None, parts)))
+        self.status.setToolTip(w.tip(f"{state.link.identity}\n{state.fixture}" if state else ""))
+        if (sheet := f"color: {_COLOURS[station.phase]}") != self.light.styleSheet():
+            self.light.setStyleSheet(sheet)
+        self.warnings.setText("\n".join(map(w.sentence, warnings)))
+        self.warnings.setVisible(bool(warnings))
+        self.badge.setVisible(serial in VIRTUAL_SERIALS)
+        self._bench.setVisible(bool(station.virtual))
+        self._bench.setEnabled(station.holder not in ("a calibration", "a verification"))
+        self.toggle.setText("Connect" if off else "Disconnect")
+        w.set_role(self.toggle, "main" * off)
+        self.toggle.setEnabled(station.phase is not Phase.CONNECTING and station.holder != FLASHING)
+        self.port.setEnabled(off)
+        self.generator.setEnabled(off)

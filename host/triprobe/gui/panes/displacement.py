@@ -1,0 +1,119 @@
+"""A target's motion, from the readings of the Log page."""
+
+from functools import partial
+
+import numpy as np
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QWidget
+
+from triprobe.analysis import sources
+from triprobe.analysis.displacement import Displacement, displacement
+from triprobe.arrays import Mask
+from triprobe.files.derived import write_table
+from triprobe.fixture import Line
+from triprobe.gui import theme
+from triprobe.gui import widgets as w
+from triprobe.gui.charts.chart import Chart, Scale
+from triprobe.gui.charts.curves import Curve
+from triprobe.gui.desk import RESULT_FILES, Desk
+from triprobe.gui.panes.board import Legend
+from triprobe.gui.panes.fields import LineChoice
+from triprobe.gui.panes.log import LogPage
+from triprobe.gui.panes.page import Page, Saver
+from triprobe.gui.panes.streaming import KEPT_READINGS
+from triprobe.gui.threads import explain
+from triprobe.readings import Result
+
+_REDRAW_MS = 250
+_HELP = (
+    "Watch or log a target at one frequency, or open a log. Motion is positive away, and counts"
+    f" from the first reading; of a stream, the last {KEPT_READINGS:,} are kept."
+)
+
+
+def _unwrapped(readings: Result, line: Line | None) -> tuple[Displacement, Mask]:
+    found = displacement(readings, line)
+    return found, np.fromiter(map(bool, found.flags), bool, len(found.flags))
+
+
+class DisplacementPage(Page):
+    """It follows the readings while it is in view."""
+
+    def __init__(self, desk: Desk, log: LogPage) -> None:
+        super().__init__(desk)
+        self.found: Displacement | None = None
+        self._log, self._working = log, False
+        self._asked: tuple[Result, Line | None] | None = None
+        self._line: Line | None = None
+        self._write: Saver | None = None
+        self.line = LineChoice("free space")
+        self.watch = w.button("Watch", log.watch.click, "As the Log page is set", "main")
+        self.halt = w.button("Stop", log.halt_now)
+        self.open = w.button(
+            "Open…", lambda: desk.pick_files("Open a log", RESULT_FILES, desk.wanted.emit)
+        )
+        self.export = w.button("Save as CSV…", self.save)
+        self.value, self.notes = (
+            w.label("No readings yet", "large"),
+            w.label("", "doubt", wrap=True),
+        )
+        self.notes.setMinimumHeight(2 * self.fontMetrics().height())
+        self.chart, self._legend = Chart("Displacement (mm)", "s", Scale(0.01)), Legend(False)
+        parts = w.form({"Target in": self.line.box}), w.row(self.watch, self.halt, self.open)
+        side = w.column(w.card("Motion", *parts, self.export, w.label(_HELP, "dim", True)), None)
+        head = w.card("", self.value, self.notes)
+        self._picture = w.boxed(w.column(head, self._legend, self.chart, grows=self.chart))
+        w.lay_out(self, side, self._picture)
+        self.line.on_entry(self._line_entered)
+        self._timer = QTimer(self, interval=_REDRAW_MS)
+        self._timer.timeout.connect(self._refresh)
+        self._timer.start()
+
+    def pictured(self) -> QWidget:
+        return self._picture
+
+    def _line_entered(self) -> None:
+        with self.desk.telling():
+            self._line = self.line.line()
+
+    def _refresh(self) -> None:
+        log = self._log
+        self.watch.setEnabled(log.watch.isEnabled())
+        self.halt.setEnabled(log.halt.isEnabled())
+        self.export.setEnabled(bool(self.found))
+        if not self.isVisible() or self._working or not log.readings:
+            return
+        if (asked := (log.readings, self._line)) != self._asked:
+            self._asked, self._working = asked, True
+            done = partial(self._solved, log.source, *asked)
+            self.desk.background.run(partial(_unwrapped, *asked), done, self._refused)
+
+    def _refused(self, error: Exception) -> None:
+        self.found, self._working = None, False
+        self.value.setText("No answer")
+        self.notes.setText(w.sentence(explain(error)))
+        self.chart.show_curves([])
+
+    def _solved(
+        self, name: str, readings: Result, line: Line | None, outcome: tuple[Displacement, Mask]
+    ) -> None:
+        (found, flagged), self._working = outcome, False
+        self.found, mm = found, found.displacement_mm
+        columns = {name: getattr(found, name) for name in ("time_s", "displacement_mm", "flags")}
+        details = {"source": name, "target_in": sources.described(line) if line else "free space"}
+        self._write = partial(write_table, columns=columns, record=readings.record, details=details)
+        self.value.setText(f"{mm[np.isfinite(mm)][-1]:+.3f} mm" + "  (flagged)" * int(flagged[-1]))
+        fixed = found.fixed_reflection
+        removed = [] if fixed is None else [f"removed a fixed reflection of {fixed:.4f}"]
+        self.notes.setText("\n".join(map(w.sentence, [*found.notes, *removed])))
+        w.set_role(self.notes, "doubt" if found.notes else "dim")
+        simulated = " (simulated)" * sources.is_simulated([readings[-1]])
+        self._legend.show_entries([(name + simulated, theme.LIVE)])
+        self.chart.show_curves([Curve(found.time_s, mm, theme.LIVE, flagged)])
+
+    def save(self) -> None:
+        if self.found and self._write:
+            write = partial(self.desk.write, work=self._write)
+            self.desk.pick_new("Save the displacement", "displacement", write, ".csv")
+        else:
+            super().save()

@@ -1,0 +1,105 @@
+"""Flashing."""
+
+import queue
+from collections.abc import Callable
+from pathlib import Path
+
+from shared_math import VERSION
+from triprobe.device.check import Check
+from triprobe.errors import TriprobeError
+from triprobe.flashing.flash import flash
+from triprobe.gui import widgets as w
+from triprobe.gui.desk import Desk
+from triprobe.gui.panes.fields import with_browse
+from triprobe.gui.panes.page import Page
+from triprobe.gui.station import Phase
+from triprobe.gui.threads import explain
+
+FLASHING = "flashing"
+_HELP = (
+    "This installs or updates the firmware. The board's calibrations, settings and files stay, and"
+    " are backed up on this computer first."
+)
+_BLANK = "Hold BOOTSEL as you plug a new board in. It is found by itself."
+
+
+class FirmwarePage(Page):
+    """It flashes the instrument that is connected, or else the board on `port`."""
+
+    def __init__(
+        self, desk: Desk, port: Callable[[], str | None], connect: Callable[[], object]
+    ) -> None:
+        super().__init__(desk)
+        self._port, self._connect, self._sent = port, connect, 0
+        self.versions, self._bar = w.Facts(), w.progress_bar()
+        self.drive, self.image = w.field(blank="found by itself"), w.field(blank="downloaded once")
+        self.go = w.button("Flash", self._flash, role="main")
+        self.text = w.text_box("The steps are told here.")
+        blank = w.form({
+            "Drive": with_browse(desk, self.drive, "The board's drive"),
+            "MicroPython": with_browse(desk, self.image, "A MicroPython image", "Images (*.uf2)"),
+        })  # fmt: skip
+        side = w.column(
+            w.card("Firmware", self.versions, w.label(_HELP, "dim", True), self.go, self._bar),
+            w.card("A blank board", w.label(_BLANK, "dim", True), blank), None,
+        )  # fmt: skip
+        w.lay_out(self, side, w.card("Progress", self.text))
+        self.station.changed.connect(self._follow)
+        self._follow()
+
+    def _follow(self) -> None:
+        station = self.station
+        serial, theirs = station.state.link.identity.split(",")[2:] if station.state else ("–", "–")
+        self.versions.show_facts(
+            {"This release": VERSION, "On the board": theirs, "Its serial": serial}
+        )
+        self.go.setEnabled(not station.holder and station.phase in (Phase.ON, Phase.OFF))
+
+    def _flash(self) -> None:
+        def work(connected: str | None) -> Check:
+            if port == "sim" and not connected:
+                raise TriprobeError("the virtual instrument is not running; press Connect first")
+            return flash(self, None if drive else connected or port, drive, image)
+
+        port, image = self._port(), self.image.text().strip() or None
+        drive = Path(text) if (text := self.drive.text().strip()) else None
+        self.text.setPlainText("Flashing. Leave the cable in.")
+        w.show_progress(self._bar, 0, 0)
+        self.station.submit_unlinked(work, self._done, self._failed, FLASHING)
+
+    def _failed(self, error: Exception) -> None:
+        w.show_progress(self._bar, 0, 1)
+        self.text.appendPlainText(text := w.sentence(explain(error)))
+        self.desk.said.emit("error", text)
+
+    def _done(self, check: Check) -> None:
+        if not check.passed:
+            self._failed(TriprobeError(f"{check}; do not trust the readings, and flash again"))
+            return
+        w.show_progress(self._bar, 1, 1)
+        self.text.appendPlainText(w.sentence(f"{check}\nDone."))
+        if self.station.phase is Phase.OFF:
+            self._connect()
+
+    # These three make it an Operator, and are called on the instrument's thread.
+
+    def say(self, text: str) -> None:
+        """Be told of a step."""
+        self.desk.mail.post(self.text.appendPlainText, w.sentence(text))
+
+    def confirm(self, question: str) -> bool:
+        """Wait for the user's answer."""
+        answer: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        yes = {"Yes": lambda: answer.put(True)}
+        self.desk.mail.post(w.ask, self, question, yes, lambda: answer.put(False))
+        return answer.get()
+
+    def progress(self, total_bytes: int) -> Callable[[int], object]:
+        """Return what to call as bytes are sent."""
+
+        def advance(count: int) -> None:
+            self._sent += count
+            self.desk.mail.post(w.show_progress, self._bar, self._sent, total_bytes)
+
+        self._sent = 0
+        return advance

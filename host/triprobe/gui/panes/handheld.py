@@ -1,0 +1,197 @@
+"""The handheld's screen and keys, and the files that it has saved."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QRect, Qt, QTimer, Signal
+from PySide6.QtGui import QColor, QImage, QKeyEvent, QPainter, QPaintEvent, QShowEvent
+from PySide6.QtWidgets import QAbstractItemView, QGridLayout, QPushButton, QWidget
+
+from triprobe.arrays import Image
+from triprobe.device import transfer
+from triprobe.device.fetching import fetch_file
+from triprobe.device.instrument import Instrument
+from triprobe.device.link import quote
+from triprobe.gui import theme
+from triprobe.gui import widgets as w
+from triprobe.gui.desk import Desk
+from triprobe.gui.panes.page import Page
+from triprobe.gui.station import Job, link_of
+
+_LOOK_MS = 250
+_PIXELS = 240
+# Each key's face, its place in the grid, and the keyboard's key for it.
+_KEYS = {
+    "up": ("▲", 0, 1, Qt.Key.Key_Up), "down": ("▼", 2, 1, Qt.Key.Key_Down),
+    "left": ("◀", 1, 0, Qt.Key.Key_Left), "right": ("▶", 1, 2, Qt.Key.Key_Right),
+    "press": ("●", 1, 1, Qt.Key.Key_Space),
+    "a": ("A", 0, 0, Qt.Key.Key_A), "b": ("B", 1, 0, Qt.Key.Key_B),
+    "x": ("X", 2, 0, Qt.Key.Key_X), "y": ("Y", 3, 0, Qt.Key.Key_Y),
+}  # fmt: skip
+
+
+class Screen(QWidget):
+    """The display, enlarged. While it has the focus, the keyboard works the keys."""
+
+    pressed = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.image = QImage()
+        self.stale = ""  # why it is not what the handheld shows now
+        self.setMinimumSize(_PIXELS, _PIXELS)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def show_pixels(self, pixels: Image) -> None:
+        """Show a screenshot."""
+        data = pixels.tobytes()
+        self.image = QImage(data, _PIXELS, _PIXELS, QImage.Format.Format_RGB888).copy()
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        side = min(self.width(), self.height()) // _PIXELS * _PIXELS
+        area = QRect((self.width() - side) // 2, (self.height() - side) // 2, side, side)
+        with QPainter(self) as painter:
+            painter.fillRect(area, QColor("black"))
+            painter.setOpacity(0.2 if self.stale else 1)
+            painter.drawImage(area, self.image)
+            painter.setOpacity(1)
+            painter.setPen(QColor(theme.TEXT))
+            painter.drawText(area, self.stale, Qt.AlignmentFlag.AlignCenter)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        for name, (*_, key) in _KEYS.items():
+            if event.key() == key and not event.isAutoRepeat():
+                self.pressed.emit(name)
+
+
+class HandheldPage(Page):
+    """It follows the display while it is in view."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.names: list[str] = []
+        self._looking, self._stale = False, True
+        self.display = Screen()
+        self.display.pressed.connect(self._press)
+        self.keys: dict[str, QPushButton] = {}
+        stick, letters = QGridLayout(), QGridLayout()
+        letters.setVerticalSpacing(44)
+        for name, (text, line, place, _) in _KEYS.items():
+            self.keys[name] = key = w.button(text, partial(self._press, name))
+            key.setFixedSize(44, 44)
+            key.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            (letters if len(name) == 1 else stick).addWidget(key, line, place)
+        self.table, self.free = w.Table("Name", "Bytes"), w.label("", "dim")
+        self.table.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.open = w.button("Fetch and open…", partial(self._pick, True), role="main")
+        self.fetch = w.button("Fetch…", partial(self._pick, False), "With none chosen, all")
+        self.delete = w.button("Delete", self._delete)
+        self.refresh = w.button("List again", self._outdate)
+        rows = w.row(self.open, self.fetch), w.row(self.delete, self.refresh)
+        files = w.card("Its files", self.table, self.free, *rows, grows=self.table)
+        face = w.row(
+            None, w.column(None, stick, None), self.display, w.column(None, letters, None), None
+        )
+        face.setSpacing(24)
+        face.setStretchFactor(self.display, 100)
+        self.display.setMaximumWidth(3 * _PIXELS)
+        hint = w.label("The arrows, the space bar, A, B, X and Y work its keys too.", "dim")
+        foot = w.row(hint, None, w.button("Save a screenshot…", self.save))
+        w.lay_out(self, w.column(files), w.card("Its screen and keys", face, foot, grows=face))
+        self.table.itemSelectionChanged.connect(self._follow)
+        self.station.changed.connect(self._follow)
+        self._timer = QTimer(self, interval=_LOOK_MS)
+        self._timer.timeout.connect(self._look)
+        self._timer.start()
+        self._follow()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.display.setFocus()
+        self._outdate()
+
+    def _outdate(self) -> None:
+        self._stale = True
+        self._follow()
+
+    def _follow(self) -> None:
+        station, ready = self.station, self.station.ready
+        busy = f"Busy with {station.holder}" if station.holder else station.phase.value
+        if (stale := busy * (not ready)) != self.display.stale:
+            self.display.stale = stale
+            self.display.update()
+        for control in (*self.keys.values(), self.fetch, self.refresh):
+            control.setEnabled(ready)
+        for control in (self.open, self.delete):
+            control.setEnabled(ready and bool(self.table.chosen()))
+        self._stale |= not station.state
+        if self._stale and ready and self.isVisible():
+            self._stale = False
+            station.submit(
+                lambda instrument, _: transfer.list_files(link_of(instrument)), self._listed
+            )
+
+    def _listed(self, found: tuple[dict[str, int], int]) -> None:
+        sizes, free = found
+        if list(sizes) != self.names:
+            self.table.clearSelection()
+        self.names = list(sizes)
+        self.table.fill([[name, f"{size:,}"] for name, size in sizes.items()])
+        self.free.setText(f"{free // 1024} KB are free")
+
+    def _look(self) -> None:
+        def end(outcome: Image | Exception) -> None:
+            self._looking = False
+            if isinstance(outcome, Exception):
+                self.desk.fail(outcome)
+            else:
+                self.display.show_pixels(outcome)
+
+        if self.isVisible() and self.station.ready and not self._looking:
+            self._looking = True
+            self.station.submit(lambda instrument, _: instrument.screenshot(), end, end)
+
+    def _press(self, key: str) -> None:
+        def pressed(_: None) -> None:
+            if key in ("b", "press"):  # these may save a file, which takes a moment
+                QTimer.singleShot(4 * _LOOK_MS, self, self._outdate)
+
+        self.station.submit(lambda instrument, _: instrument.press(key), pressed)
+
+    def _pick(self, opens: bool) -> None:
+        def fetch(folder: Path) -> None:
+            def work(instrument: Instrument, job: Job) -> list[Path]:
+                paths = []
+                for name in names:
+                    job.check()
+                    paths.append(fetch_file(link_of(instrument), name, folder, force=True))
+                return paths
+
+            def done(paths: list[Path]) -> None:
+                self.desk.say(f"fetched {len(paths)} of the instrument's files to {folder}")
+                self.desk.wanted.emit(paths * opens)
+
+            self.desk.say("fetching…")
+            self.station.submit(work, done)
+
+        names = [self.names[line] for line in self.table.chosen()] or self.names
+        self.desk.pick_folder("Fetch to", fetch)
+
+    def _delete(self) -> None:
+        def work(instrument: Instrument, _: Job) -> None:
+            for name in names:
+                instrument.query(f"MMEM:DEL {quote(name)}")
+
+        def delete() -> None:
+            self.station.submit(work)
+            self._outdate()
+
+        names = [self.names[line] for line in self.table.chosen()]
+        what = ", ".join(names) if len(names) < 4 else f"{len(names)} files"
+        w.ask(self, f"Delete {what} from the instrument? No copy is kept.", {"Delete": delete})
+
+    def save(self) -> None:
+        if self.display.image.isNull():
+            super().save()
+        else:
+            self.desk.export_image(self.display.image, "screenshot")

@@ -1,0 +1,212 @@
+"""The page of live readings and logs."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QGridLayout, QWidget
+
+from triprobe.analysis.sweeps import quantities
+from triprobe.analysis.sweeps.points import sound
+from triprobe.device.segments import BOARD_POINTS, Span
+from triprobe.errors import TriprobeError
+from triprobe.files.results import write_result
+from triprobe.gui import theme
+from triprobe.gui import widgets as w
+from triprobe.gui.charts.chart import Chart, Scale
+from triprobe.gui.charts.curves import Pin
+from triprobe.gui.charts.kinds import curve_of, smith_curve
+from triprobe.gui.charts.smith import SmithChart
+from triprobe.gui.desk import Desk
+from triprobe.gui.panes.board import Legend
+from triprobe.gui.panes.fields import exact_text, whole_number
+from triprobe.gui.panes.page import Page, Saver
+from triprobe.gui.panes.streaming import KEPT_READINGS, Streaming
+from triprobe.gui.station import Job
+from triprobe.readings import Result
+from triprobe.units import parse_frequency_hz, parse_time_s
+
+_REDRAW_MS = 100
+_TRAIL = 401
+
+
+class LogPage(Page):
+    """`readings` are the latest of the stream, or those of a log that was opened."""
+
+    def __init__(self, desk: Desk, span: Callable[[], Span]) -> None:
+        super().__init__(desk)
+        self.readings: Result | None = None
+        self.source = ""
+        self.streaming: Streaming | None = None
+        self._span, self._seen_hz = span, 0
+        self._job: Job | None = None
+        self._saved: Result | None = None
+        self._drawn: Result | None = None
+        self.mode = w.choice(["One frequency", "Sweeps"], hint="Sweeps are as on the Sweep page")
+        self.frequency = w.field()
+        self.interval = w.field("100 ms", hint="0 is as fast as the instrument goes")
+        self.count = w.field(blank="no limit")
+        self.duration = w.field(blank="no limit", hint="Such as 90s, 2h or 3d")
+        self.watch = w.button("Watch", self.start, "Show readings, with no file")
+        self.record = w.button("Log to file…", self._pick_log, role="main")
+        self.halt = w.button("Stop", self.halt_now)
+        self.keep = w.button("Save these…", self.save, f"The last {KEPT_READINGS:,} are kept")
+        self.value, self.facts = w.label("", "large"), w.Facts()
+        self.progress, self._legend = w.label("", "dim", wrap=True), Legend()
+        self.smith, self.size_chart = SmithChart(), Chart("|Γ|", "s", Scale(1e-3))
+        self.phase_chart = Chart("Phase (°)", "s", Scale(0.1))
+        grid = QGridLayout()
+        grid.setSpacing(4)
+        grid.addWidget(self.smith, 0, 0, 2, 1)
+        grid.addWidget(self.size_chart, 0, 1)
+        grid.addWidget(self.phase_chart, 1, 1)
+        grid.setColumnStretch(0, 2)
+        grid.setColumnStretch(1, 3)
+        self._picture = w.boxed(w.column(self._legend, grid, grows=grid))
+        settings = w.form({
+            "Read": self.mode, "Frequency": self.frequency, "Interval": self.interval,
+            "Count": self.count, "Duration": self.duration,
+        })  # fmt: skip
+        side = w.column(
+            w.card("Stream", settings, w.row(self.record, self.watch, self.halt)),
+            w.card("Latest reading", self.value, self.facts),
+            w.card("Readings", self.progress, self.keep), None,
+        )  # fmt: skip
+        w.lay_out(self, side, self._picture)
+        desk.layout.keep_controls("log", mode=self.mode, interval=self.interval)
+        self._timer = QTimer(self, interval=_REDRAW_MS)
+        self._timer.timeout.connect(self._refresh)
+        self._timer.start()
+        self.station.changed.connect(self._follow)
+        self.mode.currentIndexChanged.connect(self._follow)
+        self._follow()
+
+    def pictured(self) -> QWidget:
+        return self._picture
+
+    def _follow(self) -> None:
+        state, idle = self.station.state, not self._job
+        if state and state.settings["frequency_hz"] != self._seen_hz:
+            self._seen_hz = state.settings["frequency_hz"]
+            self.frequency.setText(exact_text(self._seen_hz))
+        for control in (self.mode, self.interval, self.count, self.duration):
+            control.setEnabled(idle)
+        self.frequency.setEnabled(idle and not self.mode.currentIndex())
+        self.watch.setEnabled(self.station.ready)
+        self.record.setEnabled(self.station.ready)
+        self.halt.setEnabled(not idle)
+        self.keep.setEnabled(bool(self.readings))
+
+    def _asked(self, path: Path | None, append: bool) -> Streaming:
+        span = self._span() if self.mode.currentIndex() else None
+        if span and span[2] > BOARD_POINTS:
+            raise TriprobeError(f"a logged sweep has up to {BOARD_POINTS} points; set fewer")
+        count, duration = self.count.text().strip(), self.duration.text().strip()
+        return Streaming(
+            frequency_hz=None if span else parse_frequency_hz(self.frequency.text()), span=span,
+            interval_s=parse_time_s(self.interval.text()), path=path, append=append,
+            count=whole_number("the count", count) if count else None,
+            duration_s=parse_time_s(duration) if duration else None,
+        )  # fmt: skip
+
+    def _pick_log(self) -> None:
+        more = {"Add to it": partial(self.start, append=True)}
+        self.desk.pick_new("Log to", "log", self.start, ".csv", if_there=more)
+
+    def start(self, path: Path | None = None, append: bool = False) -> None:
+        """Begin a stream, and with a path log it."""
+        with self.desk.telling():
+            self.station.require_ready()
+            self.streaming = streaming = self._asked(path, append)
+            work = partial(streaming.run, note_away=self.station.note_away)
+            holds = "a log" if path else "a stream"
+            self._job = self.station.submit(work, self._ended, self._failed, holds)
+            self._follow()
+
+    def halt_now(self) -> None:
+        """End the stream."""
+        if self._job:
+            self._job.stop()
+
+    def _failed(self, error: Exception) -> None:
+        self._refresh()
+        self._job = None
+        self.desk.fail(error)
+
+    def _ended(self, away: bool) -> None:
+        self._refresh()
+        self._job, tally = None, self.streaming and self.streaming.tally
+        if away:
+            self.desk.warn(f"the log ended with the instrument away: {tally}")
+        elif tally and tally.check_failures:
+            self.desk.warn(f"{tally}; those rows are marked; do not trust them")
+        else:
+            self.desk.say(str(tally))
+
+    def show_file(self, name: str, readings: Result) -> None:
+        """Show a log from a file, in place of the stream's readings."""
+
+        def show() -> None:
+            self.streaming, self._saved = None, readings
+            self._renew(name, readings, f"{len(readings):,} readings from {name}")
+
+        if self._job:
+            self.desk.warn(f"{name} is a log; stop the stream, and open it again")
+        elif self.unsaved():
+            w.ask(self, f"{name} would replace readings that are not saved.", {"Replace": show})
+        else:
+            show()
+
+    def _renew(self, source: str, readings: Result, progress: str) -> None:
+        self.source, self.readings = source, readings
+        self.progress.setText(progress)
+        self.keep.setEnabled(True)
+
+    def _refresh(self) -> None:
+        run = self.streaming
+        if run and (recent := run.recent) and (recent is not self.readings or self._job):
+            where = f"Logged to {run.path}" if run.path else "Not logged to a file"
+            if recent is not self.readings:
+                self._renew(run.path.name if run.path else "Live", recent, "")
+            self.progress.setText(f"{where}.\n{run.tally or ''}")
+        if self.isVisible() and self.readings and self.readings is not self._drawn:
+            self._draw(self.readings)
+
+    def _draw(self, readings: Result) -> None:
+        self._drawn, time_s, flagged = readings, readings.time_s, ~sound(readings)
+        assert time_s is not None
+        simulated = " (simulated)" * bool(readings.record and readings.record.simulated)
+        self._legend.show_entries([(self.source + simulated, theme.LIVE)])
+        for chart, quantity in (
+            (self.size_chart, quantities.magnitude(readings)),
+            (self.phase_chart, quantities.phase_deg(readings)),
+        ):
+            chart.show_curves([curve_of(time_s, quantity, theme.LIVE, flagged)])
+        trail = readings[-_TRAIL:] if self.streaming else readings
+        self.smith.show_curves([smith_curve(trail, theme.LIVE)])
+        gamma, texts = readings.gamma[-1], quantities.readout(readings[-1], 0)
+        value = f"{texts['|Γ|']} ∠ {texts['Phase']}" if "|Γ|" in texts else "no value"
+        pins = [Pin(gamma.real, gamma.imag, value, theme.TEXT, True)]
+        self.smith.show_pins(pins if np.isfinite(gamma) else [])
+        self.value.setText(texts.pop("Return loss", "No value"))
+        self.value.setStyleSheet(f"color: {theme.WARNING if 'Flags' in texts else theme.TEXT}")
+        self.facts.show_facts({k: v for k, v in texts.items() if k != "Group delay"})
+
+    def unsaved(self) -> list[tuple[str, str, Saver]]:
+        run = self.streaming
+        if not run or not run.recent or run.in_file or run.recent is self._saved:
+            return []
+        return [("Readings", ".csv", partial(write_result, result=run.recent))]
+
+    def save(self) -> None:
+        if not (readings := self.readings):
+            super().save()
+            return
+
+        def write(path: Path) -> None:
+            saved = partial(setattr, self, "_saved", readings)
+            self.desk.write(path, partial(write_result, result=readings), saved)
+
+        self.desk.pick_new("Save the readings", "readings", write, ".csv")

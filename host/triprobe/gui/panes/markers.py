@@ -1,0 +1,174 @@
+"""Markers: where they are on each chart, and the table of what they read."""
+
+from functools import partial
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QAbstractItemView, QTableWidgetItem
+
+from triprobe.analysis.sweeps import quantities
+from triprobe.analysis.sweeps.match import best_match
+from triprobe.gui import theme
+from triprobe.gui import widgets as w
+from triprobe.gui.charts import kinds
+from triprobe.gui.charts.curves import Pin
+from triprobe.gui.desk import Desk
+from triprobe.gui.panes.board import Board
+from triprobe.gui.traces import MARKER_COLOURS, Distances, Marker, Trace
+from triprobe.units import HIGHEST_HZ, parse_frequency_hz
+
+COLUMNS = (
+    "Frequency", "Return loss", "VSWR", "|Γ|", "Phase", "Impedance", "Series", "Parallel", "Flags",
+)  # fmt: skip
+
+
+class Markers:
+    """They read one trace. On the time-domain chart each has a distance of its own."""
+
+    def __init__(self, desk: Desk, board: Board) -> None:
+        self._desk, self._board = desk, board
+        self.all, self.chosen = [Marker()], 0
+        self._trace: Trace | None = None
+        self._line_ohm: float | None = None
+        self._best = 0
+        self.table = table = w.Table("", *COLUMNS)
+        table.setEditTriggers(QAbstractItemView.EditTrigger.DoubleClicked)
+        table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        table.itemChanged.connect(self._typed)
+        table.itemSelectionChanged.connect(self._picked)
+        self.add = w.button("+ Marker", self._add, "Add a marker (Ctrl+M)")
+        self.remove = w.button("−", self._remove, "Remove the chosen marker")
+        self.best = w.button("Best match", self._to_best, "Have the marker follow the best match")
+        for name, chart in board.charts.items():
+            chart.pin_moved.connect(partial(self._moved, name))
+            chart.pin_stepped.connect(self._stepped)
+        desk.layout.keep("markers_hz", self._kept, self._restore)
+
+    def _kept(self) -> list[float | None]:
+        return [marker.frequency_hz for marker in self.all]
+
+    def _restore(self, kept: list[object]) -> None:
+        places = [
+            hz if isinstance(hz, int | float) and 0 < hz < HIGHEST_HZ else None for hz in kept
+        ]
+        self.all = [Marker(hz) for hz in places[: len(MARKER_COLOURS)]] or self.all
+
+    def read(self, trace: Trace | None, line_ohm: float | None) -> None:
+        """Read this trace from now on."""
+        self._trace, self._line_ohm = trace, line_ohm
+        if trace:
+            match = best_match(trace.result)
+            self._best = match.point if match else len(trace.result) // 2
+        self.show()
+
+    def _point(self, trace: Trace, marker: Marker) -> int:
+        hz = marker.frequency_hz
+        return self._best if hz is None else quantities.nearest(trace.result, hz)
+
+    def _pin(self, index: int, x: float, y: float, text: str) -> Pin:
+        return Pin(x, y, text, MARKER_COLOURS[index], index == self.chosen)
+
+    def show(self) -> None:
+        """Put the markers on the charts and in the table."""
+        trace = self._trace
+        points = [self._point(trace, marker) for marker in self.all] if trace else []
+        texts = [quantities.readout(trace.result, p, self._line_ohm) for p in points if trace]
+        for name in self._board.shown:
+            if name == kinds.TIME_DOMAIN:
+                self.show_distances()
+                continue
+            pins = []
+            for index, (point, text) in enumerate(zip(points, texts, strict=True)):
+                assert trace
+                curve = trace.curves[name][0]
+                if name == kinds.SMITH:
+                    value = f"{text['|Γ|']} ∠ {text['Phase']}" if "|Γ|" in text else ""
+                else:
+                    value = text.get(kinds.KINDS[name].readout, "")
+                place = text["Frequency"] * (name not in (kinds.SMITH, kinds.IMPEDANCE))
+                words = "   ".join(filter(None, ("⚠" * ("Flags" in text), place, value)))
+                pins.append(self._pin(index, curve.x[point], curve.y[point], words))
+            self._board.charts[name].show_pins(pins)
+        self._fill(texts)
+
+    def show_distances(self) -> None:
+        """Put the markers on the time-domain chart."""
+        known, pins = self._trace.by_distance if self._trace else "", []
+        if isinstance(known, Distances):
+            x, size, peaks = known.found.distance_mm, known.found.magnitude, known.peaks_mm
+            for index, marker in enumerate(self.all):
+                mm = marker.distance_mm
+                if mm is None:
+                    mm = peaks[index] if index < len(peaks) else index * known.farthest_mm / 5
+                point = int(np.abs(x - mm).argmin())
+                text = f"{x[point]:.1f} mm   {size[point].text()}"
+                pins.append(self._pin(index, x[point], size.value[point], text))
+        self._board.charts[kinds.TIME_DOMAIN].show_pins(pins)
+
+    def _fill(self, texts: list[dict[str, str]]) -> None:
+        table = self.table
+        self.add.setEnabled(bool(texts) and len(self.all) < len(MARKER_COLOURS))
+        self.remove.setEnabled(len(texts) > 1)
+        self.best.setEnabled(bool(texts))
+        if table.state() == QAbstractItemView.State.EditingState:
+            return
+        table.blockSignals(True)
+        table.fill([[str(n), *(one.get(c, "") for c in COLUMNS)] for n, one in enumerate(texts, 1)])
+        for line, one in enumerate(texts):
+            for place in range(len(COLUMNS) + 1):
+                cell, colour = table.cell(line, place), MARKER_COLOURS[line]
+                table.tint(line, place, theme.WARNING if place and "Flags" in one else colour)
+                if place != 1:
+                    cell.setFlags(cell.flags() & ~Qt.ItemFlag.ItemIsEditable)
+        for place in (7, 8):
+            table.setColumnHidden(place, not any(COLUMNS[place - 1] in one for one in texts))
+        table.selectRow(self.chosen)
+        table.blockSignals(False)
+        bar, rows = table.horizontalScrollBar(), table.verticalHeader().defaultSectionSize()
+        height = table.horizontalHeader().sizeHint().height() + rows * max(len(texts), 1) + 4
+        table.setFixedHeight(height + bar.sizeHint().height() * (bar.maximum() > 0))
+
+    def _moved(self, name: str, index: int, x: float, y: float) -> None:
+        if not self._trace:
+            return
+        self.chosen = self.chosen if index < 0 else index
+        marker, result = self.all[self.chosen], self._trace.result
+        if name == kinds.TIME_DOMAIN:
+            marker.distance_mm = x
+        elif name == kinds.SMITH:
+            apart = np.nan_to_num(np.abs(result.gamma - complex(x, y)), nan=np.inf)
+            marker.frequency_hz = float(result.frequency_hz[apart.argmin()])
+        else:
+            marker.frequency_hz = float(result.frequency_hz[quantities.nearest(result, x * 1e9)])
+        self.show()
+
+    def _stepped(self, step: int) -> None:
+        if trace := self._trace:
+            hz, marker = trace.result.frequency_hz, self.all[self.chosen]
+            marker.frequency_hz = float(hz.take(self._point(trace, marker) + step, mode="clip"))
+            self.show()
+
+    def _typed(self, cell: QTableWidgetItem) -> None:
+        with self._desk.telling():
+            self.all[cell.row()].frequency_hz = parse_frequency_hz(cell.text())
+        self._desk.mail.post(self.show)
+
+    def _picked(self) -> None:
+        self.chosen = next(iter(self.table.chosen()), self.chosen)
+        self.show()
+
+    def _add(self) -> None:
+        if self._trace and len(self.all) < len(MARKER_COLOURS):
+            hz, share = self._trace.result.frequency_hz, (0.25, 0.75, 0.1)[len(self.all) - 1]
+            self.all.append(Marker(float(hz[int(share * len(hz))])))
+            self.chosen = len(self.all) - 1
+            self.show()
+
+    def _remove(self) -> None:
+        del self.all[self.chosen]
+        self.chosen = min(self.chosen, len(self.all) - 1)
+        self.show()
+
+    def _to_best(self) -> None:
+        self.all[self.chosen] = Marker()
+        self.show()

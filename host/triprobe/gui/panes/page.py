@@ -1,0 +1,33 @@
+"""What the window asks of each of its pages."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtWidgets import QWidget
+
+from triprobe.gui.desk import Desk
+
+Saver = Callable[[Path], object]
+
+
+class Page(QWidget):
+    """One tab."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.desk, self.station = desk, desk.station
+
+    def pictured(self) -> QWidget:
+        """Return what an exported picture shows."""
+        return self
+
+    def unsaved(self) -> list[tuple[str, str, Saver]]:
+        """Return the name, a suffix and a writer for each thing that closing would lose."""
+        return []
+
+    def save(self) -> None:
+        """Save what the page shows."""
+        self.desk.warn("this page has no data to save")
+
+    def halt_now(self) -> None:
+        """Stop what the page has the instrument do."""

@@ -1,0 +1,161 @@
+"""The calibrations that the instrument holds."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtGui import QShowEvent
+
+from triprobe.calibration.model import Calibration
+from triprobe.device import sync
+from triprobe.device.instrument import Instrument
+from triprobe.errors import LinkError, TriprobeError
+from triprobe.files.calibrations import read_calibration, write_calibration
+from triprobe.gui import theme
+from triprobe.gui import widgets as w
+from triprobe.gui.desk import CALIBRATION_FILES, Desk
+from triprobe.gui.panes.page import Page
+from triprobe.gui.station import Job, link_of
+from triprobe.units import frequency_text
+
+
+def push(
+    desk: Desk, get: Callable[[], Calibration], slot: str, then: Callable[[], object] = bool
+) -> None:
+    """Store a calibration, and say how that went."""
+
+    def done(copy: Path | None) -> None:
+        kept = f"; what it held is kept as {copy}" * bool(copy)
+        desk.say(f"stored, read back and selected slot {slot}{kept}")
+        then()
+
+    desk.say(f"storing slot {slot}…")
+    desk.station.submit(lambda instrument, _: instrument.push(get(), slot), done)
+
+
+def _read_all(instrument: Instrument, job: Job) -> dict[str, Calibration | str]:
+    found: dict[str, Calibration | str] = {}
+    for slot in instrument.slots():
+        job.check()
+        try:
+            found[slot] = instrument.pull(slot)
+        except LinkError:
+            raise
+        except TriprobeError as error:
+            found[slot] = str(error)
+    return found
+
+
+def _cells(one: Calibration | str) -> list[str]:
+    if isinstance(one, str):
+        return ["", "", "", "", one]
+    band = " to ".join(dict.fromkeys(map(frequency_text, one.frequency_hz[[0, -1]])))
+    return [one.method, one.date, band, str(len(one.frequency_hz)), str(one.fixture)]
+
+
+class SlotsPage(Page):
+    """It lists them whenever it comes into view."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.slots: dict[str, Calibration | str] = {}  # or why one cannot be read
+        self._stale = True
+        self.table = w.Table("Slot", "In use", "Method", "Date", "Band", "Points", "Fixture")
+        self.name = w.field(blank="the file's name", hint="1 to 12 letters, digits, - or _")
+        self.use = w.button("Use it", lambda: self._select(self._chosen()), role="main")
+        self.pull = w.button("Save to a file…", self.save)
+        self.compare = w.button("Compare with a file…", partial(self._pick, self._compare))
+        self.delete = w.button("Delete", self._delete, "A copy stays on this computer")
+        self.none = w.button("Use no calibration", lambda: self._select(""))
+        self.push = w.button("Store a file…", partial(self._pick, self._push))
+        self.refresh = w.button("List again", self._outdate)
+        side = w.column(
+            w.card("The chosen slot", self.use, self.pull, self.compare, self.delete),
+            w.card("From this computer", w.form({"Slot": self.name}), self.push),
+            w.card("", self.none, self.refresh), None,
+        )  # fmt: skip
+        w.lay_out(self, side, w.card("Calibrations on the instrument", self.table))
+        self.table.itemSelectionChanged.connect(self._follow)
+        self.table.itemDoubleClicked.connect(self.use.click)
+        self.station.changed.connect(self._follow)
+        self._follow()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._outdate()
+
+    def _outdate(self) -> None:
+        self._stale = True
+        self._follow()
+
+    def _chosen(self) -> str:
+        return next((list(self.slots)[line] for line in self.table.chosen()), "")
+
+    def _follow(self) -> None:
+        state, ready = self.station.state, self.station.ready
+        if not state:
+            self._stale = True
+            self.table.setRowCount(0)
+        elif self._stale and ready and self.isVisible():
+            self._stale = False
+            self.station.submit(_read_all, self._listed)
+        for line, slot in enumerate(self.slots if state and self.table.rowCount() else ()):
+            self.table.cell(line, 1).setText("●" * bool(state and slot == state.settings["slot"]))
+            self.table.tint(line, 1, theme.GOOD)
+        for control in (self.use, self.pull, self.compare, self.delete):
+            control.setEnabled(ready and bool(self.table.chosen()))
+        for control in (self.none, self.push, self.refresh):
+            control.setEnabled(ready)
+
+    def _listed(self, slots: dict[str, Calibration | str]) -> None:
+        chosen = self._chosen() or (self.station.state and self.station.state.settings["slot"])
+        self.table.clearSelection()
+        self.slots = slots
+        self.table.fill([[slot, "", *_cells(one)] for slot, one in slots.items()])
+        if chosen in slots:
+            self.table.selectRow(list(slots).index(str(chosen)))
+
+    def _select(self, slot: str) -> None:
+        self.station.submit(
+            lambda instrument, _: sync.select(link_of(instrument), slot),
+            lambda _: self.desk.say(f"slot {slot} is in use" if slot else "no slot is in use"),
+        )
+
+    def _pick(self, then: Callable[[Path], object]) -> None:
+        self.desk.pick_file("A calibration", CALIBRATION_FILES, then)
+
+    def _push(self, path: Path) -> None:
+        slot = self.name.text().strip() or re.sub(r"[^A-Za-z0-9_-]", "_", path.stem)[:12]
+        push(self.desk, partial(read_calibration, path), slot, self._outdate)
+
+    def _compare(self, path: Path) -> None:
+        def done(parts: list[str]) -> None:
+            if parts:
+                self.desk.warn(f"{path} and slot {slot} differ in {', '.join(parts)}")
+            else:
+                self.desk.say(f"{path} and slot {slot} are the same")
+
+        slot = self._chosen()
+        self.station.submit(
+            lambda instrument, _: sync.compare(read_calibration(path), instrument.pull(slot)), done
+        )
+
+    def _delete(self) -> None:
+        def work(instrument: Instrument, _: Job) -> Path:
+            return sync.delete(link_of(instrument), instrument._connection.serial, slot)
+
+        def done(copy: Path) -> None:
+            self.desk.say(f"what slot {slot} held is kept as {copy}")
+            self._outdate()
+
+        slot = self._chosen()
+        text = f"Delete slot {slot} from the instrument? A copy stays on this computer."
+        w.ask(self, text, {"Delete": lambda: self.station.submit(work, done)})
+
+    def save(self) -> None:
+        slot = self._chosen()
+        if isinstance(one := self.slots.get(slot, "choose a slot to save"), str):
+            self.desk.warn(one)
+            return
+        write = partial(self.desk.write, work=partial(write_calibration, calibration=one))
+        self.desk.pick_new("Save the calibration", slot, write, ".json")

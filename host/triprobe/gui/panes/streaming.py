@@ -1,0 +1,81 @@
+"""A stream of readings, on the instrument's thread: to a log, and to the window."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from triprobe.device.acquire import set_span
+from triprobe.device.instrument import Instrument
+from triprobe.device.log_writer import LogWriter
+from triprobe.device.segments import Span
+from triprobe.device.stream import AWAY
+from triprobe.device.tally import Limit, Tally
+from triprobe.errors import FileError, TriprobeError
+from triprobe.files import logs
+from triprobe.gui.station import Job, link_of
+from triprobe.readings import Result
+
+KEPT_READINGS = 60_000
+
+
+@dataclass(eq=False, kw_only=True)
+class Streaming:
+    """One run, at `frequency_hz` or of sweeps over `span`.
+
+    The window looks at `recent` and `tally` when it has time, so nothing queues up for it.
+    """
+
+    frequency_hz: int | None
+    span: Span | None
+    interval_s: float
+    count: int | None
+    duration_s: float | None
+    path: Path | None = None
+    append: bool = False
+    recent: Result | None = None
+    tally: Tally | None = None
+    in_file: bool = False  # whether the log holds all of `recent`
+
+    def run(self, instrument: Instrument, job: Job, note_away: Callable[[bool], object]) -> bool:
+        """Stream until the limit, or until stopped. Return whether readings were still due."""
+        if self.span:
+            set_span(link_of(instrument), *self.span)
+        else:
+            instrument.query(f"SENS:FREQ {self.frequency_hz}")
+        shape = (self.span[2], self.span[1]) if self.span else (1, 0)
+        limit = Limit(self.count, self.duration_s, self.interval_s, *shape)
+        with contextlib.ExitStack() as stack:
+            writer = LogWriter(limit, lambda rows: None)
+            if self.path:
+                self.in_file = True
+                end = logs.end_of_log(self.path) if self.append else None
+                file = logs.LogFile(self.path, not self.append, self.append)
+                writer = LogWriter(limit, stack.enter_context(contextlib.closing(file)).append, end)
+            stream = instrument.stream(self.interval_s, sweeps=bool(self.span))
+            try:
+                for batch in limit.applied(stack.enter_context(contextlib.closing(stream))):
+                    note_away(batch is AWAY)
+                    if len(batch):
+                        self._take(batch, writer)
+                    if job.stopping.is_set():
+                        if not limit.away and (self.count or self.duration_s):
+                            writer.end_early(limit.latest_s, 0)
+                        break
+            except TriprobeError:
+                with contextlib.suppress(FileError):  # a row that did not fit may have left room
+                    writer.end_early(limit.latest_s, 0)
+                raise
+            if limit.away:
+                writer.end_early(*limit.missed())
+            self.tally = writer.tally
+        return limit.away
+
+    def _take(self, batch: Result, writer: LogWriter) -> None:
+        self.recent = Result.join([self.recent, batch] if self.recent else [batch])[-KEPT_READINGS:]
+        try:
+            writer.add(batch)
+        except FileError:
+            self.in_file = False
+            raise
+        self.tally = replace(writer.tally)

@@ -1,0 +1,148 @@
+"""The page of sweeps."""
+
+from functools import partial
+
+import numpy as np
+from PySide6.QtWidgets import QWidget
+
+from triprobe.analysis.sweeps.summary import Summary, summarize
+from triprobe.analysis.sweeps.time_domain import WINDOWS, time_domain
+from triprobe.errors import TriprobeError
+from triprobe.files.results import write_result
+from triprobe.fixture import Line, require_between
+from triprobe.gui import widgets as w
+from triprobe.gui.charts import kinds
+from triprobe.gui.desk import Desk
+from triprobe.gui.panes.board import Board
+from triprobe.gui.panes.fields import LineChoice, number
+from triprobe.gui.panes.markers import Markers
+from triprobe.gui.panes.page import Page, Saver
+from triprobe.gui.panes.sweep_controls import SweepControls
+from triprobe.gui.panes.trace_list import TraceList
+from triprobe.gui.threads import Latest, explain
+from triprobe.gui.traces import Distances, Trace, Traces
+from triprobe.readings import Result
+
+_IN_THE_TABLE = ("Series", "Parallel")
+_NO_TRACE = "Take a sweep, or drop Touchstone or CSV files on this window."
+
+
+def _transformed(result: Result, colour: str, line: Line | None, window: str) -> Distances | str:
+    try:
+        found = time_domain(result, line, window=window)
+    except TriprobeError as error:
+        return str(error)
+    none = np.zeros(len(found.distance_mm), bool)
+    curve = kinds.curve_of(found.distance_mm, found.magnitude, colour, none)
+    return Distances(found, curve, [peak.distance_mm.value for peak in found.reflections()])
+
+
+class SweepPage(Page):
+    """The charts, with the controls, the traces and their figures beside them."""
+
+    def __init__(self, desk: Desk, traces: Traces) -> None:
+        super().__init__(desk)
+        self.traces, self.board = traces, Board()
+        self.controls, self.list = SweepControls(desk, traces), TraceList(desk, traces)
+        self.markers = Markers(desk, self.board)
+        self.chips = {name: w.button(name, self._arrange, role="chip") for name in kinds.NAMES}
+        self.ohms = w.field(
+            blank="as recorded", hint="In ohms. A guide's impedances are normalized."
+        )
+        self.line, self.taper = LineChoice("as recorded"), w.choice(list(WINDOWS))
+        self.taper.setCurrentText("normal")
+        self.figures, self.notes = w.Facts(), w.label(_NO_TRACE, "dim", wrap=True)
+        self._line_ohm: float | None = None
+        self._line: Line | None = None
+        self._transformed: dict[Trace, Result] = {}  # what each time domain was asked for of
+        self._summing, self._transforming = Latest(desk.background), Latest(desk.background)
+        for name, chip in self.chips.items():
+            chip.setCheckable(True)
+            chip.setChecked(name != "Group delay")
+        reading = {"Line's Z0": self.ohms, "Distance in": self.line.box, "Window": self.taper}
+        side = w.column(
+            self.controls.card, self.list.card, w.card("Figures", self.figures, self.notes),
+            w.card("Impedance and time domain", w.form(reading)), None,
+        )  # fmt: skip
+        markers = self.markers
+        self._picture = w.boxed(w.column(self.board, markers.table, grows=self.board))
+        tools = w.row(*self.chips.values(), None, markers.best, markers.add, markers.remove)
+        w.lay_out(self, side, w.column(tools, self._picture, grows=self._picture))
+        desk.layout.keep_controls("chart", **{k.lower(): v for k, v in self.chips.items()})
+        desk.layout.keep_controls("sweep", window=self.taper)
+        self.ohms.editingFinished.connect(self._reread)
+        self.taper.activated.connect(self._reread)
+        self.line.on_entry(self._reread)
+        traces.changed.connect(self._draw)
+        self._arrange()
+
+    def pictured(self) -> QWidget:
+        return self._picture
+
+    def halt_now(self) -> None:
+        self.controls.halt_now()
+
+    def save(self) -> None:
+        self.list.save_chosen()
+
+    def unsaved(self) -> list[tuple[str, str, Saver]]:
+        distinct = {id(one.result): one for one in self.traces.unsaved}.values()
+        return [(one.name, ".s1p", partial(write_result, result=one.result)) for one in distinct]
+
+    def _arrange(self) -> None:
+        if not any(chip.isChecked() for chip in self.chips.values()):
+            self.chips[kinds.SMITH].setChecked(True)
+        self.board.arrange([name for name, chip in self.chips.items() if chip.isChecked()])
+        self._draw()
+
+    def _reread(self) -> None:
+        with self.desk.telling():
+            line_ohm = number("the line's impedance", self.ohms.text())
+            if line_ohm is not None:
+                require_between("the line's impedance", line_ohm, 0.001, 100_000)
+            self._line, self._line_ohm = self.line.line(), line_ohm
+            self._transformed.clear()
+            for trace in self.traces.all:
+                trace.curves = {}
+            self._draw()
+
+    def _draw(self) -> None:
+        shown = self.traces.shown
+        top = shown[-1] if shown else None
+        self.board.draw(shown, self._line_ohm)
+        self.markers.read(top, self._line_ohm)
+        if top:
+            work = partial(summarize, top.result, self._line_ohm, line=self._line)
+            self._summing.run(work, partial(self._summed, top), self._not_summed)
+        else:
+            self._show_figures({}, _NO_TRACE, "dim")
+        due = {one: one.result for one in shown if self._transformed.get(one) is not one.result}
+        if due and kinds.TIME_DOMAIN in self.board.shown:
+            line, window = self._line, self.taper.currentText()
+            self._transforming.run(
+                lambda: [_transformed(due[one], one.colour, line, window) for one in due],
+                partial(self._show_distances, due), self.desk.fail,
+            )  # fmt: skip
+
+    def _show_distances(self, due: dict[Trace, Result], found: list[Distances | str]) -> None:
+        for trace, one in zip(due, found, strict=True):
+            trace.by_distance = one
+        done = self._transformed | due
+        self._transformed = {one: done[one] for one in self.traces.all if one in done}
+        self.board.draw_distances(self.traces.shown)
+        self.markers.show_distances()
+
+    def _show_figures(self, texts: dict[str, str], notes: str, role: str = "doubt") -> None:
+        self.figures.show_facts(texts)
+        self.notes.setText(notes)
+        self.notes.setVisible(bool(notes))
+        w.set_role(self.notes, role)
+
+    def _summed(self, trace: Trace, summary: Summary) -> None:
+        if trace in self.traces.shown[-1:]:
+            notes = "\n".join(w.sentence(note) + "." for note in summary.notes())
+            texts = {k: v for k, v in summary.texts().items() if k not in _IN_THE_TABLE}
+            self._show_figures(texts, notes)
+
+    def _not_summed(self, error: Exception) -> None:
+        self._show_figures({}, w.sentence(explain(error)))

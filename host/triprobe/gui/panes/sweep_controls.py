@@ -1,0 +1,156 @@
+"""Setting a sweep, and taking it once or again and again."""
+
+from functools import partial
+
+from triprobe.device.instrument import Instrument
+from triprobe.device.segments import BOARD_POINTS, MOST_POINTS, Span, sweep_in_segments
+from triprobe.errors import LinkError, TriprobeError
+from triprobe.gui import widgets as w
+from triprobe.gui.desk import Desk
+from triprobe.gui.panes.fields import exact_text, whole_number, width_hz
+from triprobe.gui.station import Job, Phase
+from triprobe.gui.traces import Traces
+from triprobe.readings import Result
+from triprobe.units import parse_frequency_hz
+
+
+class SweepControls:
+    """Its fields follow the instrument's settings, as those change."""
+
+    def __init__(self, desk: Desk, traces: Traces) -> None:
+        self._desk, self._station, self._traces = desk, desk.station, traces
+        self.start, self.stop, self.centre, self.span = (w.field() for _ in range(4))
+        self.points = w.choice(
+            ["51", "101", "201", "401", "801", "1601", "4001"], True,
+            f"Up to {MOST_POINTS}. More than {BOARD_POINTS} are swept in segments.",
+        )  # fmt: skip
+        self.samples = w.field(hint="ADC samples that are averaged at each point")
+        self.once = w.button("Sweep", self.sweep, "Take one sweep (F5)", "main")
+        self.run = w.button("Run", self._follow, "Sweep again and again (F6)")
+        self.run.setCheckable(True)
+        self.halt = w.button("Stop", self.halt_now, "Esc")
+        self._bar = w.progress_bar()
+        self.points.setMinimumContentsLength(3)
+        self.points.setCurrentText("101")
+        grid = w.pairs({
+            "Start": self.start, "Stop": self.stop, "Centre": self.centre, "Span": self.span,
+            "Points": self.points, "Avg": self.samples,
+        })  # fmt: skip
+        self.card = w.card("Sweep", grid, w.row(self.once, self.run, self.halt), self._bar)
+        self._job: Job | None = None
+        self._seen: dict[str, int] = {}
+        self._wanted: tuple[Span, int] | None = None
+        self._typing = False  # a run does not take up a field that is half typed
+        self._whole = False  # whether the live trace is a finished sweep
+        for end in (self.start, self.stop):
+            end.textChanged.connect(self._ends_typed)
+        for middle in (self.centre, self.span):
+            middle.textEdited.connect(self._middle_typed)
+        points = self.points.lineEdit()
+        assert points
+        for one in (self.start, self.stop, self.centre, self.span, self.samples, points):
+            one.textEdited.connect(lambda: setattr(self, "_typing", True))
+            one.editingFinished.connect(lambda: setattr(self, "_typing", False))
+            one.returnPressed.connect(lambda: desk.mail.post(self.sweep))
+        desk.layout.keep_controls("sweep", points=self.points)
+        self._station.changed.connect(self._follow)
+        self._follow()
+
+    def _ends_typed(self) -> None:
+        if not self.centre.hasFocus() and not self.span.hasFocus():
+            try:
+                low, high = (parse_frequency_hz(one.text()) for one in (self.start, self.stop))
+            except TriprobeError:
+                return
+            self.centre.setText(exact_text((low + high) / 2))
+            self.span.setText(exact_text(high - low))
+
+    def _middle_typed(self) -> None:
+        try:
+            centre, span = parse_frequency_hz(self.centre.text()), width_hz(self.span.text())
+        except TriprobeError:
+            return
+        for one, hz in ((self.start, centre - span / 2), (self.stop, centre + span / 2)):
+            one.blockSignals(True)
+            one.setText(exact_text(hz))
+            one.blockSignals(False)
+
+    def _follow(self) -> None:
+        station = self._station
+        now = station.state.settings if station.state else {}
+        for name, control in (("start_hz", self.start), ("stop_hz", self.stop)):
+            if now and now[name] != self._seen.get(name):
+                control.setText(exact_text(now[name]))
+        if now and now["samples"] != self._seen.get("samples"):
+            self.samples.setText(str(now["samples"]))
+        typed = self.points.currentText()
+        segmented = not self._seen and typed.isdecimal() and int(typed[:9]) > BOARD_POINTS
+        if now and now["points"] != self._seen.get("points") and not segmented:
+            self.points.setCurrentText(str(now["points"]))
+        self._seen = now
+        if station.phase is Phase.OFF:
+            self.run.setChecked(False)
+        self.once.setEnabled(station.ready and not self._job)
+        self.run.setEnabled(station.ready or self.run.isChecked())
+        self.halt.setEnabled(bool(self._job) or self.run.isChecked())
+        if self.run.isChecked() and station.ready:  # so it goes on after a lost link, too
+            self.sweep()
+
+    def asked(self) -> Span:
+        """Return the start, the stop and the points. Raises if one is not a number of its kind."""
+        low, high = (parse_frequency_hz(one.text()) for one in (self.start, self.stop))
+        return low, high, whole_number("the number of points", self.points.currentText())
+
+    def halt_now(self) -> None:
+        """Stop sweeping. The last whole sweep stays."""
+        self.run.setChecked(False)
+        if self._job:
+            self._job.stop()
+        self._follow()
+
+    def sweep(self) -> None:
+        """Take one sweep, unless one is being taken."""
+        if self._job:
+            return
+        try:
+            self._station.require_ready()
+            if not (self.run.isChecked() and self._wanted and self._typing):
+                self._wanted = self.asked(), whole_number("the averaging", self.samples.text())
+        except TriprobeError as error:
+            self._failed(error)
+            return
+        span, samples = self._wanted
+        post, changed = self._desk.mail.post, samples != self._seen.get("samples")
+
+        def work(instrument: Instrument, job: Job) -> Result:
+            def progress(done: int, total: int) -> None:
+                job.check()
+                post(w.show_progress, self._bar, done, total)
+
+            if changed:
+                instrument.query(f"AVER:COUN {samples}")
+            so_far = partial(post, self._show_part)
+            return sweep_in_segments(instrument, *span, progress=progress, so_far=so_far)
+
+        self._job = self._station.submit(work, self._done, self._failed)
+
+    def _show_part(self, result: Result) -> None:
+        """The segments so far are shown, unless they would replace a whole sweep."""
+        if not (self._whole and self._traces.live):
+            self._whole = False
+            self._traces.set_live(result)
+
+    def _done(self, result: Result) -> None:
+        self._job, self._whole = None, True
+        self._bar.reset()
+        self._traces.set_live(result)
+
+    def _failed(self, error: Exception) -> None:
+        self._job = None
+        self._bar.reset()
+        if taken := getattr(error, "partial", None):
+            self._traces.add("Cut short", taken)
+        if not isinstance(error, LinkError):
+            self.run.setChecked(False)
+        self._desk.fail(error)
+        self._follow()

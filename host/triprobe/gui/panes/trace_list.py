@@ -1,0 +1,123 @@
+"""The list of traces: keeping, opening, saving and removing them."""
+
+import re
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QIcon, QPixmap
+from PySide6.QtWidgets import QListWidget, QListWidgetItem
+
+from triprobe.files.results import write_result
+from triprobe.gui import widgets as w
+from triprobe.gui.desk import RESULT_FILES, Desk
+from triprobe.gui.traces import Trace, Traces
+from triprobe.units import frequency_text
+
+
+def file_stem(name: str) -> str:
+    """Return a trace's name as any system takes it for a file's."""
+    return re.sub(r"[^\w.-]+", "-", name).strip("-.")[:80] or "sweep"
+
+
+def _swatch(colour: str) -> QIcon:
+    pixmap = QPixmap(14, 4)
+    pixmap.fill(QColor(colour))
+    icon = QIcon(pixmap)
+    icon.addPixmap(pixmap, QIcon.Mode.Selected)
+    return icon
+
+
+def _described(trace: Trace) -> str:
+    hz, record = trace.result.frequency_hz, trace.result.record
+    lines = (
+        trace.origin or ("saved" if trace.saved else "not saved"),
+        f"{len(hz)} points, {frequency_text(hz[0])} to {frequency_text(hz[-1])}",
+        record.date if record else "",
+        "simulated" * trace.simulated,
+    )
+    return "\n".join(filter(None, lines))
+
+
+class TraceList:
+    """A tick shows a trace, a click chooses it for the markers, and a double click renames it."""
+
+    def __init__(self, desk: Desk, traces: Traces) -> None:
+        self._desk, self._traces = desk, traces
+        self.list = QListWidget()
+        self.list.setMinimumHeight(3 * self.list.fontMetrics().height() + 14)
+        self.list.setMaximumHeight(5 * self.list.fontMetrics().height() + 14)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.keep = w.button("Keep", traces.keep, "Keep the live sweep as a reference (Ctrl+K)")
+        self.open = w.button("Open…", self.pick, "Or drop files on the window")
+        self.save = w.button("Save…", self.save_chosen, "As Touchstone or CSV (Ctrl+S)")
+        self.remove = w.button("✕", self._remove, "Remove the chosen trace")
+        self.card = w.card("Traces", self.list, w.row(self.keep, self.open, self.save, self.remove))
+        self.list.itemChanged.connect(self._edited)
+        self.list.currentRowChanged.connect(self._chosen)
+        traces.listed.connect(self._fill)
+        self._fill()
+
+    def _fill(self) -> None:
+        traces, box = self._traces, self.list
+        box.blockSignals(True)
+        while box.count() > len(traces.all):
+            box.takeItem(box.count() - 1)
+        for index, trace in enumerate(traces.all):
+            if index == box.count():
+                box.addItem(QListWidgetItem())
+            item, font = box.item(index), box.font()
+            font.setItalic(not trace.saved)
+            item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+            item.setText(trace.name)
+            item.setFont(font)
+            item.setIcon(_swatch(trace.colour))
+            item.setToolTip(w.tip(_described(trace)))
+            item.setCheckState(Qt.CheckState.Checked if trace.shown else Qt.CheckState.Unchecked)
+            if trace is traces.chosen:
+                box.setCurrentRow(index)
+        box.blockSignals(False)
+        self.keep.setEnabled(bool(traces.live))
+        for control in (self.save, self.remove):
+            control.setEnabled(bool(traces.chosen))
+
+    def _edited(self, item: QListWidgetItem) -> None:
+        trace = self._traces.all[self.list.row(item)]
+        trace.name = item.text().strip() or trace.name
+        trace.shown = item.checkState() == Qt.CheckState.Checked
+        self._traces.listed.emit()
+
+    def _chosen(self, index: int) -> None:
+        if index >= 0:
+            self._traces.chosen = self._traces.all[index]
+            self._traces.changed.emit()
+
+    def pick(self) -> None:
+        """Ask for files to open."""
+        self._desk.pick_files("Open", RESULT_FILES, self._desk.wanted.emit)
+
+    def save_chosen(self, *suffixes: str) -> None:
+        """Ask where to save the chosen trace, as it is now."""
+        if not (trace := self._traces.chosen):
+            self._desk.warn("there is no trace to save; take a sweep first")
+            return
+        result, name = trace.result, "sweep" if trace.name == "Live" else trace.name
+
+        def write(path: Path) -> None:
+            self._desk.write(
+                path, lambda to: write_result(to, result), lambda: self._traces.mark_saved(result)
+            )
+
+        stem = file_stem(Path(name).stem if trace.origin else name)
+        self._desk.pick_new("Save the trace", stem, write, *suffixes or (".s1p", ".csv"))
+
+    def _remove(self) -> None:
+        traces = self._traces
+        if not (trace := traces.chosen):
+            return
+        copies = sum(one.result is trace.result for one in traces.all)
+        if trace.saved or copies > 1:
+            traces.remove(trace)
+        else:
+            w.ask(
+                self.list, f"{trace.name} is not saved.", {"Remove": lambda: traces.remove(trace)}
+            )

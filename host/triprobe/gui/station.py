@@ -1,0 +1,252 @@
+"""The instrument, on a thread of its own that also finds it again after it has been away."""
+
+import contextlib
+import queue
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import partial
+from typing import Any, TypeVar
+
+from PySide6.QtCore import QObject, Signal
+
+from triprobe.device.acquire import set_span
+from triprobe.device.instrument import Instrument, connect
+from triprobe.device.link import Link
+from triprobe.device.segments import Span, SpanLeftError
+from triprobe.device.state import State, read_state
+from triprobe.errors import InstrumentError, LinkError, TriprobeError
+from triprobe.gui.threads import Mail, Stopped
+from triprobe.virtual import VirtualInstrument
+
+_T = TypeVar("_T")
+_LOOK_S = 0.5  # between looks at an idle instrument, or for one that is away
+_CLOSING_S = 10
+_AWAY = "the instrument is away; try again once it is back"
+
+
+class Phase(Enum):
+    """How the link stands."""
+
+    OFF = "Not connected"
+    CONNECTING = "Connecting…"
+    ON = "Connected"
+    AWAY = "Link lost; looking for the instrument…"
+
+
+def link_of(instrument: Instrument) -> Link:
+    """Return the link, for what an Instrument does not offer."""
+    return instrument._connection.link
+
+
+@dataclass(eq=False)
+class Job:
+    """One piece of work. While one that `holds` the instrument runs, any other is refused."""
+
+    holds: str = ""
+    stopping: threading.Event = field(default_factory=threading.Event)
+
+    def stop(self) -> None:
+        """Ask it to end."""
+        self.stopping.set()
+
+    def check(self) -> None:
+        """Raise if it has been asked to end."""
+        if self.stopping.is_set():
+            raise Stopped
+
+
+class Station(QObject):
+    """Its public attributes belong to the window's thread, and `changed` tells of them."""
+
+    changed = Signal()
+    lost = Signal(str)
+    found = Signal()
+
+    def __init__(self, mail: Mail, failed: Callable[[Exception], object]) -> None:
+        super().__init__()
+        self.phase = Phase.OFF
+        self.state: State | None = None
+        self.virtual: VirtualInstrument | None = None
+        self.jobs: list[Job] = []
+        self._mail, self._failed = mail, failed
+        self._tasks: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
+        # These three belong to the other thread.
+        self._instrument: Instrument | None = None
+        self._away = False
+        self._owed: Span | None = None
+        self._thread = threading.Thread(target=self._serve, daemon=True, name="triprobe-link")
+        self._thread.start()
+
+    @property
+    def holder(self) -> str:
+        """What has the instrument to itself, if anything has."""
+        return next((job.holds for job in self.jobs if job.holds), "")
+
+    @property
+    def ready(self) -> bool:
+        """Whether work would be taken."""
+        return self.phase is Phase.ON and not self.holder
+
+    def require_ready(self) -> None:
+        """Raise unless work would be taken."""
+        if self.holder:
+            raise TriprobeError(f"the instrument is busy with {self.holder}; stop that first")
+        if self.phase is Phase.AWAY:
+            raise TriprobeError(_AWAY)
+        if self.phase is not Phase.ON:
+            raise TriprobeError("no instrument is connected; choose a port, and press Connect")
+
+    def open(self, port: str | None, generator: str | None = None) -> None:
+        """Connect to a port, as `triprobe.connect` does."""
+        self._become(Phase.CONNECTING)
+        self._tasks.put(partial(self._open, port, generator))
+
+    def release(self) -> None:
+        """Stop all work, and disconnect."""
+        for job in self.jobs:
+            job.stop()
+        self._tasks.put(self._release)
+
+    def close(self) -> None:
+        """Disconnect, and end the thread."""
+        self.release()
+        self._tasks.put(None)
+        self._thread.join(_CLOSING_S)
+
+    def submit(
+        self, work: Callable[[Instrument, Job], _T], done: Callable[[_T], object] = bool,
+        failed: Callable[[Exception], object] | None = None, holds: str = "",
+    ) -> Job:  # fmt: skip
+        """Queue `work`. Later, either `done` gets its result or `failed` its error."""
+        job, failed = Job(holds), failed or self._failed
+        try:
+            self.require_ready()
+        except TriprobeError as error:
+            self._mail.post(failed, error)
+        else:
+            self.jobs.append(job)
+            self._tasks.put(partial(self._do, job, work, done, failed))
+            self._mail.post(self.changed.emit)
+        return job
+
+    def submit_unlinked(
+        self, work: Callable[[str | None], _T], done: Callable[[_T], object],
+        failed: Callable[[Exception], object], holds: str,
+    ) -> None:  # fmt: skip
+        """Queue work that opens a port itself. It gets that of the instrument, if there is one."""
+        self.jobs.append(job := Job(holds))
+        self._tasks.put(partial(self._do_unlinked, job, work, done, failed))
+        self.changed.emit()
+
+    def _become(self, phase: Phase, state: State | None = None, cause: str = "") -> None:
+        before, self.phase = self.phase, phase
+        self.state = state or (self.state if phase in (Phase.ON, Phase.AWAY) else None)
+        if phase is Phase.OFF:
+            self.virtual = None
+        if phase is Phase.AWAY and before is Phase.ON:
+            self.lost.emit(cause)
+        elif phase is Phase.ON and before is Phase.AWAY:
+            self.found.emit()
+        self.changed.emit()
+
+    def _end(self, job: Job, call: Callable[[Any], object], outcome: object) -> None:
+        self.jobs.remove(job)
+        call(outcome)
+        self.changed.emit()
+
+    # The rest runs on the instrument's thread.
+
+    def note_away(self, away: bool, cause: str = "the instrument does not answer") -> None:
+        """Tell the window that the link is lost, or back. For work that reconnects by itself."""
+        if away != self._away:
+            self._away = away
+            self._mail.post(self._become, Phase.AWAY if away else Phase.ON, None, cause)
+
+    def _serve(self) -> None:
+        while True:
+            try:
+                task = self._tasks.get(timeout=_LOOK_S)
+            except queue.Empty:
+                task = self._look
+            if task is None:
+                return
+            try:
+                task()
+            except Exception as error:
+                self._mail.post(self._failed, error)
+
+    def _open(self, port: str | None, generator: str | None) -> None:
+        try:
+            self._instrument = connect(port, generator=generator)
+        except Exception:
+            self._mail.post(self._become, Phase.OFF)
+            raise
+        self._mail.post(setattr, self, "virtual", self._instrument._virtual)
+        self._look()
+
+    def _release(self) -> None:
+        instrument, self._instrument, self._away, self._owed = self._instrument, None, False, None
+        try:
+            if instrument:
+                instrument.close()
+        finally:
+            self._mail.post(self._become, Phase.OFF)
+
+    def _look(self) -> None:
+        """Read the settings, which the keys may have changed, after reconnecting if need be."""
+        if not (instrument := self._instrument):
+            return
+        try:
+            if self._away and not instrument._connection.reopen():
+                return
+            if self._owed:
+                with contextlib.suppress(InstrumentError):
+                    set_span(link_of(instrument), *self._owed)
+                self._owed = None
+            state = read_state(link_of(instrument))
+        except (LinkError, InstrumentError) as error:
+            self.note_away(True, str(error))
+        else:
+            self._away = False
+            self._mail.post(self._become, Phase.ON, state)
+
+    def _do(
+        self, job: Job, work: Callable[[Instrument, Job], _T], done: Callable[[_T], object],
+        failed: Callable[[Exception], object],
+    ) -> None:  # fmt: skip
+        call: Callable[[Any], object]
+        outcome: object
+        try:
+            job.check()
+            if not self._instrument or self._away:
+                raise LinkError(_AWAY)
+            call, outcome = done, work(self._instrument, job)
+        except Exception as error:
+            call, outcome = failed, error
+            if isinstance(error, SpanLeftError):
+                self._owed = error.span
+            if isinstance(error, LinkError) and self._instrument:
+                self.note_away(True, str(error))
+        if not self._away:
+            self._look()
+        self._mail.post(self._end, job, call, outcome)
+
+    def _do_unlinked(
+        self, job: Job, work: Callable[[str | None], _T], done: Callable[[_T], object],
+        failed: Callable[[Exception], object],
+    ) -> None:  # fmt: skip
+        instrument = self._instrument
+        port = link_of(instrument).name if instrument else None
+        if instrument:
+            link_of(instrument).close()
+        try:
+            outcome = partial(self._end, job, done, work(port))
+        except Exception as error:
+            outcome = partial(self._end, job, failed, error)
+        if instrument and not instrument._connection.reopen():
+            self.note_away(True)
+        else:
+            self._look()
+        self._mail.post(outcome)

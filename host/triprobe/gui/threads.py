@@ -1,0 +1,115 @@
+"""Work that is done off the window's thread. No other thread ever touches Qt."""
+
+import queue
+import threading
+import traceback
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+from PySide6.QtCore import QTimer
+
+from triprobe.errors import TriprobeError
+
+UNEXPECTED = "this is a fault in triprobe itself"
+
+_T = TypeVar("_T")
+_DELIVERY_MS = 15
+
+
+class Stopped(Exception):
+    """The user has stopped the work."""
+
+
+def explain(error: Exception) -> str:
+    """Return an error as one line for the user."""
+    if isinstance(error, TriprobeError):
+        return " ".join(str(error).splitlines())
+    if isinstance(error, OSError):
+        return f"{error.filename or 'a file'}: {error.strerror}; check its place and the free room"
+    traceback.print_exception(error)
+    return f"{type(error).__name__}: {error}; {UNEXPECTED}, so please report it"
+
+
+class Mail:
+    """Carries calls from any thread to the window's, in order."""
+
+    def __init__(self) -> None:
+        self._calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+        self._timer = QTimer()
+        self._timer.timeout.connect(self._deliver)
+        self._timer.start(_DELIVERY_MS)
+
+    def post(self, call: Callable[..., object], *arguments: Any) -> None:
+        """Have the window's thread make a call."""
+        self._calls.put(partial(call, *arguments))
+
+    def _deliver(self) -> None:
+        for _ in range(self._calls.qsize()):
+            if self._timer.isActive() and not self._calls.empty():
+                self._calls.get()()
+
+    def close(self) -> None:
+        """Deliver no more."""
+        self._timer.stop()
+
+
+class Background:
+    """Runs fits, and reads and writes files. `failed` hears of what raises."""
+
+    def __init__(self, mail: Mail, failed: Callable[[Exception], object]) -> None:
+        self._mail, self._failed = mail, failed
+        self._writers: list[threading.Thread] = []
+        self.pending = 0
+
+    def run(
+        self, work: Callable[[], _T], done: Callable[[_T], object],
+        failed: Callable[[Exception], object] | None = None, writes: bool = False,
+    ) -> None:  # fmt: skip
+        """Do `work`, and give its result to `done`. Work that `writes` is finished on closing."""
+
+        def end(call: Callable[[Any], object], outcome: object) -> None:
+            self.pending -= 1
+            call(outcome)
+
+        def attempt() -> None:
+            try:
+                self._mail.post(end, done, work())
+            except Exception as error:
+                self._mail.post(end, failed or self._failed, error)
+
+        self.pending += 1
+        thread = threading.Thread(target=attempt, daemon=True, name="triprobe-work")
+        self._writers = [one for one in self._writers if one.is_alive()] + [thread] * writes
+        thread.start()
+
+    def close(self) -> None:
+        """Wait for the files that are being written."""
+        for thread in self._writers:
+            thread.join()
+
+
+class Latest:
+    """Background work of which only the newest request matters. One runs at a time."""
+
+    def __init__(self, background: Background) -> None:
+        self._background, self._running = background, False
+        self._next: Callable[[], None] | None = None
+
+    def run(
+        self, work: Callable[[], _T], done: Callable[[_T], object],
+        failed: Callable[[Exception], object],
+    ) -> None:  # fmt: skip
+        """Do `work` now, or once the work before it has ended."""
+
+        def end(call: Callable[[Any], object], outcome: object) -> None:
+            waiting, self._next, self._running = self._next, None, False
+            if waiting:
+                waiting()
+            call(outcome)
+
+        if self._running:
+            self._next = partial(self.run, work, done, failed)
+        else:
+            self._running = True
+            self._background.run(work, partial(end, done), partial(end, failed))

@@ -1,0 +1,122 @@
+"""The sweeps that are on the charts, and the markers on them."""
+
+import itertools
+from dataclasses import dataclass, field
+
+from PySide6.QtCore import QObject, Signal
+
+from triprobe.analysis.sweeps.time_domain import TimeDomain
+from triprobe.gui import theme
+from triprobe.gui.charts.curves import Curve
+from triprobe.readings import Result
+
+MARKER_COLOURS = ("#ffffff", "#7fe3d4", "#ffb3d9", "#b9c4ff")
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """A sweep's time domain, and the places of its largest reflections."""
+
+    found: TimeDomain
+    curve: Curve
+    peaks_mm: list[float]
+
+    @property
+    def farthest_mm(self) -> float:
+        """How far it is worth looking. Most of the range is usually empty."""
+        return max(15 * self.found.resolution_mm, 1.3 * max(self.peaks_mm, default=0))
+
+
+@dataclass(eq=False)
+class Trace:
+    """One sweep, in rising frequency. It is `saved` if a file holds it."""
+
+    name: str
+    result: Result
+    colour: str
+    saved: bool = False
+    shown: bool = True
+    origin: str = ""
+    # Worked out from `result`, when it is first wanted.
+    curves: dict[str, list[Curve]] = field(default_factory=dict)
+    by_distance: Distances | str = ""  # or why there is none
+
+    @property
+    def simulated(self) -> bool:
+        """Whether it came from the virtual instrument."""
+        return bool(self.result.record and self.result.record.simulated)
+
+
+@dataclass
+class Marker:
+    """With no frequency it follows the best match, and with no distance a reflection."""
+
+    frequency_hz: float | None = None
+    distance_mm: float | None = None
+
+
+class Traces(QObject):
+    """`listed` tells of a change to the list, and `changed` of any change at all."""
+
+    listed = Signal()
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.all: list[Trace] = []
+        self.live: Trace | None = None
+        self.chosen: Trace | None = None  # which the markers read
+        self._memories = itertools.count(1)
+        self.listed.connect(self.changed)
+
+    @property
+    def shown(self) -> list[Trace]:
+        """Those to draw, with the chosen one last."""
+        return sorted((one for one in self.all if one.shown), key=lambda one: one is self.chosen)
+
+    @property
+    def unsaved(self) -> list[Trace]:
+        """Those that no file holds."""
+        return [one for one in self.all if not one.saved]
+
+    def set_live(self, result: Result) -> None:
+        """Show the instrument's latest sweep in place of the one before."""
+        live = self.live
+        if live and not live.saved:
+            live.result, live.curves = result, {}
+            self.changed.emit()
+            return
+        if live:
+            live.result, live.curves, live.saved = result, {}, False
+        else:
+            self.live = self.chosen = Trace("Live", result, theme.LIVE)
+            self.all.insert(0, self.live)
+        self.listed.emit()
+
+    def add(self, name: str, result: Result, saved: bool = False, origin: str = "") -> Trace:
+        """Add a reference, in the colour that is least used."""
+        used = [one.colour for one in self.all]
+        trace = Trace(name, result, min(theme.REFERENCES, key=used.count), saved, origin=origin)
+        self.all.append(trace)
+        self.chosen = self.chosen or trace
+        self.listed.emit()
+        return trace
+
+    def keep(self) -> None:
+        """Copy the live sweep to memory."""
+        if self.live:
+            self.add(f"Memory {next(self._memories)}", self.live.result, self.live.saved)
+
+    def remove(self, trace: Trace) -> None:
+        """Forget a trace."""
+        self.all.remove(trace)
+        self.live = None if trace is self.live else self.live
+        if trace is self.chosen:
+            self.chosen = next(iter(self.all), None)
+        self.listed.emit()
+
+    def mark_saved(self, result: Result) -> None:
+        """Note that a file holds this sweep. The live trace may have moved on meanwhile."""
+        for one in self.all:
+            one.saved |= one.result is result
+        self.listed.emit()

@@ -1,0 +1,218 @@
+"""The window: its pages and menus, dropped files, and closing."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget
+
+from shared_math import VERSION
+from triprobe.errors import TriprobeError
+from triprobe.gui import widgets as w
+from triprobe.gui.desk import Desk
+from triprobe.gui.messages import Messages
+from triprobe.gui.opening import read_any
+from triprobe.gui.panes.calibrate import CalibratePage
+from triprobe.gui.panes.connection import ConnectionBar
+from triprobe.gui.panes.displacement import DisplacementPage
+from triprobe.gui.panes.firmware import FLASHING, FirmwarePage
+from triprobe.gui.panes.handheld import HandheldPage
+from triprobe.gui.panes.log import LogPage
+from triprobe.gui.panes.page import Page, Saver
+from triprobe.gui.panes.permittivity import PermittivityPage
+from triprobe.gui.panes.slots import SlotsPage
+from triprobe.gui.panes.sweep import SweepPage
+from triprobe.gui.panes.trace_list import file_stem
+from triprobe.gui.panes.verify import VerifyPage
+from triprobe.gui.threads import explain
+from triprobe.gui.traces import Traces
+from triprobe.notices import tell
+from triprobe.places import new_backup_folder
+from triprobe.readings import Result
+
+_SIZE = (1366, 768)
+_MOUSE = (
+    "On a chart, click or drag to move a marker, and ← → step it. The wheel zooms, dragging"
+    " elsewhere pans, and a double click shows it all again."
+)
+
+
+def _write_all(things: list[tuple[str, str, Saver]], folder: Path) -> None:
+    for name, suffix, write in things:
+        tails = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+        paths = (folder / f"{file_stem(name)}{tail}{suffix}" for tail in tails)
+        write(next(path for path in paths if not path.exists()))
+
+
+class Window(QMainWindow):
+    """Call `begin` once it is shown, and `desk.close` once it is closed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWindowTitle(f"triprobe {VERSION}")
+        self.setAcceptDrops(True)
+        self.desk = desk = Desk(self)
+        self.traces, self.bar, self.tabs = Traces(), ConnectionBar(desk), QTabWidget()
+        self.messages, self._agreed = Messages(self.statusBar()), False
+        self._loss = ""  # the message that a reconnection takes away
+        self.sweep = SweepPage(desk, self.traces)
+        self.log = LogPage(desk, self.sweep.controls.asked)
+        self.calibrate, self.slots, self.verify = (
+            CalibratePage(desk),
+            SlotsPage(desk),
+            VerifyPage(desk),
+        )
+        self.permittivity = PermittivityPage(desk, self.traces)
+        self.displacement, self.handheld = DisplacementPage(desk, self.log), HandheldPage(desk)
+        self.firmware = FirmwarePage(desk, self.bar.named_port, self.bar.connect_now)
+        self.pages: dict[str, Page] = {
+            "Sweep": self.sweep, "Log": self.log, "Calibrate": self.calibrate, "Slots": self.slots,
+            "Verify": self.verify, "Permittivity": self.permittivity,
+            "Displacement": self.displacement, "Handheld": self.handheld, "Firmware": self.firmware,
+        }  # fmt: skip
+        for name, page in self.pages.items():
+            self.tabs.addTab(page, name)
+        whole = w.column(self.bar, self.tabs, self.messages, grows=self.tabs)
+        whole.setSpacing(0)
+        self.setCentralWidget(w.boxed(whole))
+        self._history = QDockWidget("Messages", objectName="messages")  # type: ignore[call-overload]
+        self._history.setWidget(self.messages.history)
+        self.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, self._history)
+        self._history.hide()
+        self._add_menus()
+        desk.said.connect(self.messages.tell)
+        desk.wanted.connect(self.open_files)
+        desk.station.lost.connect(self._lost)
+        desk.station.found.connect(self._found)
+        self.resize(*_SIZE)
+        desk.layout.keep_state("window", self.saveGeometry, self.restoreGeometry)
+        desk.layout.keep_state("docks", self.saveState, self.restoreState)
+        desk.layout.keep("page", lambda: self.tabs.tabText(self.tabs.currentIndex()), self.turn_to)
+
+    def _add_menus(self) -> None:
+        sweep, controls = self.sweep, self.sweep.controls
+        menus: dict[str, list[tuple[str, str, Callable[[], object]]]] = {
+            "&File": [
+                ("&Open…", "Ctrl+O", sweep.list.pick),
+                ("&Save this page's data…", "Ctrl+S", lambda: self.page.save()),
+                ("Export the trace as &Touchstone…", "", partial(sweep.list.save_chosen, ".s1p")),
+                ("Export the trace as &CSV…", "", partial(sweep.list.save_chosen, ".csv")),
+                ("Export this page as &PNG…", "Ctrl+E", self.export_picture),
+                ("&Quit", "Ctrl+Q", self.close),
+            ],
+            "&Measure": [
+                ("&Sweep", "F5", controls.sweep),
+                ("&Run", "F6", controls.run.click),
+                ("S&top", "Esc", lambda: self.page.halt_now()),
+                ("&Keep as a reference", "Ctrl+K", self.traces.keep),
+                ("Add a &marker", "Ctrl+M", sweep.markers.add.click),
+            ],
+            "&View": [("Using the &charts", "F1", partial(self.messages.tell, "help", _MOUSE))],
+        }
+        for title, entries in menus.items():
+            menu = self.menuBar().addMenu(title)
+            for text, keys, act in entries:
+                action = menu.addAction(text)
+                action.setShortcut(QKeySequence(keys))
+                action.triggered.connect(lambda *_, act=act: act())
+        menu.addAction(self._history.toggleViewAction())
+
+    @property
+    def page(self) -> Page:
+        """The one in view."""
+        return list(self.pages.values())[self.tabs.currentIndex()]
+
+    def turn_to(self, name: str) -> None:
+        """Show a page."""
+        self.tabs.setCurrentWidget(self.pages.get(name, self.sweep))
+
+    def begin(self, files: Sequence[Path], port: str | None) -> None:
+        """Open what the command named."""
+        if self.desk.layout.complaint:
+            self.desk.warn(self.desk.layout.complaint)
+        self.bar.begin(port)
+        self.open_files(files)
+
+    def _lost(self, cause: str) -> None:
+        self._loss = w.sentence(f"{cause}. Nothing is lost, and it reconnects by itself.")
+        self.messages.tell("error", self._loss)
+
+    def _found(self) -> None:
+        if self.messages.text.text() == self._loss:
+            self.messages.hide()
+        self.desk.say("reconnected")
+
+    def export_picture(self) -> None:
+        """Save the page's charts as they look."""
+        name = self.tabs.tabText(self.tabs.currentIndex()).lower()
+        self.desk.export_image(self.page.pictured().grab().toImage(), name)
+
+    def open_files(self, paths: Sequence[Path]) -> None:
+        """Read files one after another. One that is bad does not hold up the rest."""
+
+        def end(outcome: tuple[Result, bool] | Exception) -> None:
+            self.open_files(paths[1:])
+            if isinstance(outcome, Exception):
+                self.desk.fail(outcome)
+            elif outcome[1]:
+                self.log.show_file(path.name, outcome[0])
+                if self.page is not self.displacement:
+                    self.turn_to("Log")
+            else:
+                self.traces.add(path.name, outcome[0], saved=True, origin=str(path))
+                if self.page is not self.permittivity:
+                    self.turn_to("Sweep")
+
+        for path in paths[:1]:
+            self.desk.background.run(partial(read_any, path), end, end)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        urls = event.mimeData().urls()
+        self.open_files([Path(url.toLocalFile()) for url in urls if url.isLocalFile()])
+        event.acceptProposedAction()
+
+    def _unsaved(self) -> list[tuple[str, str, Saver]]:
+        return [thing for page in self.pages.values() for thing in page.unsaved()]
+
+    def _close_now(self, *_: object) -> None:
+        self._agreed = True
+        self.close()
+
+    def _save_and_close(self, folder: Path) -> None:
+        work = partial(_write_all, self._unsaved(), folder)
+        self.desk.background.run(work, self._close_now, writes=True)
+
+    def rescue_and_close(self) -> None:
+        """Close with nobody to ask. What is not saved goes among the backups."""
+        if things := self._unsaved():
+            _write_all(things, folder := new_backup_folder("desktop"))
+            tell(f"what was not saved is kept in {folder}")
+        self._close_now()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        holder, names = self.desk.station.holder, [name for name, *_ in self._unsaved()]
+        if holder == FLASHING:
+            event.ignore()
+            self.desk.warn("the board is being flashed; close the window once that has ended")
+        elif (names or holder) and not self._agreed:
+            event.ignore()
+            lines = [f"Not saved: {', '.join(names)}."] * bool(names)
+            lines += [f"Closing ends {holder}."] * bool(holder)
+            answers: dict[str, Callable[[], object]] = {"Close": self._close_now}
+            if names:
+                pick = partial(self.desk.pick_folder, "Save all in", self._save_and_close)
+                answers = {"Save all…": pick, "Discard": self._close_now}
+            w.ask(self, "\n".join(lines), answers)
+        else:
+            try:
+                self.desk.layout.save()
+            except (TriprobeError, OSError) as error:
+                tell(f"the layout was not kept: {explain(error)}")
+            event.accept()

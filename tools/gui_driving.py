@@ -1,0 +1,48 @@
+"""Working the desktop program from a script, for its screenshots and its benchmarks."""
+
+import contextlib
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from unittest import mock
+
+from PySide6.QtCore import QEventLoop, QTimer
+
+from triprobe.gui.app import application, sharing_with_threads
+from triprobe.gui.window import Window
+
+
+def wait(seconds: float) -> None:
+    """Let the window work."""
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def until(condition: Callable[[], object], most_s: float = 300) -> None:
+    """Let the window work until something is so."""
+    end_s = time.monotonic() + most_s
+    while not condition():
+        if time.monotonic() > end_s:
+            raise TimeoutError(f"the window did not get there in {most_s:g} s")
+        wait(0.02)
+
+
+@contextlib.contextmanager
+def opened(size: tuple[int, int] = (1366, 768)) -> Iterator[tuple[Window, Path]]:
+    """Open a window, offscreen unless QT_QPA_PLATFORM says otherwise, with a scratch folder."""
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    application()
+    names = ("TRIPROBE_CONFIG", "TRIPROBE_BACKUPS")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.dict(os.environ, dict.fromkeys(names, folder)),
+    ):
+        window = Window()
+        with sharing_with_threads(), contextlib.closing(window.desk):
+            window.resize(*size)
+            window.show()
+            yield window, Path(folder)
+            window.hide()
