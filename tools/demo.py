@@ -13,6 +13,8 @@ from tqdm import tqdm
 
 import triprobe
 from triprobe.analysis import plots
+from triprobe.analysis.sweeps.drawing import Drawn, sweeps_figure
+from triprobe.analysis.sweeps.summary import summarize
 from triprobe.device.guided import Guide
 from triprobe.device.state import read_state
 from triprobe.device.steps import Step
@@ -56,9 +58,11 @@ def main(folder: Path) -> None:
         check = instrument.check()
     triprobe.write_calibration(folder / "calibration.json", calibration)
     triprobe.write_result(folder / "ring-slot.s1p", result, note="Simulated instrument")
-    figure = plots.sweep_figure(result, "Ring-slot antenna, simulated instrument", ("VNA", vna))
+    summary = summarize(result)
+    both = Drawn("VNA", summarize(vna, resonator=False)), Drawn("triprobe", summary)
+    figure = sweeps_figure(both, "Ring-slot antenna, simulated instrument")
     plots.save(figure, folder / "ring-slot.png")
-    print(f"\n{report}\n")
+    print(f"\n{report}\n\n{summary}\n")
     for method, (error, u95) in errors.items():
         size = f"{np.sqrt(np.mean(error**2)):.4f} rms, {error.max():.4f} at worst"
         size += f"; u95 {np.nanmedian(u95):.4f}, which holds {np.mean(error <= u95):.0%}"

@@ -43,6 +43,7 @@ def _line_ohm(options: Options, result: Result) -> quantities.LineOhm:
 
 def conclude(options: Options, result: Result, title: str) -> None:
     """End a sweep: its figures go to stderr, and its plot to --plot or beside -o."""
+    result = logs.latest(result)  # a span of a few Hz reads some frequencies twice
     ohm = getattr(options, "line_ohms", None) or _line_ohm(options, result)
     summary = summarize(result, ohm)
     print(summary, file=sys.stderr, flush=True)
@@ -96,12 +97,12 @@ def _markers(options: Options, sweep: Result) -> list[int]:
 
 
 def _examine(options: Options, path: Path, read: Result, extension: Extension | None) -> Shown:
+    rows, read = len(read), logs.placed(read)
     read = read if logs.is_log(read) else as_sweep(read)
     accepted = int(np.bitwise_or.reduce([0, *options.accept]))
     steps: list[tuple[str, str]] = []
     counted = _transform(options, accepting(read, accepted), extension, steps)
-    before = read if len(read) == len(counted) else logs.placed(read)
-    result = replace(counted, flag_bits=counted.flag_bits | before.flag_bits)
+    result = replace(counted, flag_bits=counted.flag_bits | read.flag_bits)
     counted = accepting(counted, accepted)
     sweep, sweeps = _latest(counted)
     log, ohm = counted if logs.is_log(counted) else None, _line_ohm(options, sweep)
@@ -113,8 +114,10 @@ def _examine(options: Options, path: Path, read: Result, extension: Extension | 
         name=str(path), note=read_note(path), result=result, summary=summary, line_ohm=ohm,
         aperture=options.aperture, log=log, sweeps=sweeps, steps=steps,
         markers=_markers(options, sweep),
-        verdicts=[limits.judge(result, limit) for limit in options.limits],
+        verdicts=[limits.judge(result, limit, rows - len(read)) for limit in options.limits],
     )  # fmt: skip
+    if rows > len(read):
+        shown.cautions.append(f"{rows - len(read)} of {rows} rows are damaged or mark an early end")
     if used := int(np.bitwise_or.reduce(result.flag_bits)) & accepted:
         shown.cautions.append(f"the figures count points flagged {flag_text(used)}")
     by_distance = "distance" in _charts(options) and not steady

@@ -151,7 +151,7 @@ class Shown:
         text += "" if math.isnan(found.floor) else f", u95 floor {found.floor_db:.1f} dB"
         text += f", {found.bridged} flagged points bridged" * bool(found.bridged)
         return [("Distance", text)] + [
-            ("Reflection", f"|Γ| {peak.magnitude.text()} at {peak.distance_mm.text('mm', 5)}")
+            ("Reflection", str(peak))
             for peak in sorted(found.reflections(), key=lambda peak: peak.distance_mm.value)
         ]
 

@@ -91,6 +91,7 @@ class Port:
     remarks: list[str]
     power_waves: bool = False
     nominal: bool = False  # a 50 Ω stands for the line's impedance, whatever that is
+    unread: int = 0  # of the dropped lines, those that were damaged
 
     @property
     def odd_reference(self) -> str:
@@ -229,8 +230,9 @@ def read_port(path: StrPath, line: Line | None = None, port: int | None = None) 
     dropped = faults | unusable
     remarks += _port_remarks(name, parser.ports, port) + _dropped_text(name, "line", dropped)
     return Port(
-        name, result[kept], ohms[kept], dropped, remarks, parser.power_waves, parser.nominal
-    )
+        name, result[kept], ohms[kept], dropped, remarks, parser.power_waves, parser.nominal,
+        len(faults),
+    )  # fmt: skip
 
 
 def read_matrix(path: StrPath, line: Line | None = None) -> Matrix:

@@ -14,7 +14,7 @@ from triprobe.files.readings import read_result_csv
 from triprobe.files.results import read_port_whole, referred
 from triprobe.files.text import StrPath
 from triprobe.fixture import Line
-from triprobe.readings import REFERENCE, TEM_OHM, Result, with_records
+from triprobe.readings import BAD_CELL, REFERENCE, TEM_OHM, Result, with_records
 from triprobe.record import with_details
 
 _FORMULA = re.compile(r"\s|[=+\-@]")
@@ -26,12 +26,18 @@ def read_trace(
     """Read a sweep or a log. Its record gains `line` if it names none, and the ohms if known.
 
     Those are `line_ohm`, or else the reference of another program's file that is not of a guide.
+    A damaged row stays, flagged, and perhaps with no frequency.
     """
     ohm = line_ohm
     if touchstone.is_touchstone(path):
         found = read_port_whole(path, line, port)
         plain = found.nominal and not found.odd_reference and not found.result.reference_ohm
         result = found.told(None if plain else line_ohm)
+        if found.unread:
+            nothing, rows = np.full(found.unread, np.nan), result[np.zeros(found.unread, int)]
+            bits = rows.flag_bits | BAD_CELL
+            rows = replace(rows, frequency_hz=nothing, gamma=nothing + 0j, flag_bits=bits)
+            result = Result.join([result, rows])
         ohms = np.nan_to_num(found.reference_ohms, nan=TEM_OHM)
         guide = line and line.width_mm
         if not ohm and not found.nominal and not guide and np.allclose(ohms, ohms[0].real):

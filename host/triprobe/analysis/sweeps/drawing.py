@@ -120,8 +120,10 @@ class _Panel:
         elif self.chart == "vswr":
             self.axes.set_ylim(1, 1.1 * min(max(high, 1.1), max(10, 2 * low)))
         else:
-            low, high = np.percentile(values, (2, 98)) if len(values) else (low, high)
-            room = 0.2 * (high - low) + 0.02 * abs(high) + 1e-6
+            first, last = np.percentile(values, (2, 98)) if len(values) else (low, high)
+            reach = 20 * (last - first)  # so that a pole does not flatten all the rest
+            low, high = max(low, first - reach), min(high, last + reach)
+            room = 0.1 * (high - low) + 0.02 * abs(high) + 1e-6
             self.axes.set_ylim(low - room, high + room)
 
 

@@ -78,6 +78,9 @@ def draw_readings(place: Figure | SubFigure, named: Sequence[tuple[str, Result]]
     if not all(sound(rows).all() for _, _, (rows, *_) in traces):
         handles.append(Line2D([], [], **FLAGGED))
         labels.append("flagged")
+    if any(len(rows) > 2 * _COLUMNS for _, _, (rows, *_) in traces):
+        handles.append(Line2D([], [], color="0.5", alpha=0.4, linewidth=8))
+        labels.append("the extremes, around the mean")
     change = "Change in " * (len(traces) > 1)
     size.set_ylabel(f"{change}|Γ|")
     phase.set(xlabel=label, ylabel=f"{change}phase (°)".capitalize())

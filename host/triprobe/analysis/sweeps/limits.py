@@ -97,11 +97,12 @@ def _worst_text(result: Result, trace: Trace, margin: Floats, among: Mask, unit:
     return f"the worst is {value} at {frequency_text(result.frequency_hz[at])}"
 
 
-def judge(result: Result, limit: Limit) -> Verdict:
+def judge(result: Result, limit: Limit, missing: int = 0) -> Verdict:
     """Hold the points of a sweep or a log against a limit.
 
     It fails if an unflagged point misses by more than its u95. It is unsure if a point is flagged,
     missing or within its u95 of the line, or if the sweep does not span the limit's band.
+    `missing` counts rows that were left out before, and might have lain anywhere.
     """
     _, unit, quantity, above = KINDS[limit.kind]
     hz, trace = result.frequency_hz, quantity(result)
@@ -117,7 +118,7 @@ def judge(result: Result, limit: Limit) -> Verdict:
         "flagged": int(flagged.sum()),
         "within u95 of the line": int(close.sum()),
         "with no u95": int(bare.sum()),
-        "lost": int(result.lost[inside | np.roll(inside, 1)].sum()),
+        "missing": missing + int(result.lost[inside | np.roll(inside, 1)].sum()),
     }
     reasons = [f"{failed.sum()} of {inside.sum()} points miss it"] * bool(failed.any())
     reasons += [f"{n} point{'s' * (n > 1)} {name}" for name, n in doubts.items() if n]

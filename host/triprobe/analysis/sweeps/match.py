@@ -91,40 +91,46 @@ def best_match(sweep: Result) -> Match | None:
     )
 
 
-def _edge(hz: Floats, margin_db: Floats, path: Integers, longest_gap: int) -> tuple[float, str]:
-    """Follow sound points outwards until the margin is spent. Return where, and what stopped it."""
-    outside, gaps = margin_db[path] < 0, np.abs(np.diff(path, prepend=path[0])) - 1
+def _edge(hz: Floats, margin: Floats, path: Integers, longest_gap: int) -> tuple[float, float, str]:
+    """Follow sound points outwards until the margin is spent.
+
+    Return where, how far the trace's bend may put that out, and what stopped it if anything.
+    """
+    outside, gaps = margin[path] < 0, np.abs(np.diff(path, prepend=path[0])) - 1
     stops = np.flatnonzero(outside | (gaps > longest_gap))
     if not len(stops):
-        return float(hz[path[-1]]), END if path[-1] in (0, len(hz) - 1) else FLAGGED
-    if not stops[0]:
-        return float(hz[path[0]]), ""
-    inner, outer = path[stops[0] - 1], path[stops[0]]
-    if gaps[stops[0]]:
-        return float(hz[inner]), FLAGGED
-    share = margin_db[inner] / (margin_db[inner] - margin_db[outer])
-    return float(hz[inner] + share * (hz[outer] - hz[inner])), ""
+        return float(hz[path[-1]]), 0.0, END if path[-1] in (0, len(hz) - 1) else FLAGGED
+    if not (at := stops[0]):
+        return float(hz[path[0]]), 0.0, ""
+    inner, outer = path[at - 1], path[at]
+    if gaps[at]:
+        return float(hz[inner]), 0.0, FLAGGED
+    drop, step = margin[inner] - margin[outer], hz[outer] - hz[inner]
+    share, near = margin[inner] / drop, path[max(at - 2, 0) : at + 2]
+    slopes = np.diff(margin[near]) / np.diff(hz[near])
+    bend = np.abs(np.diff(slopes) * step).max() / drop if len(near) > 2 else 1.0
+    return float(hz[inner] + share * step), abs(step) * share * (1 - share) * min(bend, 1.0), ""
 
 
 def band(sweep: Result, match: Match, level_db: float = 10.0) -> Band | None:
     """Return the band around the best match, if that reaches the level.
 
-    Edges are interpolated in dB. The band carries on past a few flagged points.
+    Edges are interpolated in |Γ|. The band carries on past a few flagged points.
     """
-    if match.return_loss_db.value < level_db:
+    hz, usable, size = sweep.frequency_hz, sound(sweep), quantities.magnitude(sweep)
+    value, least, most = (10 ** (-level_db / 20) - x for x in (size.value, size.high, size.low))
+    if value[match.point] < 0:
         return None
-    hz, usable, loss = sweep.frequency_hz, sound(sweep), quantities.return_loss_db(sweep)
     good = np.flatnonzero(usable)
-    value, least, most = (
-        np.minimum(db, 200) - level_db for db in (loss.value, loss.low, loss.high)
-    )
     longest_gap = max(2, int((value[good] >= 0).sum()) // 4)
     edges, stops = [], []
     for side, path in ((-1, good[good <= match.point][::-1]), (1, good[good >= match.point])):
-        edge_hz, stop = _edge(hz, value, path, longest_gap)
-        inner_hz, _ = _edge(hz, least, path, longest_gap)
-        outer_hz, unseen = _edge(hz, most, path, longest_gap)
-        bounds = sorted([inner_hz, side * np.inf if unseen else outer_hz])
+        edge_hz, _, stop = _edge(hz, value, path, longest_gap)
+        inner_hz, inwards, _ = _edge(hz, least, path, longest_gap)
+        outer_hz, outwards, unseen = _edge(hz, most, path, longest_gap)
+        bounds = sorted(
+            [inner_hz - side * inwards, outer_hz + side * (np.inf if unseen else outwards)]
+        )
         edges.append(Value(edge_hz) if np.isnan(least[path]).any() else Value(edge_hz, *bounds))
         stops.append(stop)
     inside = (hz > edges[0].value) & (hz < edges[1].value) & ~usable

@@ -20,6 +20,7 @@ from triprobe.fixture import Line
 from triprobe.readings import Result
 
 _REACH = 5.0  # half-widths to either side that are fitted
+_LEAST_REACH = 0.75  # and that must be there
 _FEWEST, _FEWEST_INSIDE = 8, 3  # points in all, and between the half-power frequencies
 _MOST_MISFIT = 0.04  # of the diameter
 _MOST_SKEW = np.radians(45)  # between the diameter and the way to the chart's centre
@@ -148,12 +149,14 @@ def _judge(fit: _Fit) -> None:
         raise NoResonance("no circle stands out from the scatter and u95")
     if fit.misfit > max(_MOST_MISFIT * diameter, u95):
         raise NoResonance("the trace is not one circle")
-    if detuning[0] > -1 or detuning[-1] < 1:
-        raise NoResonance("the unflagged points do not reach both half-power frequencies")
+    if detuning[0] > -_LEAST_REACH or detuning[-1] < _LEAST_REACH:
+        raise NoResonance("the unflagged points do not span the dip")
     if (np.abs(detuning) <= 1).sum() < _FEWEST_INSIDE:
         raise NoResonance("too few unflagged points lie on the dip", "sweep it in finer steps")
     if diameter >= 2 * abs(fit.a) or abs(np.angle(-fit.b / fit.a)) > _MOST_SKEW or abs(fit.a) > 1.2:
         raise NoResonance("the circle is not that of a passive resonator")
+    if fit.circle.q < 5 and abs(fit.a) < 0.8:
+        raise NoResonance("the dip is so broad that two mismatches would make it")
 
 
 def _fit_along(points: Result, line: Line) -> Resonator:

@@ -90,7 +90,7 @@ class Summary:
                 {"Resonance": f"none: {self.no_resonator}"} if self.no_resonator else {}
             )
         return texts | {
-            "Resonance": _hz(found.frequency_hz),
+            "Resonance": f"{_hz(found.frequency_hz)}; the circle fits to {found.misfit:.2g} rms",
             "Q": f"loaded {found.loaded_q.text(digits=5)},"
             f" unloaded {found.unloaded_q.text(digits=5)}",
             "Coupling": f"{found.coupling.text()}, {found.regime}",

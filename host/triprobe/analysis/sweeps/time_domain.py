@@ -24,7 +24,7 @@ WINDOWS = {
     "maximum": (13.0, 1.3e-5, 2.775),
 }
 FEWEST_POINTS = 8
-_SAMPLES = 8  # in each width of a peak
+_SAMPLES = 16  # in each width of a peak
 _MOST_SAMPLES = 1 << 18
 _TERMS = 10
 
@@ -77,6 +77,13 @@ class Reflection:
 
     distance_mm: Value
     magnitude: Value
+    overlaps: bool  # another peak, which pulls it by more than its bounds say
+
+    def __str__(self) -> str:
+        if self.overlaps:
+            rough = f"|Γ| {self.magnitude.value:.2g} at {round(self.distance_mm.value)} mm"
+            return f"roughly {rough}, since it overlaps another"
+        return f"|Γ| {self.magnitude.text()} at {self.distance_mm.text('mm', 5)}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,6 +97,7 @@ class TimeDomain:
     range_mm: float  # anything farther shows up nearer than it is
     line: Line
     bridged: int  # flagged points, for which the floor allows
+    sidelobe: float  # the window's highest, as a share of its peak
     clutter: float  # what the window's sidelobes and the bridged points can put anywhere
     shift_mm: float  # how far errors within u95 can move a peak of |Γ| = 1
 
@@ -115,14 +123,19 @@ class TimeDomain:
         left, middle, right = size[:-2], size[1:-1], size[2:]
         least = np.nan_to_num(self.floor) + self.clutter
         peaks = np.flatnonzero((middle > left) & (middle >= right) & (middle > least))
+        peaks = peaks[np.argsort(-middle[peaks])]
         found = []
-        for at in peaks[np.argsort(-middle[peaks])][:most]:
+        for at in peaks[:most]:
             slope = (right[at] - left[at]) / 2
             offset = slope / (2 * middle[at] - left[at] - right[at])
             height = middle[at] + slope * offset / 2
-            place = np.interp(at + 1 + offset, np.arange(len(size)), self.distance_mm)
-            distance = Value.around(float(place), self.shift_mm / height)
-            found.append(Reflection(distance, Value.around(height, self.floor)))
+            place = float(np.interp(at + 1 + offset, np.arange(len(size)), self.distance_mm))
+            others = peaks[peaks != at]
+            lobes = self.sidelobe * middle[others].sum()
+            near = np.abs(self.distance_mm[others + 1] - place) < 1.5 * self.resolution_mm
+            distance = Value.around(place, (self.shift_mm + lobes * self.resolution_mm) / height)
+            size_there = Value.around(height, self.floor + lobes)
+            found.append(Reflection(distance, size_there, bool(near.any())))
         return found
 
 
@@ -186,6 +199,7 @@ def time_domain(
         range_mm=spectrum.range_mm,
         line=line,
         bridged=int(np.count_nonzero(spectrum.doubt)),
+        sidelobe=sidelobe,
         clutter=2 * sidelobe * float(np.abs(spectrum.gamma).max()) + gaps * np.isnan(floor),
         shift_mm=float(weights @ (error * lever) / (weights @ lever**2)),
     )
