@@ -18,6 +18,7 @@ from triprobe.device.check import Check
 from triprobe.device.state import read_state
 from triprobe.errors import TriprobeError
 from triprobe.files.results import is_touchstone_output
+from triprobe.notices import LOGGER
 from triprobe.units import frequency_text
 
 
@@ -58,14 +59,20 @@ def sweep(options: Options) -> None:
             bars.append(tqdm(total=total, desc=" to ".join(ends), unit=" points"))
         bars[0].update(done - bars[0].n)
 
+    def end_bar(notice: object = None) -> bool:
+        for bar in bars:
+            bar.close()
+        return True
+
     with _keeping_partial(options), open_instrument(options) as instrument:
+        LOGGER.addFilter(end_bar)  # so that a warning gets a line of its own
         try:
             result = instrument.sweep(
                 options.start, options.stop, options.points, progress=progress
             )
         finally:
-            for bar in bars:
-                bar.close()
+            LOGGER.removeFilter(end_bar)
+            end_bar()
     emit_results(options, [result], volts=True)
     title = options.output.name if options.output else "Sweep"
     title += ", simulated" * bool(result.record and result.record.simulated)

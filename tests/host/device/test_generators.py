@@ -158,7 +158,10 @@ def test_a_sweep_keeps_its_points_when_the_generator_hangs(lab, run, impatient, 
     lab.when_tuned(11.35e9, lab.hang)
     outcome = run("sweep", *lab.flags, "-o", name)
     assert outcome.status == 1 and "did not answer" in outcome.err.splitlines()[-1]
-    assert outcome.err.count("may still be on") == 1 and b"OUTP:STAT OFF" in lab.source.heard[-60:]
+    assert (
+        outcome.err.count("\ntriprobe: warning: the RF") == 1
+        and b"OUTP:STAT OFF" in lab.source.heard[-60:]
+    )
     result = triprobe.read_result(name)
     assert (
         result.flags == ["", "", "ended_early"] and ("partial", "3_of_5") in result.record.details
@@ -200,6 +203,15 @@ def test_ctrl_c_in_the_middle_of_a_query_leaves_the_rf_off(lab, run, dialect):
         signal.signal(signal.SIGINT, usual)
     assert outcome.status == 130 and "warning" not in outcome.err and not lab.model.setting.on
     assert len(triprobe.read_result("a.csv")) == 2 and lab.settings()["source"] == "adf4351"
+
+
+def test_a_dropped_connection_is_opened_again_to_switch_the_rf_off(lab, impatient):
+    lab = lab()
+    lab.when_tuned(10.3e9, lab.source._port.drop)
+    with lab.connect() as instrument:
+        with pytest.raises(GeneratorError, match="check its power and cable") as caught:
+            instrument.sweep()
+        assert len(caught.value.partial) == 2 and not lab.model.setting.on
 
 
 def test_a_program_that_never_closes_leaves_the_rf_off(lab):
