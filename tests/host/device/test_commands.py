@@ -25,7 +25,7 @@ def test_a_refused_command_changes_nothing(run, rig):
         (("log", "--start", "9GHz", "--stop", "9000000001", "-o", "a.csv"), "narrow"),
         (("measure", "-f", "9GHz", "--samples", 5000), "4096"),
         (("configure", "-f", "9G", "--fixture", "f.toml", "--extension-mm", "99m"), "limits"),
-        (("configure", "--adc", "onchip", "--gain", 2, "--multiplier", 200), "96"),
+        (("configure", "--adc", "onchip", "--gain", 2, "--multiplier", 2000), "999"),
     ):
         outcome = run(*words, "--port", rig.port.url)
         assert outcome.status == 1 and cause in outcome.err and settings_of(rig) == before
