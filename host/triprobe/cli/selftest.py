@@ -105,7 +105,7 @@ def selftest(options: Options) -> None:
     plan = Plan(fixture, kit, options.test_hz, options.low_hz, options.high_hz, options.watch)
     with _opened(options, fixture) as (instrument, virtual):
         link = link_of(instrument)
-        if virtual:
+        if virtual and options.kit:
             virtual._rig.bench.kit.suit(kit)
         say(f"the fixture is {fixture or read_state(link).fixture}")
         _report(self_test(link, partial(_prepare, virtual), plan, instrument._stepper))

@@ -93,17 +93,21 @@ def standing_wave(fixture: Fixture, waves: Sequence[Wave], kit: Kit) -> Finding:
     )  # fmt: skip
 
 
-def _error_deg(fixture: Fixture, waves: Sequence[Wave], inputs: Sequence[int]) -> float:
-    """Return the worst error of phase if the probes go to these inputs, at the best spacings."""
+def _length_error_deg(beta: Floats, lead: Floats, length_mm: float) -> float:
+    """Return the worst error of a lead in phase, over the best length that the drawing allows."""
+    error = lead - 2 * np.outer(length_mm * _STRETCHES, beta)
+    return float(np.abs(np.angle(np.exp(1j * error), deg=True)).max(axis=1).min())
+
+
+def _errors_deg(
+    fixture: Fixture, waves: Sequence[Wave], inputs: Sequence[int]
+) -> tuple[float, float]:
+    """Return the error between the probes if they go to these inputs, and that to the port."""
     beta = fixture.line.beta([wave.frequency_hz for wave in waves])
-    phase = np.array([wave.phase for wave in waves])
-    worst = 0.0
-    for spacing_mm, (one, other) in zip(
-        fixture.spacing_mm, itertools.pairwise(inputs), strict=True
-    ):
-        error = phase[:, one] - phase[:, other] - 2 * np.outer(spacing_mm * _STRETCHES, beta)
-        worst = max(worst, np.abs(np.angle(np.exp(1j * error), deg=True)).max(axis=1).min())
-    return worst
+    phase = np.array([wave.phase[list(inputs)] for wave in waves]).T
+    pairs = zip(phase[:-1] - phase[1:], fixture.spacing_mm, strict=True)
+    between = max((_length_error_deg(beta, *pair) for pair in pairs), default=0.0)
+    return between, _length_error_deg(beta, phase[-1] - np.pi, fixture.distances_mm[-1])
 
 
 def _rewiring(wired: Sequence[int], names: Sequence[str]) -> str:
@@ -118,11 +122,14 @@ def order(fixture: Fixture, waves: Sequence[Wave], names: Sequence[str]) -> Find
     """Check that each detector goes to its own input, of those that `names` lists."""
     probes, right = _probes(fixture, waves), tuple(range(fixture.detectors))
     reference = tuple(index for index in right if index not in probes)
-    errors = {
-        inputs + reference: _error_deg(fixture, waves, inputs)
-        for inputs in itertools.permutations(probes)
-    }
+    errors, to_port = {}, {}
+    for inputs in itertools.permutations(probes):
+        wired = inputs + reference
+        errors[wired], to_port[wired] = _errors_deg(fixture, waves, inputs)
     fitting = sorted((w for w in errors if errors[w] <= _MOST_ERROR_DEG), key=errors.__getitem__)
+    # Probes evenly round the circle fit in any rotation. Only then does the port's place count,
+    # since a pad or an adapter may be missing from the drawing.
+    fitting = [w for w in fitting if to_port[w] <= _MOST_ERROR_DEG] or fitting
     limit = f"{' '.join(str(index + 1) for index in right)}, within {_MOST_ERROR_DEG:g}°"
     if not fitting:
         fault = "no order of the wires fits: look at the probes' spacing against the fixture's,"

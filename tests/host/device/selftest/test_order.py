@@ -28,6 +28,7 @@ FIXTURES = {
         Fixture(Line.named("WR-10"), (2.5, 4.5), 20.0), np.linspace(91e9, 97e9, 7),
     ),
     "coax": (COAX, np.linspace(1.5e9, 3e9, 7)),
+    "narrow band": (Fixture(FR4, (10.8, 12.2), 44.6), np.linspace(2.3e9, 2.6e9, 7)),
     "two octaves": (Fixture(FR4, (5.0, 13.0, 8.0), 60.0), np.linspace(1.5e9, 3.5e9, 7)),
 }  # fmt: skip
 NAMES = ["GP0", "GP1", "GP2", "GP3"]
