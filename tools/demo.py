@@ -59,7 +59,7 @@ def main(folder: Path) -> None:
     triprobe.write_calibration(folder / "calibration.json", calibration)
     triprobe.write_result(folder / "ring-slot.s1p", result, note="Simulated instrument")
     summary = summarize(result)
-    both = Drawn("VNA", summarize(vna, resonator=False)), Drawn("triprobe", summary)
+    both = Drawn("VNA", summarize(vna, resonator=False), width=6), Drawn("triprobe", summary)
     figure = sweeps_figure(both, "Ring-slot antenna, simulated instrument")
     plots.save(figure, folder / "ring-slot.png")
     print(f"\n{report}\n\n{summary}\n")

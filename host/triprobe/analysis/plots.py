@@ -10,13 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from skrf.plotting import smith
 
-from shared_math.flags import CAL_MISMATCH, UNCALIBRATED
 from triprobe.analysis.displacement import Displacement
 from triprobe.analysis.permittivity import Permittivity
 from triprobe.arrays import Floats, Mask
 from triprobe.calibration.report import LOAD_SIZES, Report
 from triprobe.files.text import StrPath, write_file
-from triprobe.readings import Result
 
 _GHZ = "Frequency (GHz)"
 _FARTHEST_Q = 5.0
@@ -53,30 +51,6 @@ def _trace(axes: Axes, x: Floats, y: Floats, flagged: Mask, label: str = "") -> 
     axes.plot(x, y, ".-" if len(x) < 300 else "-", markersize=4, linewidth=1, label=label)
     if flagged.any():
         axes.plot(x[flagged], y[flagged], "x", color="tab:red", markersize=4, label="flagged")
-
-
-def sweep_figure(result: Result, title: str, beside: tuple[str, Result] | None = None) -> Figure:
-    """Plot a sweep, and a named trace to compare it with."""
-    figure = Figure((11, 5.2), layout="constrained")
-    chart, loss, phase = chart_and_traces(figure, _GHZ, "Return loss (dB)", "Phase (°)")
-    ghz = result.frequency_hz / 1e9
-    flagged = result.flag_bits & ~(UNCALIBRATED | CAL_MISMATCH) != 0
-    _trace(chart, result.gamma.real, result.gamma.imag, flagged)
-    _trace(loss, ghz, result.return_loss_db, flagged, "triprobe")
-    _trace(phase, ghz, result.phase_deg, flagged)
-    if beside:
-        label, other = beside
-        for axes, x, y in (
-            (chart, other.gamma.real, other.gamma.imag),
-            (loss, other.frequency_hz / 1e9, other.return_loss_db),
-            (phase, other.frequency_hz / 1e9, other.phase_deg),
-        ):
-            axes.plot(x, y, color="tab:orange", alpha=0.45, linewidth=6, zorder=1, label=label)
-    loss.invert_yaxis()
-    loss.legend()
-    unsound = (result.flag_bits & (UNCALIBRATED | CAL_MISMATCH)).any()
-    figure.suptitle(title + " (not calibrated for this setup)" * bool(unsound), parse_math=False)
-    return figure
 
 
 def _panels(across: str, *labels: str) -> tuple[Figure, list[Axes]]:

@@ -14,7 +14,7 @@ from triprobe.analysis.sweeps.gating import gate
 from triprobe.analysis.sweeps.points import accepting, as_sweep, line_of
 from triprobe.analysis.sweeps.summary import summarize
 from triprobe.analysis.sweeps.time_domain import time_domain
-from triprobe.analysis.sweeps.transforms import deembed, renormalize
+from triprobe.analysis.sweeps.transforms import deembed, renormalize, transformed
 from triprobe.analysis.sweeps.values import plain
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options
@@ -25,7 +25,7 @@ from triprobe.errors import FileError, TriprobeError
 from triprobe.files.results import is_touchstone_output, write_parts, write_sweeps
 from triprobe.files.sweeps import read_note
 from triprobe.files.traces import figures_text, read_trace
-from triprobe.readings import Result, flag_text
+from triprobe.readings import UNCERTAIN, Result, flag_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,6 +66,23 @@ def _latest(result: Result) -> tuple[Result, list[Result]]:
     return sweeps[logs.last_whole(sweeps)], sweeps
 
 
+def _gated(options: Options, result: Result, start_mm: float, stop_mm: float) -> Result:
+    """Gate each sweep. In a log, one that was cut too short for that is left with no values."""
+    main, sweeps = _latest(result)
+    if not sweeps and logs.is_log(result):
+        raise TriprobeError("a gate needs sweeps, and this is a log of single readings")
+    parts = []
+    for sweep in sweeps or [main]:
+        try:
+            parts.append(gate(sweep, start_mm, stop_mm, options.line, keep=bool(options.gate)))
+        except TriprobeError:
+            if sweep is main:
+                raise
+            nothing = np.full(len(sweep), np.nan)
+            parts.append(transformed(sweep, nothing + 0j, nothing, "not_gated", UNCERTAIN))
+    return Result.join(parts)
+
+
 def _transform(
     options: Options, result: Result, extension: Extension | None, steps: list[tuple[str, str]]
 ) -> Result:
@@ -80,12 +97,9 @@ def _transform(
     if extension or options.extension_mm:
         steps.append(("Extension", str(extension or f"{options.extension_mm:g} mm")))
     if stretch := options.gate or options.gate_out:
-        start, stop = stretch
-        keep, sweeps = bool(options.gate), _latest(result)[1] or [result]
-        if logs.is_log(sweeps[0]):
-            raise TriprobeError("a gate needs sweeps, and this is a log of single readings")
-        result = Result.join([gate(one, start, stop, options.line, keep=keep) for one in sweeps])
-        steps.append(("Gate", f"{'keeps' if keep else 'removes'} {start:g} to {stop:g} mm"))
+        result = _gated(options, result, *stretch)
+        verb = "keeps" if options.gate else "removes"
+        steps.append(("Gate", f"{verb} {stretch[0]:g} to {stretch[1]:g} mm"))
     if options.renormalize:
         result = renormalize(result, options.renormalize, _line_ohm(options, result))
     return result

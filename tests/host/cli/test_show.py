@@ -132,6 +132,13 @@ def test_a_log_of_sweeps_is_split_and_its_drift_is_found(run):
     assert float(re.search(r"match moves by \+(\S+) MHz", outcome.err)[1]) == approx(6, abs=0.2)
 
 
+def test_a_log_is_gated_although_its_last_sweep_was_cut_short(run):
+    write_result("log.csv", drifting(3)[:205])
+    assert run("show", "log.csv", "--gate", "-100:400", "--write", "gated.csv").status == 0
+    found = read_result("gated.csv")
+    assert np.isnan(found.gamma).tolist() == [False] * 202 + [True] * 3 and all(found.flags[202:])
+
+
 def test_a_whole_lost_sweep_does_not_join_its_neighbours():
     log = drifting(2)[np.r_[0:50, 151:202]]
     log.lost[50] = 101

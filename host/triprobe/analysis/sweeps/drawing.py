@@ -44,6 +44,7 @@ class Drawn:
     distance: TimeDomain | None = None
     note: str = ""
     aperture: int = 1
+    width: float = 1.3  # of its line; a wide one shows behind another that agrees with it
 
 
 @dataclass
@@ -65,7 +66,7 @@ class _Panel:
             np.insert(np.where(good, y, np.nan), jumps, np.nan) for y in (x, value, low, high)
         )
         dots = "." if len(x) <= 101 else ""
-        self.axes.plot(xs, ys, dots + style, color=colour, linewidth=1.3, markersize=3.5)
+        self.axes.plot(xs, ys, dots + style, color=colour, linewidth=drawn.width, markersize=3.5)
         self.axes.fill_between(xs, lows, highs, color=colour, alpha=0.2, linewidth=0)
         self.axes.plot(x[~good], value[~good], **FLAGGED)
         empty = x[np.isnan(sweep.gamma)]
@@ -211,7 +212,7 @@ def draw_sweeps(
     grid = place.add_gridspec(len(charts), 2, width_ratios=(1, 1.15))
     smith = SmithChart(place.add_subplot(grid[:, 0]), unit, size)
     for drawn, colour in coloured:
-        smith.trace(drawn.summary, drawn.markers, colour)
+        smith.trace(drawn.summary, drawn.markers, colour, drawn.width)
     for drawn, colour in coloured:
         smith.label(drawn.summary.sweep, colour, 9 if len(sweeps) == 1 else 5)
     panels: list[_Panel] = []

@@ -56,14 +56,14 @@ class SmithChart:
             shape = Path.make_compound_path(*discs)
             self._axes.add_artist(PathPatch(shape, color=colour, alpha=0.2, linewidth=0))
 
-    def trace(self, summary: Summary, markers: Sequence[int], colour: str) -> None:
+    def trace(self, summary: Summary, markers: Sequence[int], colour: str, width: float) -> None:
         """Draw a sweep with its u95, its best match, its markers and any fitted circle."""
         axes, sweep = self._axes, summary.sweep
         good, gamma = sound(sweep), sweep.gamma
         self._band(sweep, colour)
         shown = np.where(good, gamma, np.nan)
         style = ".-" if len(sweep) <= 101 else "-"
-        axes.plot(shown.real, shown.imag, style, color=colour, linewidth=1.3, markersize=3.5)
+        axes.plot(shown.real, shown.imag, style, color=colour, linewidth=width, markersize=3.5)
         axes.plot(gamma.real[~good], gamma.imag[~good], **FLAGGED)
         if summary.resonator:
             circle = summary.resonator.fitted.gamma

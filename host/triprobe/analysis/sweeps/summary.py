@@ -52,6 +52,12 @@ class Summary:
                     notes.append(f"the band runs {verb} {stop} at its {side} edge")
             if found.flagged_inside:
                 notes.append(f"the band is taken to hold across {found.flagged_inside} flagged")
+            hz, loss = self.sweep.frequency_hz, self.sweep.return_loss_db
+            beyond = (hz < found.low_hz.value) | (hz > found.high_hz.value)
+            beyond &= sound(self.sweep) & (loss > self.level_db + 1)
+            if beyond.any():
+                best = frequency_text(hz[beyond][loss[beyond].argmax()])
+                notes.append(f"the match passes {self.level_db:g} dB elsewhere too, as at {best}")
         if match and match.return_loss_db.low < self.level_db <= match.return_loss_db.high:
             notes.append(f"u95 leaves it open whether the match reaches {self.level_db:g} dB")
         if self.resonator and self.resonator.detuned < _LOSSY:

@@ -134,6 +134,11 @@ def test_a_band_that_was_not_seen_whole_is_said_to_be(sweep, words):
     assert found.band.width_hz.high == np.inf
 
 
+def test_a_second_band_is_named_and_not_joined_to_the_first():
+    found = summarize(exact(BAND, ANTENNA.gamma(BAND) * Cavity(11.98e9, 90, 0.7).gamma(BAND)))
+    assert found.band.high_hz.value < 10.3e9 and "elsewhere too, as at 11.98 GHz" in str(found)
+
+
 def test_a_log_is_no_sweep():
     with pytest.raises(TriprobeError, match="read more than once"):
         summarize(exact(np.full(3, 1e9), np.zeros(3, complex)))
