@@ -25,7 +25,13 @@ def hum(hz, *volts):
 
 
 def weak_at_the_top(bench):
-    bench.level = lambda time_s: 0.02 if bench.synthesizer.frequency_hz > 3.04e9 else 1.0
+    chip = bench.synthesizer
+    bench.level = lambda time_s: 0.02 if chip.frequency_hz * bench.multiplier > 12.1e9 else 1.0
+
+
+def unlocked_at_the_top(bench):
+    chip, locked = bench.synthesizer, bench.synthesizer.locked
+    chip.locked = lambda time_s: locked(time_s) and chip.frequency_hz * bench.multiplier < 12.1e9
 
 
 def warming_diode(bench):
@@ -45,6 +51,7 @@ FAULTS = {
     "no reference": (
         ADS, lambda b: setattr(b.synthesizer, "can_lock", False), {"lock": "reference oscillator"},
     ),
+    "lock lost at the top": (ONCHIP, unlocked_at_the_top, {"lock": "first lost at 12."}),
     "no RF": (ONCHIP, put("level", lambda t: 0.0), each("level", "the source's output")),
     "open lift": (ONCHIP, lambda b: b.detector(2, dark_v=0.001), {"offset 2": "2 works, but"}),
     "broken wire": (
@@ -68,6 +75,10 @@ FAULTS = {
     "ground loop": (ADS, hum(50, 0.01, 0.01, 0.01), each("hum", "ground loop")),
     "unshielded lead": (ONCHIP, hum(60, 0, 0.005, 0), {"hum 2": "from diode 2"}),
     "wrong capacitor": (ADS, lambda b: b.slow(1, 10, 1), {"settling 2": "amplifier 2 is slow"}),
+    "no headroom": (
+        ONCHIP, lambda b: b.change(matched_v=(0.75, 0.4, 0.4), source_match=0.15, compression=0),
+        {"headroom 1": "a short clips it"},
+    ),
     "drift": (ONCHIP, put("level", lambda t: 10 ** (t % 2 / -50)), {"drift": "source's level"}),
     "warming diode": (ADS, warming_diode, {"drift 3": "diode 3"}),
     "crossed wires": (ADS, put("wires", (0, 2, 1)), {"order": "swap the wires at"}),
@@ -82,6 +93,7 @@ SHARED = [
     ("dead diode", "ground loop"),
     ("shallow probe", "reversed diode"),
     ("too weak", "no LM7705"),
+    ("no headroom", "drift"),
     ("too strong", "unshielded lead"),
     ("narrow filter", "crossed wires", "warming diode"),
 ]
