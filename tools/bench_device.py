@@ -156,11 +156,8 @@ def _repeated_sweep(bench: Bench, name: str, **settings: object) -> Iterator[Row
 
 
 def repeated_sweeps() -> Iterator[Row]:
-    """101 points on screen, with the ADS131M04 at 2 samples, on a load that turns fast.
-
-    The source is an ADF4351 unless another is named.
-    """
-    yield from _repeated_sweep(rigs.make_bench(turning), "three probes")
+    """101 points on screen, with the ADS131M04 at 2 samples, on a load that turns fast."""
+    yield from _repeated_sweep(rigs.make_bench(turning), "three probes, ADF4351")
     for mhz in (10, 25, 100):  # the reference clocks its calibration
         bench = rigs.make_bench(turning, source="lmx2594")
         assert bench.synthesizer
