@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import triprobe
+from tests.host.device.test_sync import Operator
 from tests.ocr import expect, keys
 from tests.support import COAX, LOAD, WR28, WR90, edited, files_on, put, rms
 from tools import rigs
@@ -188,6 +189,16 @@ def test_it_is_chosen_and_calibrated_by_the_keys(start, attach):
     rig.press("a")
     assert rms(attach(rig).sweep().gamma - LOAD) < 0.01
     assert json.loads(files_on(rig)[rigs.SETTINGS])["settings"]["source"] == "lmx2594"
+
+
+def test_it_is_calibrated_from_the_host(run, start, attach, capsys, monkeypatch):
+    rig = start(lmx_bench(), slot="", speed=10)
+    monkeypatch.setattr("sys.stdin", Operator(rig, capsys))
+    words = "--port", rig.port.url, "--points", 9, "-o", "cal.json", "--slot", "new"
+    assert run("calibrate", *words).status == 0
+    put(rig, LOAD)
+    result = attach(rig).sweep(points=20)
+    assert rms(result.gamma - LOAD) < 5e-3 and not any(result.flags)
 
 
 @pytest.mark.parametrize(("fitted", "other"), [("lmx2594", "adf4351"), ("adf4351", "lmx2594")])
