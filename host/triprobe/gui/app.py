@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import itertools
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -34,7 +35,8 @@ def sharing_with_threads() -> Iterator[None]:
     Qt may hand the interpreter to a busy thread, it must come back soon.
     """
     interval_s, timer = sys.getswitchinterval(), QTimer()
-    timer.timeout.connect(gc.collect)
+    generations = itertools.cycle([1] * 59 + [2])
+    timer.timeout.connect(lambda: gc.collect(next(generations)))
     timer.start(_COLLECT_MS)
     sys.setswitchinterval(_SWITCH_S)
     gc.disable()

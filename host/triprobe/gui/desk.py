@@ -22,6 +22,7 @@ from triprobe.notices import LOGGER
 RESULT_FILES = "Sweeps and logs (*.s1p *.s2p *.s3p *.s4p *.ts *.csv *.txt)"
 CALIBRATION_FILES = "Calibrations (*.json)"
 KIT_FILES = "Kits (*.toml)"
+_CUT_SHORT = ". It reconnects by itself; then do that again."
 KINDS = {".s1p": "Touchstone", ".csv": "CSV", ".png": "PNG", ".json": "Calibration"}
 
 
@@ -70,10 +71,10 @@ class Desk(QObject):
         self.said.emit("warning", sentence(text))
 
     def fail(self, error: Exception) -> None:
-        """Tell of an error, unless the user caused it or has been told that the link is lost."""
-        told = isinstance(error, LinkError) and self.station.phase is Phase.AWAY
-        if not told and not isinstance(error, Stopped):
-            self.said.emit("error", sentence(explain(error)))
+        """Tell of an error, unless it is only that the user stopped something."""
+        if not isinstance(error, Stopped):
+            cut = isinstance(error, LinkError) and self.station.phase is Phase.AWAY
+            self.said.emit("error", sentence(explain(error)) + _CUT_SHORT * cut)
 
     @contextlib.contextmanager
     def telling(self) -> Iterator[None]:

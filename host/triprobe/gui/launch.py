@@ -13,7 +13,7 @@ from triprobe.errors import TriprobeError
 
 DEBIAN_PACKAGES = (
     "libgl1 libegl1 libglib2.0-0 libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0"
-    " libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
+    " libxcb-icccm4 libxcb-keysyms1 libxcb-randr0 libxcb-shape0 libxcb-sync1 libxcb-xfixes0"
 )
 # Qt's last words end the trial, before it can abort and leave a core file.
 _TRIAL = """

@@ -21,7 +21,7 @@ from triprobe.gui.threads import Mail, Stopped
 from triprobe.virtual import VirtualInstrument
 
 _T = TypeVar("_T")
-_LOOK_S = 0.5  # between looks at an idle instrument, or for one that is away
+_LOOK_S, _SEARCH_S = 1.0, 0.3  # between looks at an idle instrument, and for one that is away
 _CLOSING_S = 10
 _AWAY = "the instrument is away; try again once it is back"
 
@@ -167,7 +167,7 @@ class Station(QObject):
     def _serve(self) -> None:
         while True:
             try:
-                task = self._tasks.get(timeout=_LOOK_S)
+                task = self._tasks.get(timeout=_SEARCH_S if self._away else _LOOK_S)
             except queue.Empty:
                 task = self._look
             if task is None:

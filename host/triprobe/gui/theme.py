@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QApplication
 WINDOW, PANEL, FIELD, EDGE = "#1b1f26", "#232831", "#12151a", "#39414e"
 GRID, TEXT, DIM = "#2b323d", "#e3e7ee", "#97a1b1"
 ACCENT, GOOD, WARNING, BAD = "#4aa3ff", "#4fd08a", "#ffb648", "#ff6262"
-LIVE = "#ffd84a"
+LIVE, CHOSEN = "#ffd84a", "#22364f"
 # Red is kept for flags.
 REFERENCES = ("#4fc8f0", "#c792ff", "#5fdc9a", "#ff9d5c", "#8fa5ff", "#f58fd0", "#b5c98a")
 
@@ -20,15 +20,15 @@ QPushButton:focus {{ border-color: {ACCENT}; }}
 QPushButton:pressed, QPushButton:checked {{ background: #24476e; border-color: #3a72ad; }}
 QPushButton[role="main"] {{ background: #1f6fc5; border-color: #2f83dd; font-weight: bold; }}
 QPushButton[role="main"]:hover {{ background: #2a7fdb; }}
-QPushButton[role="chip"] {{ padding: 3px 9px; border-radius: 10px; }}
-QPushButton[role="chip"]:!checked {{ background: none; color: {DIM}; }}
+QPushButton[role="chip"] {{
+    padding: 3px 9px; border-radius: 10px; background: none; color: {DIM};
+}}
+QPushButton[role="chip"]:checked {{ background: #24476e; color: {TEXT}; }}
 QPushButton:disabled {{ background: {PANEL}; border-color: {GRID}; color: #5d6675; }}
 QLineEdit {{ background: {FIELD}; border: 1px solid {EDGE}; border-radius: 3px; padding: 3px; }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
 QLineEdit:disabled {{ border-color: {GRID}; color: #6d7787; }}
 QAbstractItemView, QPlainTextEdit {{ border: 1px solid {GRID}; border-radius: 3px; }}
-QTableView::item {{ padding: 0 5px; }}
-QTableView::item:selected {{ background: #22364f; }}
 QComboBox:!editable:disabled {{ background: {FIELD}; color: #6d7787; }}
 QScrollBar {{ background: none; border: none; }}
 QScrollBar:vertical {{ width: 10px; }}
@@ -38,7 +38,7 @@ QScrollBar::handle:vertical {{ min-height: 24px; }}
 QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
 QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 QHeaderView {{ border: none; }}
-QHeaderView::section {{ background: {PANEL}; color: {DIM}; border: none; padding: 3px 7px; }}
+QHeaderView::section {{ background: {PANEL}; color: {DIM}; border: none; padding: 3px; }}
 QCheckBox::indicator:unchecked, QAbstractItemView::indicator:unchecked {{
     background: {FIELD}; border: 1px solid #5d6675; border-radius: 2px;
 }}
@@ -53,7 +53,7 @@ QStatusBar {{ color: {DIM}; }}
 QStatusBar::item {{ border: none; }}
 QFrame[role="card"] {{ background: {PANEL}; border-radius: 6px; }}
 QFrame[role="error"] {{ background: #55252a; }}
-QFrame[role="help"] {{ background: #22364f; }}
+QFrame[role="help"] {{ background: {CHOSEN}; }}
 QFrame[role="warning"] {{ background: #4d3c1a; }}
 QLabel[role="heading"] {{ color: {DIM}; font-weight: bold; }}
 QLabel[role="dim"] {{ color: {DIM}; }}

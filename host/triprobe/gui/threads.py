@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from functools import partial
@@ -90,10 +91,14 @@ class Background:
 
 
 class Latest:
-    """Background work of which only the newest request matters. One runs at a time."""
+    """Background work of which only the newest request matters. One runs at a time.
 
-    def __init__(self, background: Background) -> None:
-        self._background, self._running = background, False
+    Each begins at least `rest_s` after the one before it.
+    """
+
+    def __init__(self, background: Background, rest_s: float = 0.0) -> None:
+        self._background, self._running, self._rest_s = background, False, rest_s
+        self._free_s = 0.0
         self._next: Callable[[], None] | None = None
 
     def run(
@@ -108,8 +113,13 @@ class Latest:
                 waiting()
             call(outcome)
 
+        def rested() -> _T:
+            time.sleep(max(0.0, self._free_s - time.monotonic()))
+            self._free_s = time.monotonic() + self._rest_s
+            return work()
+
         if self._running:
             self._next = partial(self.run, work, done, failed)
         else:
             self._running = True
-            self._background.run(work, partial(end, done), partial(end, failed))
+            self._background.run(rested, partial(end, done), partial(end, failed))

@@ -3,8 +3,8 @@
 import html
 from collections.abc import Callable, Mapping, Sequence
 
-from PySide6.QtCore import QModelIndex, QPersistentModelIndex, Qt
-from PySide6.QtGui import QColor, QFont, QFontDatabase, QPalette, QTextBlockFormat, QTextCursor
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QFont, QFontDatabase, QTextBlockFormat, QTextCursor
 from PySide6.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
@@ -13,7 +13,6 @@ from PySide6.QtWidgets import (
     QFrame,
     QGridLayout,
     QHBoxLayout,
-    QHeaderView,
     QLabel,
     QLayout,
     QLineEdit,
@@ -22,9 +21,6 @@ from PySide6.QtWidgets import (
     QProgressBar,
     QPushButton,
     QScrollArea,
-    QStyle,
-    QStyledItemDelegate,
-    QStyleOptionViewItem,
     QTableWidget,
     QTableWidgetItem,
     QTextEdit,
@@ -88,6 +84,8 @@ def choice(items: Sequence[str], editable: bool = False, hint: str = "") -> QCom
     """Return a list to choose from, whose width does not depend on its items."""
     made = QComboBox()
     made.setEditable(editable)
+    if editable:  # or typing 1 would give 101
+        made.setCompleter(None)  # type: ignore[arg-type]
     made.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
     made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     made.setMinimumContentsLength(10)
@@ -222,19 +220,6 @@ def lay_out(page: QWidget, side: QLayout, main: QWidget | QLayout) -> None:
     layout.setContentsMargins(8, 8, 8, 4)
 
 
-class _OwnColours(QStyledItemDelegate):
-    """A cell that warns by its colour must keep that while it is selected."""
-
-    def initStyleOption(
-        self, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex
-    ) -> None:
-        super().initStyleOption(option, index)
-        palette = option.palette
-        palette.setBrush(QPalette.ColorRole.HighlightedText, palette.text())
-        option.palette = palette
-        option.state &= ~QStyle.StateFlag.State_HasFocus
-
-
 class Table(QTableWidget):
     """Rows of text, chosen whole."""
 
@@ -245,15 +230,20 @@ class Table(QTableWidget):
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setShowGrid(False)
-        self.setItemDelegate(_OwnColours(self))
         self.setWordWrap(False)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
         header = self.horizontalHeader()
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setStretchLastSection(True)
         header.setHighlightSections(False)
+        self._headers = headers
+        self.narrow()
+        self.fill([])
+
+    def narrow(self) -> None:
+        """Let the columns shrink to what is shown next."""
+        self._widths = [0] * len(self._headers)
 
     def cell(self, line: int, place: int) -> QTableWidgetItem:
         """Return a cell, which is made if need be."""
@@ -262,11 +252,16 @@ class Table(QTableWidget):
         return item
 
     def fill(self, rows: Sequence[Sequence[str]]) -> None:
-        """Show these rows."""
+        """Show these rows. A column only grows, so that figures that change do not shake it."""
         self.setRowCount(len(rows))
         for line, texts in enumerate(rows):
             for place, text in enumerate(texts):
                 self.cell(line, place).setText(text)
+        advance = self.fontMetrics().horizontalAdvance
+        for place, texts in enumerate(zip(self._headers, *rows, strict=True)):
+            if (width := max(map(advance, texts)) + 18) > self._widths[place]:
+                self._widths[place] = width
+                self.setColumnWidth(place, width)
 
     def tint(self, line: int, place: int, colour: str) -> None:
         """Colour a cell's text."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QColor,
     QFontMetrics,
@@ -31,7 +31,7 @@ from triprobe.gui.charts.curves import Curve, Pin, Range, extent, steady, thinne
 
 _GRIP_PX = 9
 _SMOOTH_POINTS = 450  # more are drawn in a thin line, which is many times faster
-_MOST_CROSSES = 150
+_CROSS_PX = 2.5
 _LEFT, _RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight
 _MIDDLE = Qt.AlignmentFlag.AlignVCenter
 
@@ -68,7 +68,9 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
         self.box = self.plotItem.vb
         self._scale, self._font = scale or Scale(), theme.small_font()
         self._line_px = QFontMetrics(self._font).height()
-        self._items: list[tuple[Any, QGraphicsPathItem, Any]] = []
+        self._items: list[tuple[Any, QGraphicsPathItem]] = []
+        self.crosses: list[tuple[float, float]] = []  # the flagged points that are drawn
+        self._view = (0.0, 1.0, 0.0, 1.0), QRectF()
         self._scaled: Range | None = None
         self._zoomed = self._stale = False
         self._dragged: int | None = None
@@ -102,6 +104,8 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
         if not self._zoomed:
             self._fit()
         self._outdate()
+        if self.isVisible():  # left to the painting, this would call for a second one
+            self._draw()
 
     def show_pins(self, pins: Sequence[Pin]) -> None:
         """Draw these markers, with their readouts."""
@@ -158,26 +162,26 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
         path: QPainterPath = pg.arrayToQPath(np.r_[curve.x, curve.x[::-1]], np.r_[low, high[::-1]])
         return path
 
-    def _new_items(self) -> tuple[Any, QGraphicsPathItem, Any]:
+    def _new_items(self) -> tuple[Any, QGraphicsPathItem]:
         line, band = pg.PlotCurveItem(), QGraphicsPathItem()
-        crosses = pg.ScatterPlotItem(symbol="x", size=7, pen=None, brush=theme.BAD)
         line.setSegmentedLineMode("on")
         band.setPen(Qt.PenStyle.NoPen)
-        for height, item in enumerate((band, line, crosses), 1):
+        for height, item in enumerate((band, line), 1):
             self.box.addItem(item, ignoreBounds=True)
             item.setZValue(height)
-        return line, band, crosses
+        return line, band
 
     def _draw(self) -> None:
         self._stale = False
-        low, high = self.box.viewRange()[1]
+        (left, right), (low, high) = self.box.viewRange()
+        self._view, self.crosses = ((left, right, low, high), self.box.sceneBoundingRect()), []
         reach = (low - 5 * (high - low), high + 5 * (high - low))  # ∞ is drawn as off the chart
         while len(self._items) < len(self.curves):
             self._items.append(self._new_items())
         for index, items in enumerate(self._items):
             for item in items:
                 item.setVisible(index < len(self.curves))
-        for (line, band, crosses), whole in zip(self._items, self.curves, strict=False):
+        for (line, band), whole in zip(self._items, self.curves, strict=False):
             curve = self.in_view(whole)
             if whole.radius is None:
                 curve = replace(curve, y=curve.y.clip(*reach))
@@ -187,17 +191,31 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
             shade.setAlpha(30 if curve.dim else 55)
             band.setBrush(shade)
             band.setPath(self.doubt_of(curve, reach))
-            rows = np.flatnonzero(curve.flagged & np.isfinite(curve.x))
-            rows = rows[:: 1 + len(rows) // _MOST_CROSSES]
-            if len(rows) or len(crosses.data):
-                edge = low + 0.02 * (high - low)  # for a point with no value
-                crosses.setData(curve.x[rows], np.nan_to_num(curve.y[rows], nan=edge))
+            self._add_crosses(curve)
+
+    def _add_crosses(self, curve: Curve) -> None:
+        """Mark each spot that holds a flagged point. One with no value is at the edge."""
+        (left, right, low, high), area = self._view
+        rows = curve.flagged & (left <= curve.x) & (curve.x <= right)
+        if rows.any():
+            x, y = curve.x[rows], np.nan_to_num(curve.y[rows], nan=low).clip(low, high)
+            cell = x / (right - left) * area.width() + 1j * y / (high - low) * area.height()
+            kept = np.unique((cell / (3 * _CROSS_PX)).round(), return_index=True)[1]
+            self.crosses += zip(x[kept].tolist(), y[kept].tolist(), strict=True)
 
     def place_of(self, x: float, y: float) -> QPointF:
-        """Return the pixel of a point, or the nearest one on the chart's edge."""
-        (left, right), (low, high) = self.box.viewRange()
-        x, y = np.clip(np.nan_to_num([x, y]), [2 * left - right, low], [2 * right - left, high])
-        return QPointF(self.box.mapViewToScene(QPointF(x, y)))
+        """Return the pixel of a point as last drawn. Above or below the chart, that is its edge."""
+        (left, right, low, high), area = self._view
+        across = min(max(-1.0, (x - left) / (right - left)), 2.0)
+        up = min(max(0.0, (y - low) / (high - low)), 1.0)
+        down = up if self._scale.downwards else 1 - up
+        return QPointF(area.left() + across * area.width(), area.top() + down * area.height())
+
+    def _paint_crosses(self, painter: QPainter) -> None:
+        strokes = [QLineF(-_CROSS_PX, -side, _CROSS_PX, side) for side in (-_CROSS_PX, _CROSS_PX)]
+        places = [self.place_of(*cross) for cross in self.crosses]
+        painter.setPen(QColor(theme.BAD))
+        painter.drawLines([stroke.translated(at) for at in places for stroke in strokes])
 
     def paint_under(self, painter: QPainter, pin: Pin, at: QPointF) -> None:
         """Draw what lies under a marker's flag."""
@@ -249,6 +267,7 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setFont(self._font)
             self.paint_over(painter)
+            self._paint_crosses(painter)
             self._paint_pins(painter)
             self._paint_texts(painter)
         self.paints += 1

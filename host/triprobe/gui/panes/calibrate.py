@@ -141,7 +141,7 @@ class CalibratePage(Page):
             self._say("Paused", "This goes on once the instrument is back", "Nothing is lost.")
         else:
             self._say("Stopped", "Press Begin to resume", "The standards so far are saved.")
-        self.desk.fail(error)
+            self.desk.fail(error)
 
     def _recorded(self, _: object) -> None:
         self._job, leading = None, self._leading

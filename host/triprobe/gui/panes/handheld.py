@@ -12,6 +12,7 @@ from triprobe.device import transfer
 from triprobe.device.fetching import fetch_file
 from triprobe.device.instrument import Instrument
 from triprobe.device.link import quote
+from triprobe.errors import LinkError
 from triprobe.gui import theme
 from triprobe.gui import widgets as w
 from triprobe.gui.desk import Desk
@@ -142,10 +143,10 @@ class HandheldPage(Page):
     def _look(self) -> None:
         def end(outcome: Image | Exception) -> None:
             self._looking = False
-            if isinstance(outcome, Exception):
-                self.desk.fail(outcome)
-            else:
+            if not isinstance(outcome, Exception):
                 self.display.show_pixels(outcome)
+            elif not isinstance(outcome, LinkError):  # of which the window has told
+                self.desk.fail(outcome)
 
         if self.isVisible() and self.station.ready and not self._looking:
             self._looking = True

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QTableWidgetItem
 
 from triprobe.analysis.sweeps import quantities
@@ -18,8 +19,9 @@ from triprobe.gui.traces import MARKER_COLOURS, Distances, Marker, Trace
 from triprobe.units import HIGHEST_HZ, parse_frequency_hz
 
 COLUMNS = (
-    "Frequency", "Return loss", "VSWR", "|Γ|", "Phase", "Impedance", "Series", "Parallel", "Flags",
+    "Frequency", "Flags", "Return loss", "VSWR", "|Γ|", "Phase", "Impedance", "Series", "Parallel",
 )  # fmt: skip
+_IF_ANY = ("Series", "Parallel", "Flags")
 
 
 class Markers:
@@ -31,11 +33,14 @@ class Markers:
         self._trace: Trace | None = None
         self._line_ohm: float | None = None
         self._best = 0
+        self._look: object = None
         self.table = table = w.Table("", *COLUMNS)
         table.setEditTriggers(QAbstractItemView.EditTrigger.DoubleClicked)
         table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         table.itemChanged.connect(self._typed)
-        table.itemSelectionChanged.connect(self._picked)
+        table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+        table.cellPressed.connect(self._picked)
+        table.horizontalScrollBar().rangeChanged.connect(self._fit_table)
         self.add = w.button("+ Marker", self._add, "Add a marker (Ctrl+M)")
         self.remove = w.button("−", self._remove, "Remove the chosen marker")
         self.best = w.button("Best match", self._to_best, "Have the marker follow the best match")
@@ -55,6 +60,8 @@ class Markers:
 
     def read(self, trace: Trace | None, line_ohm: float | None) -> None:
         """Read this trace from now on."""
+        if (trace, line_ohm) != (self._trace, self._line_ohm):
+            self.table.narrow()
         self._trace, self._line_ohm = trace, line_ohm
         if trace:
             match = best_match(trace.result)
@@ -114,18 +121,30 @@ class Markers:
             return
         table.blockSignals(True)
         table.fill([[str(n), *(one.get(c, "") for c in COLUMNS)] for n, one in enumerate(texts, 1)])
+        look = self.chosen, [tuple(one) for one in texts]
+        if look != self._look:
+            self._look = look
+            self._dress(texts)
+        table.blockSignals(False)
+
+    def _dress(self, texts: list[dict[str, str]]) -> None:
+        table = self.table
         for line, one in enumerate(texts):
             for place in range(len(COLUMNS) + 1):
                 cell, colour = table.cell(line, place), MARKER_COLOURS[line]
                 table.tint(line, place, theme.WARNING if place and "Flags" in one else colour)
+                cell.setBackground(QColor(theme.CHOSEN if line == self.chosen else theme.FIELD))
                 if place != 1:
-                    cell.setFlags(cell.flags() & ~Qt.ItemFlag.ItemIsEditable)
-        for place in (7, 8):
-            table.setColumnHidden(place, not any(COLUMNS[place - 1] in one for one in texts))
-        table.selectRow(self.chosen)
-        table.blockSignals(False)
-        bar, rows = table.horizontalScrollBar(), table.verticalHeader().defaultSectionSize()
-        height = table.horizontalHeader().sizeHint().height() + rows * max(len(texts), 1) + 4
+                    cell.setFlags(Qt.ItemFlag.ItemIsEnabled)
+        for place, name in enumerate(COLUMNS, 1):
+            if name in _IF_ANY:
+                table.setColumnHidden(place, not any(name in one for one in texts))
+        self._fit_table()
+
+    def _fit_table(self) -> None:
+        table, bar = self.table, self.table.horizontalScrollBar()
+        rows = table.verticalHeader().defaultSectionSize() * max(table.rowCount(), 1)
+        height = table.horizontalHeader().sizeHint().height() + rows + 2
         table.setFixedHeight(height + bar.sizeHint().height() * (bar.maximum() > 0))
 
     def _moved(self, name: str, index: int, x: float, y: float) -> None:
@@ -153,8 +172,8 @@ class Markers:
             self.all[cell.row()].frequency_hz = parse_frequency_hz(cell.text())
         self._desk.mail.post(self.show)
 
-    def _picked(self) -> None:
-        self.chosen = next(iter(self.table.chosen()), self.chosen)
+    def _picked(self, line: int) -> None:
+        self.chosen = line
         self.show()
 
     def _add(self) -> None:

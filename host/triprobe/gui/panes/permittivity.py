@@ -52,6 +52,7 @@ class PermittivityPage(Page):
         self.table.setMaximumHeight(10 * self.fontMetrics().height())
         header = self.table.horizontalHeader()
         header.setStretchLastSection(False)
+        header.setSectionResizeMode(header.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(0, header.ResizeMode.Stretch)
         self.line, self.guess = LineChoice("as recorded"), w.field(blank="only if asked for")
         self.tolerances = {

@@ -23,6 +23,7 @@ from triprobe.gui.threads import Latest, explain
 from triprobe.gui.traces import Distances, Trace, Traces
 from triprobe.readings import Result
 
+_FIGURES_S = 0.5  # figures that change any faster cannot be read
 _IN_THE_TABLE = ("Series", "Parallel")
 _NO_TRACE = "Take a sweep, or drop Touchstone or CSV files on this window."
 
@@ -55,7 +56,8 @@ class SweepPage(Page):
         self._line_ohm: float | None = None
         self._line: Line | None = None
         self._transformed: dict[Trace, Result] = {}  # what each time domain was asked for of
-        self._summing, self._transforming = Latest(desk.background), Latest(desk.background)
+        self._summing = Latest(desk.background, _FIGURES_S)
+        self._transforming = Latest(desk.background)
         for name, chip in self.chips.items():
             chip.setCheckable(True)
             chip.setChecked(name != "Group delay")

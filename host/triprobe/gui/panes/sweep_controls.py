@@ -150,7 +150,7 @@ class SweepControls:
         self._bar.reset()
         if taken := getattr(error, "partial", None):
             self._traces.add("Cut short", taken)
-        if not isinstance(error, LinkError):
+        if not (isinstance(error, LinkError) and self.run.isChecked()):  # a run goes on by itself
             self.run.setChecked(False)
-        self._desk.fail(error)
+            self._desk.fail(error)
         self._follow()
