@@ -1,0 +1,59 @@
+"""How a pin in a guide's broad wall couples and loads, from the table of tools/pin_table.py.
+
+The table is of WR-90. Fields scale with the width, so other guides take its lengths in proportion.
+A short pin's coupling and admittance go as one over the guide's area, which allows for the height.
+"""
+
+import csv
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from triprobe.arrays import Complexes, Floats
+from triprobe.fixture import LIGHT_MM_S
+
+HOLE = 3.35  # of the pin's diameter: 50 Ω with a sleeve of PTFE
+
+
+def table_rows(use: str) -> Floats:
+    """Return the rows for the `table`, or those to `check` it by, less that first column."""
+    lines = (resources.files("triprobe.design") / "pins.csv").read_text().splitlines()
+    return np.array([row[1:] for row in csv.reader(lines) if row[0] == use], float)
+
+
+@cache
+def _table() -> tuple[float, list[Floats], RegularGridInterpolator]:
+    """Return its height over its width; diameters, depths and frequencies; and the figures."""
+    rows = table_rows("table")
+    width, height = rows[0, :2]
+    axes = [np.unique(rows[:, 2]) / width, np.unique(rows[:, 3]) / width, np.unique(rows[:, 4])]
+    grid = rows[:, [5, 7]].reshape(*map(len, axes), 2)  # in dB the coupling is nearly straight
+    return height / width, axes, RegularGridInterpolator(axes, grid, "linear", False, None)
+
+
+def limits() -> list[tuple[float, float]]:
+    """Return the table's diameters and depths over the width, and frequencies over the cutoff."""
+    return [(float(axis[0]), float(axis[-1])) for axis in _table()[1]]
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A pin in the middle of the broad wall, which ends in 50 Ω."""
+
+    width_mm: float
+    height_mm: float
+    diameter_mm: float
+    depth_mm: float
+
+    def figures(self, frequency_hz: Floats) -> tuple[Floats, Complexes]:
+        """Return the share of the power that it takes, and its normalized admittance."""
+        shape, _, table = _table()
+        width = self.width_mm
+        over_cutoff = frequency_hz * 2 * width / LIGHT_MM_S
+        db, susceptance = table((self.diameter_mm / width, self.depth_mm / width, over_cutoff)).T
+        area, share = shape * width / self.height_mm, 10 ** (db / 10)
+        # The power tells so small a conductance better than the reflection does.
+        return area * share, area * (share + 1j * susceptance)
