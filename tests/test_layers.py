@@ -16,7 +16,7 @@ FIRMWARE = (
 )  # fmt: skip
 HOST = (
     "errors arrays units accepting keys notices places startup",
-    "fixture kit calibration.model record readings",  # the data types
+    "build fixture kit calibration.model record readings",  # the data types
     "files reference", "calibration", "analysis solving upkeep", "device flashing virtual",
     "design", "__init__", "gui", "cli", "__main__",
 )  # fmt: skip

@@ -1,42 +1,14 @@
-"""Recordings made with the virtual junction, for the tests and the benchmark."""
-
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+"""Whole sets of standards from the virtual junction, for the tests and the benchmark."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triprobe import Fixture, Line, Recording
-from triprobe.arrays import Floats
-from triprobe.files.fixtures import fixture_text
-from triprobe.files.readings import recording_text
+from triprobe import Line, Recording
 from triprobe.virtual.junction import Junction
+from triprobe.virtual.recordings import dark, record, write_folder
 from triprobe.virtual.standards import VirtualKit
 
-
-def record(
-    junction: Junction,
-    hz: ArrayLike,
-    gamma: ArrayLike,
-    rng: np.random.Generator,
-    wander_db: float = 0.05,
-    level: Floats | float = 1.0,
-    **columns: Any,
-) -> Recording:
-    """Return noisy readings of a load, from a source whose level wanders."""
-    hz, gamma = np.broadcast_arrays(hz, gamma)
-    volts = junction.volts(
-        hz, gamma, level * 10 ** (rng.uniform(-wander_db, wander_db, len(hz)) / 10)
-    )
-    volts += rng.normal(0, junction.noise_v, volts.shape)
-    return Recording(frequency_hz=hz, volts=volts, **columns)
-
-
-def dark(junction: Junction, hz: float, rng: np.random.Generator) -> Recording:
-    """Return readings with the source off."""
-    volts = junction.offset_v + rng.normal(0, junction.noise_v, (40, junction.fixture.detectors))
-    return Recording(frequency_hz=np.full(len(volts), hz), volts=volts)
+__all__ = ["dark", "ordinary", "record", "standards", "write_folder"]
 
 
 def standards(
@@ -83,16 +55,3 @@ def ordinary(
         part = record(junction, grid, gamma, rng, level=level, position_mm=position)
         parts.setdefault({"load": "sliding-load"}.get(kind, kind), []).append(part)
     return {name: Recording.join(some) for name, some in parts.items()}
-
-
-def write_folder(
-    folder: Path, fixture: Fixture, recordings: Mapping[str, Recording], kit: str = ""
-) -> Path:
-    """Write a calibration folder. `kit` is the text of its kit.toml."""
-    folder.mkdir(exist_ok=True)
-    if kit:
-        (folder / "kit.toml").write_text(kit)
-    (folder / "fixture.toml").write_text(fixture_text(fixture))
-    for name, recording in recordings.items():
-        (folder / f"{name}.csv").write_text(recording_text(recording))
-    return folder

@@ -13,6 +13,7 @@ from shared_math.guide_names import line_width_nm
 from shared_math.layout import MOST_DETECTORS as BOARD_DETECTORS
 from triprobe.accepting import as_floats, as_hz, as_real, wrong_kind
 from triprobe.arrays import Complexes, Floats
+from triprobe.build import Build
 from triprobe.errors import TriprobeError
 from triprobe.units import HIGHEST_HZ, frequency_text
 
@@ -116,7 +117,7 @@ class Fixture:
     """Probe 1 is nearest the source. `spacing_mm` is from each probe to the next.
 
     With `reference`, a last detector sees the source alone. `undrawn` is the number of detectors
-    of a junction that has no geometry.
+    of a junction that has no geometry. `build` is there if `triprobe design` wrote its file.
     """
 
     line: Line
@@ -124,6 +125,7 @@ class Fixture:
     probe1_to_port_mm: float
     reference: bool = field(default=False, kw_only=True)
     undrawn: int = field(default=0, kw_only=True)
+    build: Build | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.line, Line):

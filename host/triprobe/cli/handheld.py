@@ -13,6 +13,7 @@ from triprobe.cli.arguments import Commands, Options, add_action
 from triprobe.cli.output import check_outputs, say
 from triprobe.cli.session import link_of, open_instrument
 from triprobe.device import transfer
+from triprobe.device.acquire import set_span
 from triprobe.device.link import Link, quote, unquote
 from triprobe.device.settings import HEADERS, all_or_none
 from triprobe.device.state import read_state
@@ -38,6 +39,11 @@ def configure(options: Options) -> None:
             for name in _SETTINGS:
                 if value := getattr(options, name):
                     link.query(f"{HEADERS[name]} {value}")
+            if fixture and fixture.build:
+                low_hz, high_hz = fixture.build.band_hz
+                set_span(link, low_hz, high_hz, None)
+                if not low_hz <= read_state(link).settings["frequency_hz"] <= high_hz:
+                    link.query(f"SENS:FREQ {(low_hz + high_hz) // 2}")
             if options.extension_mm is not None:
                 link.query(f"CORR:EXT {options.extension_mm:.6f}MM")
             if options.u95_limit is not None:

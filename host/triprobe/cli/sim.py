@@ -137,8 +137,8 @@ def add_commands(commands: Commands) -> None:
         "--pad-db", type=arguments.positive, default=0.0, metavar="DB", help="fit a pad"
     )
     parser.add_argument(
-        "--source", type=str.lower, choices=tuple(SOURCE_HZ), default="adf4351",
-        help="the synthesizer that is fitted (default: adf4351)",
+        "--source", type=str.lower, choices=tuple(SOURCE_HZ),
+        help="the synthesizer that is fitted (default: a design's own, or adf4351)",
     )  # fmt: skip
     parser.add_argument("--ideal", action="store_true", help="make its standards perfect")
     parser.add_argument("--window", action="store_true", help="show the handheld, with its keys")

@@ -2,23 +2,61 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
+from shared_math import SOURCE_HZ
+from triprobe.build import Build
 from triprobe.errors import TriprobeError
 from triprobe.files.keys import LINE_KEYS, known_keys, line_from, number, read_keys, truth
 from triprobe.files.text import StrPath
-from triprobe.fixture import Fixture
+from triprobe.fixture import Fixture, Line, require_between
+from triprobe.units import HIGHEST_HZ, LOWEST_HZ
 
-VERSION = 1
+VERSION = 2  # which adds [build]
 
 _GEOMETRY_KEYS = ("spacing_mm", "probe1_to_port_mm")
-_KEYS = (*LINE_KEYS, *_GEOMETRY_KEYS, "reference", "detectors", "format_version")
+_KEYS = (*LINE_KEYS, *_GEOMETRY_KEYS, "reference", "detectors", "build", "format_version")
+_CURVES = {
+    "frequency_hz": (LOWEST_HZ, HIGHEST_HZ), "matched_v": (0.001, 10), "conductance": (0, 0.5),
+    "susceptance": (-0.5, 0.5),
+}  # fmt: skip
+_NUMBERS = {
+    "pad_db": (0, 20), "loss_db_per_wavelength": (0, 5), "velocity_tolerance": (0, 0.2),
+    "multiplier": (1, 96),
+}  # fmt: skip
+
+
+def _build_from(table: Any, line: Line) -> Build:
+    limits, found = _CURVES | _NUMBERS, {}
+    entries = known_keys(table, (*limits, "source"), "build")
+    if (source := str(entries.get("source", "")).lower()) not in SOURCE_HZ:
+        raise TriprobeError(f"source in [build] must be {' or '.join(SOURCE_HZ)}")
+    for key in limits:
+        if key not in entries:
+            raise TriprobeError(f"build has no {key}; add it, or delete the whole table")
+        values = entries[key] if key in _CURVES else [entries[key]]
+        if not isinstance(values, list):
+            raise TriprobeError(f"{key} must be a list, with a number for each frequency")
+        found[key] = tuple(number(key, value) for value in values)
+        for value in found[key]:
+            require_between(key, value, *limits[key])
+        if key in _CURVES and len(values) != len(found["frequency_hz"]):
+            raise TriprobeError(f"{key} must have one number for each of frequency_hz")
+    hz = found["frequency_hz"]
+    if len(hz) < 2 or list(hz) != sorted(set(hz)) or hz[0] <= line.cutoff_hz:
+        raise TriprobeError("frequency_hz must rise from the band's start, above the cutoff")
+    numbers: Any = {key: found[key][0] for key in _NUMBERS}
+    if (times := numbers["multiplier"]) % 1 or hz[-1] > times * SOURCE_HZ[source][1]:
+        raise TriprobeError("multiplier must be a whole number that takes the source to the band")
+    numbers |= {"source": source, "multiplier": int(times)}
+    return Build(**{key: found[key] for key in _CURVES} | numbers)
 
 
 def fixture_from(document: Mapping[str, Any]) -> Fixture:
     """Return the fixture in a table of keys. A message begins with the key at fault, if one is."""
     entries = known_keys(document, _KEYS, "fixture")
-    if entries.get("format_version", VERSION) != VERSION:
+    if entries.get("format_version", VERSION) not in (1, VERSION):
         raise TriprobeError(f"format_version {entries['format_version']} needs a newer triprobe")
     line = line_from(entries)
     if not line:
@@ -36,7 +74,8 @@ def fixture_from(document: Mapping[str, Any]) -> Fixture:
         raise TriprobeError("spacing_mm must be a list of lengths, as in [3.56, 3.56]")
     spacing = tuple(number("spacing_mm", value) for value in entries["spacing_mm"])
     port = number("probe1_to_port_mm", entries["probe1_to_port_mm"])
-    fixture = Fixture(line, spacing, port, reference=reference)
+    build = _build_from(entries["build"], line) if "build" in entries else None
+    fixture = Fixture(line, spacing, port, reference=reference, build=build)
     if "detectors" in entries and count != fixture.detectors:
         raise TriprobeError(
             f"detectors is {count:g}, but the geometry has {fixture.detectors}; give one only"
@@ -58,10 +97,23 @@ def fixture_entries(fixture: Fixture) -> dict[str, Any]:
     return entries | ({"reference": True} if fixture.reference else {})
 
 
+def _toml(entries: Mapping[str, Any]) -> str:
+    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in entries.items())
+
+
 def fixture_text(fixture: Fixture) -> str:
-    """Return a fixture as TOML."""
-    entries = fixture_entries(fixture).items()
-    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in entries)
+    """Return a fixture's geometry as TOML."""
+    return _toml(fixture_entries(fixture))
+
+
+def designed_text(fixture: Fixture, build: Build) -> str:
+    """Return a fixture as TOML, with what its design says of it."""
+    figures = asdict(build) | {"frequency_hz": [round(hz) for hz in build.frequency_hz]}
+    return (
+        f"format_version = {VERSION}\n{fixture_text(fixture)}\n"
+        "# Calculated, not built. It gives the band, and the virtual bench its figures.\n"
+        f"[build]\n{_toml(figures)}"
+    )
 
 
 def read_fixture(path: StrPath) -> Fixture:

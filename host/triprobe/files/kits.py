@@ -109,3 +109,15 @@ def kit_from(document: Mapping[str, Any], folder: Path) -> Kit:
 def read_kit(path: StrPath) -> Kit:
     """Read a kit file."""
     return read_keys(path, partial(kit_from, folder=Path(path).parent), "ideal = true")
+
+
+def tolerances_text(kit: Kit) -> str:
+    """Return a kit of a match, a sliding short and a plate as TOML."""
+    text = f"format_version = {VERSION}\n"
+    for name, keys in _TABLES.items():
+        if keys:
+            text += f"\n[{name}]\n"
+            text += "".join(f"{key} = {getattr(kit, keys[key][0]):.6g}\n" for key in keys)
+        if name == "sliding_short" and kit.slider_line:
+            text += f"velocity_factor = {kit.slider_line.velocity_factor:g}\n"
+    return text

@@ -37,7 +37,7 @@ def fixture_for(load: Load) -> Fixture:
 
 def band_of(fixture: Fixture, load: Load) -> tuple[int, int]:
     """Return the band to calibrate: the fixture's own, widened to hold the load's data."""
-    low, high = to_geometry(fixture).band()
+    low, high = fixture.build.band_hz if fixture.build else to_geometry(fixture).band()
     if load.band_hz:
         try:
             fixture.line.beta(load.band_hz)

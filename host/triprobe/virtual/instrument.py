@@ -10,13 +10,14 @@ from triprobe.flashing.boards import make_filesystem
 from triprobe.flashing.bundle import FOLDER_PREFIX, build_bundle
 from triprobe.virtual import factory
 from triprobe.virtual.bench import Bench
+from triprobe.virtual.built import built_junction, built_standards
 from triprobe.virtual.cross import Cross
 from triprobe.virtual.engine import architecture_of, make_engine
 from triprobe.virtual.junction import Junction
 from triprobe.virtual.loads import LoadLike, make_load
 from triprobe.virtual.port import UsbPort
 from triprobe.virtual.rig import Rig
-from triprobe.virtual.standards import PERFECT, Faults, VirtualKit
+from triprobe.virtual.standards import PERFECT, VirtualKit
 from triprobe.virtual.state import State
 
 
@@ -25,7 +26,8 @@ class VirtualInstrument:
 
     Its standards, `kit:match`, `kit:short@5mm`, `kit:plate` and `kit:load@5mm`, have the faults of
     an ordinary bench, unless `ideal`. Any other load is exactly what it says. The `source` is
-    `adf4351` or `lmx2594`, with a 25 MHz reference, and a multiplier if the band needs one.
+    `adf4351` or `lmx2594`, with a 25 MHz reference, and a multiplier if the band needs one. A
+    fixture that `design` wrote brings its own source and pad. Any other has an ADF4351.
     """
 
     def __init__(
@@ -39,15 +41,23 @@ class VirtualInstrument:
         state: StrPath | None = None,
         listen: int = 0,
         ideal: bool = False,
-        source: str = "adf4351",
+        source: str | None = None,
     ) -> None:
-        kit = VirtualKit(PERFECT if ideal else Faults())
+        build = fixture and fixture.build
+        kit = built_standards(fixture, build) if fixture and build else VirtualKit()
+        kit.faults = PERFECT if ideal else kit.faults
+        source = source or (build.source if build else "adf4351")
         attached = kit.described(load) or make_load(load)
         fixture = fixture or factory.fixture_for(attached)
         high_hz = factory.band_of(fixture, attached)[1]
         multiplier = factory.multiplier_for(high_hz, source)
         self.fixture, self.source = fixture, source
         junction = (Cross if fixture.undrawn else Junction)(fixture, pad_db=pad_db)
+        if build:
+            pad_db = pad_db or build.pad_db
+            junction = replace(built_junction(fixture, build), pad_db=pad_db)
+            if (source, high_hz) == (build.source, build.band_hz[1]):
+                multiplier = build.multiplier
         bench = Bench(junction, attached, multiplier, seed=1, source=source)
         bench.kit = kit
         kept = State(state) if state else None

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.special import i0e
 
 from triprobe.arrays import Complexes, Floats
+from triprobe.build import Build
 from triprobe.calibration.model import AdcSettings, Calibration
 from triprobe.fixture import Fixture
 from triprobe.reference.tuning import constants_of
 
-_THERMAL_V = 0.027  # nkT/q of a zero-bias Schottky diode
-_AMPLIFIER_GAIN = 200.0
+THERMAL_V = 0.027  # nkT/q of a zero-bias Schottky diode
+AMPLIFIER_GAIN = 200.0
 _ROOM_K = 295.0
 # Diodes lie at different distances from what warms them, and each amplifier drifts its own way.
 _WARMING_SHARES = (1.0, 0.6, 1.3, 0.8)
@@ -42,6 +43,7 @@ class Junction:
     ripple: float = 0.0
     ripple_period_hz: float = 1e9
     warming_k: float = 0.0
+    build: Build | None = None  # if so, it gives the probes' admittance and the levels' slope
 
     def __post_init__(self) -> None:
         for name in ("matched_v", "dark_v"):
@@ -83,16 +85,20 @@ class Junction:
         through = 10 ** (-self.pad_db / 20)
         forward = (1 + self.ripple * np.conj(turn) * gamma) / through
         backward = (gamma + self.ripple * turn) * through
-        voltages = []
+        build, voltages = self.build, []
+        admittance = build.admittance(frequency_hz) if build else self.probe_admittance
         for length in (port - spacing.sum(), *spacing[::-1]):
             forward = forward * np.exp(propagation * length)
             backward = backward * np.exp(-propagation * length)
             voltages.append(forward + backward)
-            drawn = self.probe_admittance * voltages[-1] / 2
+            drawn = admittance * voltages[-1] / 2
             forward, backward = forward + drawn, backward - drawn
         source = forward - self.source_match * backward
         reference = [source + _ISOLATION * self.source_match * backward] * fixture.reference
-        return np.stack([*voltages[::-1], *reference], -1) * self._mounts(turn), source
+        mounts = self._mounts(turn)
+        if build:
+            mounts = mounts * np.sqrt(build.response(frequency_hz))[..., None]
+        return np.stack([*voltages[::-1], *reference], -1) * mounts, source
 
     def _mounts(self, turn: Complexes) -> Complexes:
         phases = np.exp(2j * np.arange(self.fixture.detectors))
@@ -104,7 +110,7 @@ class Junction:
         square_law_v = square_law_v / heat
         if not self.compression:
             return square_law_v
-        knee = _THERMAL_V * heat * _AMPLIFIER_GAIN / self.compression
+        knee = THERMAL_V * heat * AMPLIFIER_GAIN / self.compression
         x = 2 * np.sqrt(np.abs(square_law_v) / knee)
         return np.asarray(np.sign(square_law_v) * knee * (x + np.log(i0e(x))))
 
