@@ -4,7 +4,14 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator
 
-from tools import bench_accuracy, bench_device, bench_handheld, bench_host
+from tools import (
+    bench_accuracy,
+    bench_design,
+    bench_device,
+    bench_generator,
+    bench_handheld,
+    bench_host,
+)
 
 GROUPS: dict[str, Callable[[], Iterator[tuple[str, str]]]] = {
     "accuracy": bench_accuracy.accuracy,
@@ -16,6 +23,8 @@ GROUPS: dict[str, Callable[[], Iterator[tuple[str, str]]]] = {
     "calibrate": bench_host.calibrating,
     "solve": bench_host.solving,
     "adc": bench_host.adc_accuracy,
+    "designs": bench_design.designs,
+    "generators": bench_generator.stepped_sweeps,
     "own-fit": bench_handheld.accuracy,
     "own-coverage": bench_handheld.coverage,
     "standalone": bench_handheld.on_the_pico,

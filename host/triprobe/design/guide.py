@@ -1,0 +1,113 @@
+"""A section of waveguide with pins in its broad walls."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from skrf import Frequency
+from skrf.media import RectangularWaveguide
+
+from triprobe.arrays import Complexes, Floats
+from triprobe.design import pins
+from triprobe.design.pins import Pin
+from triprobe.errors import TriprobeError
+from triprobe.fixture import Line
+from triprobe.units import frequency_text
+
+# The standard guides that are not half as high as they are wide.
+_HEIGHTS_MM = {
+    "WR-284": 34.036, "WR-187": 22.149, "WR-137": 15.799, "WR-112": 12.624, "WR-90": 10.16,
+    "WR-42": 4.318,
+}  # fmt: skip
+# Fine wire, the inner conductors of semi-rigid cables and of an SMA jack, and rod.
+_PINS_MM = (0.1, 0.2, 0.29, 0.51, 0.92, 1.27, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0)
+_BRASS_OHM_M = 6.6e-8
+
+
+@dataclass(frozen=True)
+class Guide:
+    """`mount_mm` is the side of the square that a diode's mount takes on the wall."""
+
+    line: Line
+    pin: Pin
+    mount_mm: float
+
+    velocity_tolerance = 0.0
+    losses = (("Band-pass filter", 1.5), ("Launch into the guide", 0.3), ("Isolator", 0.7))
+
+    @classmethod
+    def of(cls, line: Line, pin_mm: float | None, mount_mm: float) -> "Guide":
+        """Return a guide with pins of the given size, or the thinnest from stock that suits it."""
+        width = line.width_mm
+        (thinnest, thickest), (_, deepest), _ = (np.multiply(ends, width) for ends in pins.limits())
+        diameter = pin_mm or next(mm for mm in _PINS_MM if mm >= thinnest)
+        if not thinnest - 1e-9 <= diameter <= thickest + 1e-9:
+            sizes = f"{line.name} takes pins of {thinnest:.2g} to {thickest:.2g} mm"
+            raise TriprobeError(
+                f"{sizes}, not {diameter:g}; change --pin-mm" if pin_mm else
+                f"{sizes}, finer than a workshop can fit; if you can have them made, give --pin-mm"
+            )  # fmt: skip
+        height = _HEIGHTS_MM.get(line.name, width / 2)
+        pin = Pin(width, height, diameter, deepest)
+        return cls(line, pin, max(mount_mm, round(1.5 * pins.HOLE * diameter, 2)))
+
+    def require(self, band_hz: tuple[float, float]) -> None:
+        """Raise unless the guide carries the band in its one mode."""
+        line, (low, high) = self.line, np.multiply(pins.limits()[2], self.line.cutoff_hz)
+        line.beta(band_hz)
+        if band_hz[0] < low or band_hz[1] > high:
+            ends = " to ".join(
+                frequency_text(float(f"{hz:.3g}")) for hz in (low * 1.005, high * 0.995)
+            )
+            cause = (
+                f"{frequency_text(band_hz[0])} is too near {line.name}'s cutoff" if band_hz[0] < low
+                else f"at {frequency_text(band_hz[1])} {line.name} nears or carries a second mode"
+            )  # fmt: skip
+            raise TriprobeError(f"{cause}; keep within {ends}, or choose another guide")
+
+    @property
+    def hole_mm(self) -> float:
+        """The diameter of a pin's hole."""
+        return float(f"{pins.HOLE * self.pin.diameter_mm:.3g}")
+
+    @property
+    def wall_mm(self) -> float:
+        """The wall as drawn. The pin's line is matched, so any thickness will do."""
+        return round(max(1.0, self.line.width_mm / 18), 2)
+
+    @property
+    def flange_mm(self) -> float:
+        """From a flange's face to the nearest pin: room for the screws, and for fields to fade."""
+        return float(np.ceil(max(self.line.width_mm, 12 + self.mount_mm / 2)))
+
+    def beyond_mm(self, pad_db: float) -> float:
+        """Return the length that is allowed for the pad, between the flange and the test port."""
+        return float(np.ceil(max(25, 3 * self.line.width_mm))) * bool(pad_db)
+
+    def last_to_port_mm(self, pad_db: float) -> float:
+        """Return the length from the last probe to the test port."""
+        return self.flange_mm + self.beyond_mm(pad_db)
+
+    def choices(self) -> list["Guide"]:
+        """Return it with every depth that can be told from the next, the weakest first."""
+        shallowest, deepest = np.multiply(pins.limits()[1], self.line.width_mm)
+        depths = {float(f"{mm:.2g}") for mm in np.linspace(2 * shallowest, 0.97 * deepest, 60)}
+        return [replace(self, pin=replace(self.pin, depth_mm=mm)) for mm in sorted(depths)]
+
+    def figures(self, frequency_hz: Floats) -> tuple[Floats, Complexes]:
+        """Return the share of the power that a probe takes, and its normalized admittance."""
+        return self.pin.figures(frequency_hz)
+
+    def depth_tolerance_mm(self, frequency_hz: float) -> float:
+        """Return the change of depth that moves the coupling by about 0.5 dB."""
+        pin, hz = self.pin, np.array([frequency_hz])
+        less = replace(pin, depth_mm=0.9 * pin.depth_mm)
+        db = 10 * np.log10(pin.figures(hz)[0][0] / less.figures(hz)[0][0])
+        return float(f"{0.05 * pin.depth_mm / db:.1g}")
+
+    def loss_db_per_wavelength(self, frequency_hz: Floats) -> float:
+        """Return the most that walls of brass lose in the band."""
+        gamma = RectangularWaveguide(
+            Frequency.from_f(frequency_hz, unit="hz"), a=self.pin.width_mm / 1e3,
+            b=self.pin.height_mm / 1e3, rho=_BRASS_OHM_M,
+        ).gamma  # fmt: skip
+        return float(np.max(8.686 * 2 * np.pi * gamma.real / gamma.imag))

@@ -1,0 +1,100 @@
+"""The level budget, from the source to the converter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared_math import SOURCE_HZ
+from triprobe.arrays import Floats
+from triprobe.units import frequency_text
+from triprobe.virtual.junction import AMPLIFIER_GAIN, THERMAL_V
+
+MATCHED_V = 0.6  # the highest in the band, so that a short stays clear of the amplifier's limit
+LOAD_OHM = 50.0
+
+
+@dataclass(frozen=True)
+class Diode:
+    """A zero-bias Schottky diode across 50 Ω, and the length that its mount needs along a guide."""
+
+    name: str
+    top_hz: float
+    capacitance_f: float
+    resistance_ohm: float
+    mount_mm: float
+
+    def volts_per_watt(self, frequency_hz: Floats) -> Floats:
+        """Return V²/(4nkT/q) for each watt in the load, less what its capacitance shunts."""
+        lag = 2 * np.pi * frequency_hz * self.capacitance_f * (self.resistance_ohm + LOAD_OHM)
+        return np.asarray(2 * LOAD_OHM / (4 * THERMAL_V) / (1 + lag**2))
+
+
+_DIODES = (
+    Diode("SMS7630 zero-bias Schottky diode", 26.5e9, 0.14e-12, 20, 6.0),
+    # These two are what to ask of a part, and no maker's figures.
+    Diode("Zero-bias beam-lead Schottky diode, 35 fF and 30 Ω or less", 110e9, 35e-15, 30, 1.5),
+    Diode("Zero-bias flip-chip Schottky diode, 8 fF and 20 Ω or less", np.inf, 8e-15, 20, 0.6),
+)
+
+
+def diode_for(top_hz: float) -> Diode:
+    """Return the diode for a band."""
+    return next(diode for diode in _DIODES if top_hz <= diode.top_hz)
+
+
+@dataclass(frozen=True)
+class Source:
+    """What to feed it from. `setting` is the instrument's name for the synthesizer."""
+
+    text: str
+    setting: str
+    multiplier: int
+    dbm: float  # what can be counted on
+
+
+def source_for(low_hz: float, high_hz: float) -> Source:
+    """Return the simplest synthesizer that covers a band."""
+    top_hz = SOURCE_HZ["lmx2594"][1]
+    if high_hz <= SOURCE_HZ["adf4351"][1]:
+        return Source("ADF4351 module", "adf4351", 1, 3.0)
+    if high_hz <= top_hz:
+        return Source("LMX2594 module", "lmx2594", 1, 3.0)
+    times = next(
+        n for n in (2, 3, 4, 6, 8, 12, 18, 24, 36, 48, 54, 72, 81) if high_hz <= n * top_hz
+    )
+    ends = " to ".join(frequency_text(float(f"{hz / times:.4g}")) for hz in (low_hz, high_hz))
+    return Source(
+        f"LMX2594 module, and an active ×{times} multiplier from {ends}", "lmx2594", times, 10.0
+    )
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Each array runs over `frequency_hz`. `losses` lie between the source and the first probe."""
+
+    frequency_hz: Floats
+    source_dbm: float
+    losses: tuple[tuple[str, float], ...]
+    coupling: Floats
+    diode: Diode
+
+    @property
+    def line_dbm(self) -> float:
+        """The power that runs toward the probes."""
+        return self.source_dbm - sum(db for _, db in self.losses)
+
+    @property
+    def diode_v(self) -> Floats:
+        """A diode's square-law output on a matched line."""
+        watts = 10 ** (self.line_dbm / 10 - 3) * self.coupling
+        return watts * self.diode.volts_per_watt(self.frequency_hz)
+
+    @property
+    def matched_v(self) -> Floats:
+        """What its amplifier makes of that, above the offset."""
+        return AMPLIFIER_GAIN * self.diode_v
+
+    @property
+    def spare_db(self) -> float:
+        """By how much the highest level is above the one that is wanted."""
+        return float(10 * np.log10(self.matched_v.max() / MATCHED_V))

@@ -1,0 +1,117 @@
+"""A design's tables: the level budget, the parts and the standards. A first row is the head."""
+
+from collections import Counter
+
+import numpy as np
+
+from triprobe.design.board_drawing import Layout
+from triprobe.design.forecast import steps_of
+from triprobe.design.guide import Guide
+from triprobe.design.plan import Design
+from triprobe.units import frequency_text
+from triprobe.virtual.bench import DIVIDER
+from triprobe.virtual.built import built_kit
+
+Table = list[tuple[str, ...]]
+
+_OFFSET_V = 0.05
+_HARMONICS = "harmonics at −50 dBc"
+
+
+def levels(design: Design) -> Table:
+    """Return each stage's level at the bottom, the middle and the top of the band."""
+    budget = design.budget
+    count = len(budget.frequency_hz)
+    rows: Table = [("Stage", *map(frequency_text, budget.frequency_hz[:: count // 2]))]
+
+    def add(name: str, values: object, form: str) -> None:
+        picked = np.broadcast_to(np.asarray(values), count)[:: count // 2]
+        rows.append((name, *(form.format(value).replace("-", "−") for value in picked)))
+
+    coupling_db = 10 * np.log10(budget.coupling)
+    add("Source", budget.source_dbm, "{:+.1f} dBm")
+    for name, db in budget.losses:
+        add(name, -db, "{:.1f} dB")
+    add("On the line", budget.line_dbm, "{:+.1f} dBm")
+    add("A probe's coupling", coupling_db, "{:.1f} dB")
+    add("At a diode, with a match", budget.line_dbm + coupling_db, "{:.1f} dBm")
+    add("From the diode, by the square law", 1e3 * budget.diode_v, "{:.2f} mV")
+    crest = (1 + 10 ** (-design.build.pad_db / 10)) ** 2
+    for load, gain in (("a match", 1.0), ("a short, at most", crest)):
+        add(f"At the Pico's pin, with {load}", gain * budget.matched_v + _OFFSET_V, "{:.2f} V")
+        add(
+            f"At the ADS131M04, with {load}",
+            (gain * budget.matched_v + _OFFSET_V) / DIVIDER,
+            "{:.3f} V",
+        )
+    return rows
+
+
+def parts(design: Design) -> Table:
+    """Return all that goes into the instrument."""
+    medium, budget, pad_db = design.medium, design.budget, design.build.pad_db
+    probes, name = design.fixture.probes, design.medium.line.name
+    rows: list[tuple[int, str]] = [
+        (
+            1,
+            f"{design.source.text}; or a bench generator. It must give {budget.source_dbm:+g} dBm.",
+        ),
+        (1, f"Filter that passes {design.band_text}, and leaves {_HARMONICS}"),
+    ]
+    if design.build.band_hz[1] > 1.8 * design.build.band_hz[0]:
+        rows[1] = (1, f"Switched low-pass filters, or a generator with {_HARMONICS}")
+    rows += [
+        (1, f"Attenuator, {db:g} dB") for what, db in budget.losses if what == "Fixed attenuator"
+    ]
+    if isinstance(medium, Guide):
+        pin = medium.pin
+        rows += [
+            (1, f"Launch from the source into {name}"),
+            (1, f"{name} isolator, 20 dB or more"),
+            (1, f"{name} section with two flanges, as drawn"),
+            (probes, f"Pin Ø{pin.diameter_mm:g} mm, in a PTFE sleeve Ø{medium.hole_mm:g} mm"),
+            (probes, budget.diode.name),
+            (probes, "51 Ω chip resistor, good across the band"),
+            (probes, "100 pF chip capacitor, C0G"),
+        ]
+        length = f"{medium.beyond_mm(pad_db):g} mm long"
+        rows += [(1, f"{name} pad, {pad_db:g} dB, VSWR 1.05 or less, {length}")] * bool(pad_db)
+    else:
+        rows += [(1, f"Board of {medium.substrate}, as drawn"), (2, "End-launch SMA jack")]
+        kinds = {"R": "resistor, 0402, 1%", "C": "capacitor, 0402, C0G", "D": "diode, SC-79"}
+        placed = Counter(f"{p.value} {kinds[p.name[0]]}" for p in Layout(design, medium).parts)
+        rows += [(count, text) for text, count in placed.items()]
+    rows += [
+        (probes, "OPA333 op amp, with 100 nF at its supply"),
+        (3 * probes, "1 kΩ resistor, 1%"),
+        *((probes, f"{ohm} kΩ resistor, 1%") for ohm in (10, 20, 62, 200)),
+        (probes, "100 pF capacitor, C0G"),
+        (probes, "47 nF capacitor, C0G or film"),
+        (1, "LM7705, with the capacitors that its datasheet asks for"),
+        (1, "ADS131M04, with an 8.192 MHz oscillator"),
+        (1, "Raspberry Pi Pico"),
+        (1, "Waveshare Pico-LCD-1.3"),
+    ]
+    return [("count", "part"), *((str(count), text) for count, text in rows)]
+
+
+def standards(design: Design) -> Table:
+    """Return the standards to buy, and how good each must be."""
+    fixture, build = design.fixture, design.build
+    kit = built_kit(fixture, build)
+    places = [step.position_mm for step in steps_of(fixture, build) if step.position_mm]
+    vswr = (1 + kit.match) / (1 - kit.match)
+    line = "a coaxial air line" if kit.slider_line else fixture.line.name
+    return [
+        ("Standard", "Must have"),
+        ("Matched load", f"A reflection of {kit.match:g} or less (VSWR {vswr:.2f})"),
+        (
+            f"Sliding short in {line}",
+            f"A travel of {max(places):g} mm, in steps of {places[0]:g} mm; each setting within"
+            f" ±{kit.position_mm:g} mm, its scale's zero within ±{kit.zero_mm:g} mm, and a"
+            f" reflection of {kit.magnitude - kit.shortfall:g} or more",
+        ),
+        ("Flat short", "A short right on the test port" if kit.slider_line else "A lapped plate"),
+        ("Connections", f"A repeatability of {kit.flange:g} in Γ, rms"),
+        ("The source", f"A drift of {kit.drift_db:g} dB or less during a calibration"),
+    ]  # fmt: skip

@@ -1,0 +1,199 @@
+"""Choosing the probes, their places and their coupling, for a line and a band."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from triprobe.arrays import Floats
+from triprobe.build import Build
+from triprobe.design.board import Board
+from triprobe.design.guide import Guide
+from triprobe.design.levels import Budget, Source, diode_for, source_for
+from triprobe.design.spacing import Problem, nearest_mm
+from triprobe.errors import TriprobeError
+from triprobe.fixture import Fixture, listed, require_between
+from triprobe.units import frequency_text
+
+Medium = Guide | Board
+
+FOURTH_MUST_GAIN = 1.5  # or it is not worth its amplifier
+USABLE_GAIN = 15.0  # of noise: λg/8 comes near this at the bottom of a guide's band
+
+_ONE_SIDE_MAY_COST = 1.05
+_WEAKEST_DB = -3.0  # below the wanted level
+_LEAST_COUPLING = 10**-3.3  # below which stray pickup would count
+_POINTS = 7
+_LONGEST_MM = 500.0
+
+
+@dataclass(frozen=True)
+class Row:
+    """Probes along one side of the line, or by turns on both."""
+
+    spacing_mm: tuple[float, ...]
+    sides: int  # 0 if the mounts do not fit
+    noise_gain: float
+
+    def __str__(self) -> str:
+        lengths = listed([f"{mm:g}" for mm in self.spacing_mm])
+        return f"{len(self.spacing_mm) + 1} probes, {lengths} mm apart"
+
+
+@dataclass(frozen=True)
+class Design:
+    """`rows` are the best of each number of probes, and `paper` is λg/8."""
+
+    medium: Medium
+    asked_hz: tuple[int, int]
+    row: Row
+    rows: tuple[Row, ...]
+    paper: Row
+    source: Source
+    budget: Budget
+    build: Build
+
+    def fixture_of(self, row: Row) -> Fixture:
+        """Return the fixture with a row of probes."""
+        port_mm = sum(row.spacing_mm) + self.medium.last_to_port_mm(self.build.pad_db)
+        return Fixture(self.medium.line, row.spacing_mm, round(port_mm, 4))
+
+    @property
+    def fixture(self) -> Fixture:
+        """The one that was chosen."""
+        return self.fixture_of(self.row)
+
+    @property
+    def place_tolerance_mm(self) -> float:
+        """How far a probe may be from its place: under half of what the virtual bench allows."""
+        return float(f"{0.03 * self.medium.line.spacing_mm(self.build.band_hz[1]):.1g}")
+
+    @property
+    def band_text(self) -> str:
+        """The band that it covers."""
+        return " to ".join(map(frequency_text, self.build.band_hz))
+
+    @property
+    def title(self) -> str:
+        """The line and the band."""
+        medium = self.medium
+        name = (
+            medium.line.name if isinstance(medium, Guide) else f"{medium.substrate.name} microstrip"
+        )
+        return f"{name}, {self.band_text}"
+
+
+def _levelled(medium: Medium, band_hz: tuple[int, int], dbm: float) -> tuple[Medium, Budget]:
+    """Return the coupling that suits the source. An attenuator takes up what is left over."""
+    hz, diode = np.linspace(*band_hz, _POINTS).round(), diode_for(band_hz[1])
+    budgets = [
+        (one, Budget(hz, dbm, one.losses, one.figures(hz)[0], diode)) for one in medium.choices()
+    ]
+    budgets = [pair for pair in budgets if pair[1].coupling.min() >= _LEAST_COUPLING]
+    if (spare_db := budgets[-1][1].spare_db) < _WEAKEST_DB:
+        raise TriprobeError(
+            f"{dbm:g} dBm is too weak for the strongest probe; this needs"
+            f" {np.ceil(dbm - spare_db + _WEAKEST_DB):g} dBm or more, given as --source-dbm"
+        )
+    if (db := float(np.ceil(budgets[0][1].spare_db))) > 0:
+        budgets = [
+            (one, replace(b, losses=(*b.losses, ("Fixed attenuator", db)))) for one, b in budgets
+        ]
+    return min(budgets, key=lambda pair: abs(pair[1].spare_db))
+
+
+def _problem(medium: Medium, budget: Budget, pad_db: float) -> Problem:
+    hz, level = budget.frequency_hz, budget.matched_v / budget.matched_v.max()
+    return Problem(
+        medium.line, (hz[0], hz[-1]), lambda at: np.interp(at, hz, level), pad_db, medium.mount_mm,
+        medium.velocity_tolerance,
+    )  # fmt: skip
+
+
+def _row(problem: Problem, spacing_mm: Floats) -> Row:
+    sides = next((n for n in (1, 2) if problem.fits(spacing_mm, n)), 0)
+    return Row(tuple(spacing_mm.tolist()), sides, float(problem.worst(spacing_mm, 257)))
+
+
+def _best_row(problem: Problem, probes: int) -> Row:
+    row = _row(problem, problem.best(probes, 2))
+    if row.sides == 2 and row.noise_gain <= USABLE_GAIN:
+        simpler = _row(problem, problem.best(probes, 1))
+        if simpler.noise_gain <= _ONE_SIDE_MAY_COST * row.noise_gain:
+            return simpler
+    return row
+
+
+def _given_row(problem: Problem, medium: Medium, spacing_mm: Sequence[float]) -> Row:
+    if len(spacing_mm) not in (2, 3):
+        raise TriprobeError("give two spacings for three probes, or three for four")
+    for mm in spacing_mm:
+        require_between("a spacing in mm", mm, 0.001, _LONGEST_MM)
+    row = _row(problem, np.array(spacing_mm, float))
+    if not row.sides:
+        apart_mm = float(nearest_mm(np.array(spacing_mm), 2))
+        what = "pins" if isinstance(medium, Guide) else "taps"
+        cause = f"{what} would touch" if apart_mm <= medium.hole_mm else "mounts would overlap"
+        half_mm = problem.line.wavelength_mm(float(np.mean(problem.band_hz))) / 2
+        raise TriprobeError(
+            f"the {cause}: even on alternate sides two are {apart_mm:g} mm apart, and need"
+            f" {medium.mount_mm:g}; add half waves of {half_mm:.3g} mm, or leave out --spacing-mm"
+        )
+    return row
+
+
+def _narrowed(band_hz: tuple[int, int]) -> tuple[int, int]:
+    """Return two thirds of a band's octaves, about its middle."""
+    step = (band_hz[1] / band_hz[0]) ** (1 / 6)
+    low, high = (round(float(f"{hz:.4g}")) for hz in (band_hz[0] * step, band_hz[1] / step))
+    return low, high
+
+
+def plan(
+    medium: Medium, asked_hz: tuple[int, int], *, probes: int | None = None,
+    spacing_mm: Sequence[float] | None = None, pad_db: float = 2.0, source_dbm: float | None = None,
+) -> Design:  # fmt: skip
+    """Return the design. Its band is narrower than the one asked for, if no row covers that."""
+    require_between("the pad in dB", pad_db, 0, 6)
+    if source_dbm is not None:
+        require_between("the source's level in dBm", source_dbm, -60, 40)
+    medium.require(asked_hz)
+    band_hz = asked_hz
+    while True:
+        source = source_for(*band_hz)
+        medium, budget = _levelled(
+            medium, band_hz, source.dbm if source_dbm is None else source_dbm
+        )
+        problem = _problem(medium, budget, pad_db)
+        if spacing_mm:
+            rows = [_given_row(problem, medium, spacing_mm)]
+        else:
+            rows = [_best_row(problem, count) for count in ([probes] if probes else [3, 4])]
+        # Another pad changes every row by about the same, which is no cause to narrow it.
+        padded = replace(problem, pad_db=2.0)
+        usable = [r for r in rows if padded.worst(np.array(r.spacing_mm), 257) <= USABLE_GAIN]
+        if usable:
+            break
+        if band_hz[1] < 1.01 * band_hz[0]:
+            raise TriprobeError(
+                f"{rows[-1]} read too much alike anywhere near {frequency_text(band_hz[0])};"
+                " leave out --spacing-mm, or use smaller mounts"
+            )
+        band_hz = _narrowed(band_hz)
+    helps = usable[0].noise_gain >= FOURTH_MUST_GAIN * usable[-1].noise_gain
+    row = usable[-1] if helps else usable[0]
+    if sum(row.spacing_mm) > _LONGEST_MM:
+        raise TriprobeError(
+            f"the probes would lie over {sum(row.spacing_mm):.0f} mm, and {_LONGEST_MM:g} is the"
+            " most that is drawn; raise --start"
+        )
+    eighth_mm = float(f"{medium.line.spacing_mm(band_hz[1]):.3g}")
+    hz, admittance = budget.frequency_hz, medium.figures(budget.frequency_hz)[1]
+    volts, g, b = np.round([budget.matched_v, admittance.real, admittance.imag], 5).tolist()
+    build = Build(
+        tuple(hz.tolist()), tuple(volts), tuple(g), tuple(b), pad_db,
+        round(medium.loss_db_per_wavelength(hz), 4), medium.velocity_tolerance, source.setting,
+        source.multiplier,
+    )  # fmt: skip
+    paper = _row(problem, np.full(2, eighth_mm))
+    return Design(medium, asked_hz, row, tuple(rows), paper, source, budget, build)

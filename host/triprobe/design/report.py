@@ -1,0 +1,153 @@
+"""What a design's folder says: its page, and its plot of the accuracy."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from triprobe.design import lists
+from triprobe.design.forecast import BENCHES, SIZES, Forecast, points_for
+from triprobe.design.guide import Guide
+from triprobe.design.plan import FOURTH_MUST_GAIN, Design, Row
+from triprobe.design.spacing import LARGEST_LOAD
+from triprobe.units import frequency_text
+
+Tried = dict[Row, Forecast | None]  # with None for a row whose calibration is refused
+
+
+def _mounting(design: Design, row: Row) -> str:
+    side = "wall" if isinstance(design.medium, Guide) else "side"
+    return ("the mounts do not fit", f"on one {side}", f"by turns on both {side}s")[row.sides]
+
+
+def summary(design: Design, expected: Forecast) -> list[str]:
+    """Return the few lines that matter most."""
+    budget, row, line = design.budget, design.row, design.medium.line
+    coupling_db = 10 * np.log10(budget.coupling)
+    lines = [f"{row}, {_mounting(design, row)}"]
+    if max(row.spacing_mm) > line.wavelength_mm(design.build.band_hz[1]) / 2:
+        lines[0] += ", with half waves added for the mounts" * (not design.paper.sides)
+    if design.build.band_hz != design.asked_hz:
+        asked = " to ".join(map(frequency_text, design.asked_hz))
+        lines.append(f"A NARROWER BAND than {asked}, which such probes and mounts cannot cover")
+    return [
+        *lines,
+        f"A coupling of −{-coupling_db.min():.1f} to −{-coupling_db.max():.1f} dB, for a source of"
+        f" {budget.source_dbm:+g} dBm (calculated)",
+        f"An error within {expected.promise:g} for |Γ| ≤ {LARGEST_LOAD:g}, and at most"
+        f" {expected.rms[:-1].max():.2g} rms (simulated)",
+    ]
+
+
+def _table(rows: lists.Table) -> str:
+    return "\n".join(
+        f"| {' | '.join(row)} |" for row in (rows[0], ("---",) * len(rows[0]), *rows[1:])
+    )
+
+
+def _rows(design: Design, tried: Tried) -> lists.Table:
+    table: lists.Table = [("", "Probes", "Mounts", "Noise gain", "Error within")]
+    for row, found in tried.items():
+        name = {design.paper: "The paper's λg/8", design.row: "**Chosen**"}.get(row, "Passed over")
+        gain = f"{row.noise_gain:.1f}" if row.noise_gain < 1000 else "over 1,000"
+        error = f"{found.first.promise:g}" if found else "does not calibrate"
+        table.append((name, str(row), _mounting(design, row), gain, error))
+    return table
+
+
+def page(design: Design, expected: Forecast, tried: Tried, command: str) -> str:
+    """Return the design as Markdown."""
+    source, medium, points = design.source, design.medium, points_for(design.fixture, design.build)
+    if isinstance(medium, Guide):
+        method = (
+            "The pins' coupling and loading are scaled from a table that openEMS computed for"
+            " WR-90. Allow 2 dB, and trim the source's level."
+        )
+        if beyond_mm := medium.beyond_mm(design.build.pad_db):
+            method += (
+                f" The test port is the pad's far flange, and the pad is taken to be {beyond_mm:g}"
+                " mm long. If yours is not, correct `probe1_to_port_mm` in `fixture.toml`."
+            )
+    else:
+        method = (
+            f"By scikit-rf's model the strip is {medium.width_mm:g} mm wide, carries waves at"
+            f" {medium.line.velocity_factor:g} c, and loses"
+            f" {design.build.loss_db_per_wavelength:.2f} dB a wavelength. The taps are calculated"
+            " as lumped parts. Allow 2 dB, and trim the source's level."
+        )
+    if source.setting == "lmx2594":
+        method += (
+            " An LMX2594 gives up to 2.7 dB less above 8 GHz, which the simulated accuracy allows"
+            " for and this table does not."
+        )
+    headline = "\n".join(f"- {line}." for line in summary(design, expected))
+    setup = f"--adc ads131m04 --source {source.setting} --multiplier {source.multiplier}"
+    return f"""# {design.title}
+
+**Calculated and simulated, not built.** From `{command}`.
+
+{headline}
+
+Build it from `drawing.pdf` or `drawing.dxf`. The amplifiers and the wiring are on the manual's page
+"Hardware". Then, in this folder:
+
+    triprobe flash
+    triprobe configure --fixture fixture.toml {setup}
+    triprobe selftest --kit kit.toml
+    triprobe calibrate --kit kit.toml --points {points} -o calibration.json --slot main
+    triprobe sweep -o first.s1p
+
+`triprobe sim --fixture fixture.toml` runs it as a virtual instrument.
+
+## Probes
+
+{_table(_rows(design, tried))}
+
+The noise gain is the error in Γ for each part of noise in the matched level, at the worst
+frequency and phase of |Γ| = {LARGEST_LOAD:g}, with the probes a little out of place. The spacings
+make it least. A fourth probe is chosen if it makes it {FOURTH_MUST_GAIN:g} times less; `--probes`
+overrules that. The last column is simulated as below, but on the first bench alone.
+
+## Accuracy
+
+![Simulated accuracy](accuracy.png)
+
+The design was calibrated at {points} frequencies on {BENCHES} virtual benches, with the standards
+below, and read between those frequencies with the ADS131M04's noise at 16 samples. The error to
+expect is the largest error or `u95` of any reading. It leaves out a change of temperature, the
+source's harmonics, and the fields by which close probes couple to each other.
+
+## Levels
+
+{_table(lists.levels(design))}
+
+{method}
+
+## Parts
+
+{_table([("Count", "Part"), *lists.parts(design)[1:]])}
+
+## Standards
+
+{_table(lists.standards(design))}
+
+`kit.toml` holds these tolerances.
+"""
+
+
+def accuracy_figure(design: Design, expected: Forecast, paper: Forecast | None) -> Figure:
+    """Plot the error across the band."""
+    figure = Figure((9, 5), layout="constrained")
+    axes, ghz = figure.add_subplot(), expected.frequency_hz / 1e9
+    for size, rms in zip(SIZES, expected.rms, strict=True):
+        axes.semilogy(ghz, rms, linewidth=1.2, label=f"rms at |Γ| = {size:g}")
+    worst = f"worst error or u95 up to |Γ| = {LARGEST_LOAD:g}"
+    axes.semilogy(ghz, expected.bound, "k", label=worst)
+    if paper:
+        axes.semilogy(ghz, paper.bound, "--", color="gray", label="the same for λg/8, on one bench")
+    axes.axhline(
+        expected.promise, color="k", linestyle=":", label=f"to expect: {expected.promise:g}"
+    )
+    axes.set(xlabel="Frequency (GHz)", ylabel="Error in Γ")
+    axes.set_title(f"{design.title}: {design.row} (simulated)", fontsize=11)
+    axes.grid(alpha=0.3, which="both")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
