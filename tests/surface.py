@@ -5,7 +5,7 @@ import inspect
 
 import triprobe
 from tools import rigs
-from triprobe import reference, virtual
+from triprobe import reference, sweeps, virtual
 from triprobe.cli import make_parser
 
 METHODS = {
@@ -14,7 +14,13 @@ METHODS = {
     triprobe.Result: "to_network join",
     virtual.VirtualInstrument: "attach set_generator press screen close",
 }
-CONSTRUCTED = (triprobe.Line, triprobe.Fixture, triprobe.Recording, virtual.VirtualInstrument)
+CONSTRUCTED = (
+    sweeps.Limit,
+    triprobe.Line,
+    triprobe.Fixture,
+    triprobe.Recording,
+    virtual.VirtualInstrument,
+)
 
 
 def _parameters(name, function):
@@ -42,7 +48,7 @@ def scpi_patterns():
 
 
 def surface():
-    for module in (triprobe, reference, virtual):
+    for module in (triprobe, reference, sweeps, virtual):
         for name in module.__all__:
             item, path = getattr(module, name), f"{module.__name__}.{name}"
             called = inspect.isfunction(item) or item in CONSTRUCTED

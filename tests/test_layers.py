@@ -17,7 +17,7 @@ FIRMWARE = (
 HOST = (
     "errors arrays units accepting keys notices places startup",
     "build fixture kit calibration.model record readings",  # the data types
-    "files reference", "calibration", "analysis solving upkeep", "device flashing virtual",
+    "files reference", "calibration", "analysis solving upkeep sweeps", "device flashing virtual",
     "design", "__init__", "gui", "cli", "__main__",
 )  # fmt: skip
 

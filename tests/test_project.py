@@ -14,6 +14,7 @@ import triprobe
 from tests.support import LOAD, WR28, WR90
 from tests.surface import scpi_patterns
 from tools import rigs
+from triprobe import sweeps
 from triprobe.cli import make_parser
 from triprobe.cli.arguments import join_units
 from triprobe.device import connection
@@ -89,7 +90,8 @@ def test_the_spacing_table_is_right():
 def test_every_flag_and_public_name_is_documented():
     names = {re.sub(r"_\d+$", "_1", name) for name in FLAG_BITS}
     assert not [name for name in names if f"`{name}`" not in page("file-formats")]
-    assert [name for name in triprobe.__all__ if name not in page("python-api")] == ["__version__"]
+    public = [*triprobe.__all__, *sweeps.__all__]
+    assert [name for name in public if name not in page("python-api")] == ["__version__"]
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from tools import (
     bench_accuracy,
+    bench_analysis,
     bench_design,
     bench_device,
     bench_generator,
@@ -25,6 +26,11 @@ GROUPS: dict[str, Callable[[], Iterator[tuple[str, str]]]] = {
     "adc": bench_host.adc_accuracy,
     "designs": bench_design.designs,
     "generators": bench_generator.stepped_sweeps,
+    "closed-forms": bench_analysis.closed_forms,
+    "scikit-rf": bench_analysis.against_scikit_rf,
+    "figure-coverage": bench_analysis.coverage,
+    "no-resonance": bench_analysis.refusals,
+    "analysis-speed": bench_analysis.speed,
     "own-fit": bench_handheld.accuracy,
     "own-coverage": bench_handheld.coverage,
     "standalone": bench_handheld.on_the_pico,

@@ -1,4 +1,7 @@
-"""triprobe: a three-probe vector reflectometer. The names here are the whole public interface."""
+"""triprobe: a three-probe vector reflectometer.
+
+The public interface is the names here, and those of `sweeps`, `reference` and `virtual`.
+"""
 
 from shared_math import VERSION as __version__
 from triprobe import startup as _startup  # noqa: F401 (before the slow imports)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triprobe.accepting import as_hz, as_real
+from triprobe.accepting import as_hz, as_real, wrong_kind
 from triprobe.analysis.sweeps import quantities
-from triprobe.analysis.sweeps.points import sound
+from triprobe.analysis.sweeps.points import require_result, sound
 from triprobe.analysis.sweeps.values import Trace
 from triprobe.arrays import Floats, Mask
 from triprobe.errors import TriprobeError
@@ -97,13 +97,16 @@ def _worst_text(result: Result, trace: Trace, margin: Floats, among: Mask, unit:
     return f"the worst is {value} at {frequency_text(result.frequency_hz[at])}"
 
 
-def judge(result: Result, limit: Limit, missing: int = 0) -> Verdict:
+def judge(result: Result, limit: Limit, *, missing: int = 0) -> Verdict:
     """Hold the points of a sweep or a log against a limit.
 
     It fails if an unflagged point misses by more than its u95. It is unsure if a point is flagged,
     missing or within its u95 of the line, or if the sweep does not span the limit's band.
     `missing` counts rows that were left out before, and might have lain anywhere.
     """
+    require_result(result)
+    if not isinstance(limit, Limit):
+        raise wrong_kind("the limit", limit, 'a Limit, such as Limit("max_vswr", 2)')
     _, unit, quantity, above = KINDS[limit.kind]
     hz, trace = result.frequency_hz, quantity(result)
     level, sign = limit.at(hz), 1 if above else -1

@@ -28,10 +28,15 @@ def flag_names(result: Result) -> str:
     return names or "no value"
 
 
-def as_sweep(result: Result) -> Result:
-    """Return the points in rising frequency. Raises if one is there twice."""
+def require_result(result: Result) -> None:
+    """Raise unless a caller has passed readings."""
     if not isinstance(result, Result):
         raise wrong_kind("the sweep", result, "a Result, as read_result returns")
+
+
+def as_sweep(result: Result) -> Result:
+    """Return the points in rising frequency. Raises if one is there twice."""
+    require_result(result)
     if not len(result):
         raise TriprobeError("the sweep has no points; pass one that has")
     if (np.diff(result.frequency_hz) > 0).all():
@@ -48,6 +53,7 @@ def as_sweep(result: Result) -> Result:
 
 def line_of(result: Result, line: Line | None = None) -> Line | None:
     """Return the line that is given, or else the one that is recorded, if any."""
+    require_result(result)
     if line is not None and not isinstance(line, Line):
         raise wrong_kind("the line", line, 'a Line, such as Line.named("WR-90")')
     return line or (result.record.line if result.record else None)

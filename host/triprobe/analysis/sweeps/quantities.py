@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from triprobe.accepting import wrong_kind
-from triprobe.analysis.sweeps.points import line_of, sound
+from triprobe.accepting import as_count, wrong_kind
+from triprobe.analysis.sweeps.points import line_of, require_result, sound
 from triprobe.analysis.sweeps.values import Trace
 from triprobe.arrays import Complexes, Floats
 from triprobe.readings import TEM_OHM, Result
@@ -66,6 +66,8 @@ def group_delay_ns(result: Result, aperture: int = 1) -> Trace:
     An unflagged point never draws on a flagged one. The phase must turn by less than 180° a step.
     The bounds let the two ends err in opposite ways, so a wider aperture narrows them.
     """
+    require_result(result)
+    aperture = as_count("the aperture", aperture)
     index, good = np.arange(len(result)), sound(result)
     run = np.cumsum(np.diff(good, prepend=good[:1]))
     before = np.maximum(index - aperture, np.searchsorted(run, run, "left"))
@@ -80,6 +82,7 @@ def group_delay_ns(result: Result, aperture: int = 1) -> Trace:
 
 def reference_ohm(result: Result, line_ohm: LineOhm = None) -> LineOhm:
     """Return the ohms that are given or recorded, or 50 on a TEM line. None means normalized."""
+    require_result(result)
     if line_ohm is None:
         line = line_of(result)
         return result.reference_ohm or (TEM_OHM if line and not line.width_mm else None)
