@@ -128,7 +128,7 @@ def _examine(options: Options, path: Path, read: Result, extension: Extension | 
         name=str(path), note=read_note(path), result=result, summary=summary, line_ohm=ohm,
         aperture=options.aperture, log=log, sweeps=sweeps, steps=steps,
         markers=_markers(options, sweep),
-        verdicts=[limits.judge(result, limit, missing=rows - len(read)) for limit in options.limits],
+        verdicts=[limits.judge(result, one, missing=rows - len(read)) for one in options.limits],
     )  # fmt: skip
     if rows > len(read):
         shown.cautions.append(f"{rows - len(read)} of {rows} rows are damaged or mark an early end")
