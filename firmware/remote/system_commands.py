@@ -77,7 +77,7 @@ def _self_test(context: "Context") -> str:
 
 
 def _state(context: "Context") -> str:
-    instrument = context.instrument
+    instrument, supply = context.instrument, context.panel.desk.supply
     table = instrument.recipe.table
     state = {
         "protocol": PROTOCOL,
@@ -89,6 +89,8 @@ def _state(context: "Context") -> str:
         "mismatch": instrument.recipe.mismatch,
         "missing": list(instrument.parts.missing.values()),
         "faults": instrument.faults.count,
+        "supply_mv": supply.millivolts,
+        "on_usb": supply.on_usb,
     }
     return quote(json.dumps(state))
 
