@@ -11,9 +11,9 @@ import numpy as np
 
 from shared_math import solver, solver_terms
 from shared_math.detectors import UNKNOWN_ERRORS
+from tools.rigs import files_on  # noqa: F401 (for the tests)
 from triprobe import Fixture, Line, Result
 from triprobe.fixture import DEFAULT_FIXTURE, to_geometry
-from triprobe.flashing.boards import read_filesystem
 from triprobe.flashing.bundle import firmware_sources
 from triprobe.virtual.loads import make_load
 
@@ -59,10 +59,6 @@ def float_solver(fixture, detectors, hz, constants=solver_terms.IDEAL_CONSTANTS)
 
 def put(rig, load):
     rig.bench.load = make_load(load)
-
-
-def files_on(rig):
-    return read_filesystem(rig.call(rig.engine.filesystem))
 
 
 def edited(name, old, new):

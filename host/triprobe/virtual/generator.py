@@ -32,7 +32,7 @@ class VirtualGenerator:
         self.answering = True  # if not, it has hung, with its RF as it was
         self.heard = bytearray()  # the latest of what it was sent
         self._closing = False
-        rig._follow_frequency = lambda data: None  # type: ignore[method-assign]
+        rig.tuned_by_hand = False
         self._feed(self.model.output)
         self._port.listen()
         self._thread = threading.Thread(target=self._serve, daemon=True, name="triprobe-generator")

@@ -33,6 +33,7 @@ class Rig:
 
     def __init__(self, engine: Engine, bench: Bench, port: UsbPort, state: State | None) -> None:
         self.engine, self.bench, self.port = engine, bench, port
+        self.tuned_by_hand = True  # not while a virtual generator feeds the line
         self._state = state
         self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._answered = threading.Event()
@@ -78,7 +79,7 @@ class Rig:
 
     def _follow_frequency(self, data: bytes) -> None:
         """Be the operator who turns the hand-set generator to each frequency that is sent."""
-        if data:
+        if data and self.tuned_by_hand:
             text = self._line + data
             self._line = text[max(text.rfind(b"\n"), text.rfind(b"\r")) + 1 :][-600:]
             for value in _SET_FREQUENCY.findall(text):
