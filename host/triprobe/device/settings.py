@@ -21,7 +21,8 @@ HEADERS = {
 _FREQUENCIES = {"frequency_hz": "SENS:FREQ", "start_hz": "FREQ:STAR", "stop_hz": "FREQ:STOP"}
 
 
-def _restore(link: Link, before: State) -> None:
+def restore_settings(link: Link, before: State) -> None:
+    """Put back the fixture, and the settings that the host's commands change."""
     now, wanted = read_state(link), before.settings
     if now.fixture != before.fixture:
         set_fixture(link, before.fixture)
@@ -45,5 +46,5 @@ def all_or_none(link: Link) -> Iterator[None]:
         yield
     except InstrumentError as error:
         if error.code:
-            _restore(link, before)
+            restore_settings(link, before)
         raise

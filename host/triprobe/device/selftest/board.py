@@ -12,7 +12,7 @@ from shared_math import flags
 from triprobe.arrays import Floats, Integers
 from triprobe.device.frames import Decoder, Frames, from_hex
 from triprobe.device.link import Link
-from triprobe.device.settings import _restore
+from triprobe.device.settings import restore_settings
 from triprobe.device.state import State, read_state
 from triprobe.device.stepping import Stepper
 from triprobe.errors import InstrumentError, LinkError, TriprobeError
@@ -169,7 +169,7 @@ class Board:
         try:
             for header, value in reversed(self._was.items()):
                 self.link.query(f"{header} {value}")
-            _restore(self.link, self.before)  # the frequencies, which another line moves
+            restore_settings(self.link, self.before)  # the frequencies, which another line moves
             with contextlib.suppress(InstrumentError):  # a full flash still has the old ones
                 self.link.query("SYST:SAVE")
         except LinkError as error:

@@ -9,34 +9,21 @@ from triprobe.arrays import Floats
 from triprobe.device.link import unquote
 from triprobe.device.selftest.board import Board, Readings
 from triprobe.device.selftest.findings import Finding, judged, untested
-from triprobe.device.transfer import screenshot
 from triprobe.errors import InstrumentError
 from triprobe.units import frequency_text
 
 _LEAST_BATTERY_V, _LEAST_USB_V, _MOST_VSYS_V = 2.6, 4.0, 5.5
 _BATTERY = "charge or change the battery, and look at its Schottky diode and its wire to VSYS"
-_CORNER = np.s_[:19, -36:]  # where the screen says USB in grey, or the battery's volts in colour
 _HIGHEST_GAIN = 32
 _BUS = "BUS_SCK (GP6) and BUS_MOSI (GP7)"
 
 
-def _supply_on_screen(board: Board, least_v: float) -> Finding:
-    red, green, blue = np.moveaxis(screenshot(board.link)[_CORNER].astype(int), -1, 0)
-    limit = f"at least {least_v:g} V"
-    if (red > 2 * np.maximum(green, blue)).any():
-        return judged("supply", None, "battery, below the limit", limit, _BATTERY)
-    if (green > 1.5 * np.maximum(red, blue)).any():
-        return judged("supply", None, "battery, above the limit", limit, "")
-    why = f"this firmware does not report VSYS on USB; measure it at pin 39: {_LEAST_USB_V:g} V or"
-    return untested("supply", None, why + " more", "USB")
-
-
 def supply(board: Board) -> Finding:
-    """Check VSYS. Where the firmware's state lacks it, the screen's corner tells of a battery."""
+    """Check VSYS."""
     least_v = max(_LEAST_BATTERY_V, board.state.settings["low_battery_mv"] / 1000)
     state = board.link.fetch("SYST:STAT?", lambda reply: json.loads(unquote(reply)))
     if "supply_mv" not in state:
-        return _supply_on_screen(board, least_v)
+        return untested("supply", None, "this firmware does not report VSYS; run `triprobe flash`")
     volts, fault = state["supply_mv"] / 1000, _BATTERY
     if state["on_usb"]:
         least_v = _LEAST_USB_V

@@ -45,7 +45,7 @@ class Plan:
 
 
 def _usual_band(fixture: Fixture) -> tuple[float, float]:
-    return to_geometry(fixture).band()
+    return fixture.build.band_hz if fixture.build else to_geometry(fixture).band()
 
 
 def _frequencies(board: Board, plan: Plan) -> tuple[float, Floats]:

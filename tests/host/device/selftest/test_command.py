@@ -8,7 +8,7 @@ import pytest
 
 from tests.host.device.selftest.builds import Workpiece, failures, findings_of
 from tests.host.device.test_sync import Operator
-from tests.support import WR90, edited, files_on, rows
+from tests.support import WR90, files_on, rows
 from triprobe import Fixture, Line, TriprobeError, connect
 from triprobe.device.selftest import parts
 from triprobe.device.selftest.board import borrowed
@@ -20,7 +20,7 @@ from triprobe.virtual.generator import VirtualGenerator
 FOUR = Fixture(Line(0, 0.55), (5.0, 13.0, 8.0), 60.0)
 TWO = Fixture(WR90.line, (3.56,), 33.56)
 HALF_WAVES = Fixture(Line.named("WR-10"), (2.6, 2.6), 20.0)
-BY_HAND = {"supply", "source", "lock", "band", "settling"}
+BY_HAND = {"source", "lock", "band", "settling"}
 
 
 def checks(outcome, verdict):
@@ -53,7 +53,7 @@ def selftest(run, capsys, monkeypatch):
 def test_the_virtual_instrument_passes_with_nobody_there(run):
     Path("six.toml").write_text(fixture_text(replace(WR90, reference=True)))
     outcome = run("selftest", "--port", "sim", "--watch", "0s", "--fixture", "six.toml")
-    assert outcome.status == 0 and checks(outcome, UNTESTED) <= {"supply"}
+    assert outcome.status == 0 and not checks(outcome, UNTESTED)
     assert outcome.out.startswith("check,detector,measured,limit,verdict,advice\n")
     levels = [row for row in rows(outcome.out) if row["check"] == "level"]
     assert [row["detector"] for row in levels] == list("1234")
@@ -66,7 +66,7 @@ def test_the_virtual_instrument_passes_with_nobody_there(run):
 def test_a_blank_board_passes_with_a_hand_set_source(start, selftest, fixture, pad_db):
     outcome = selftest(start(Workpiece(fixture, pad_db=pad_db), {}, speed=1), fixture=fixture)
     assert outcome.status == 0, outcome.out
-    assert checks(outcome, UNTESTED) | {"supply"} == BY_HAND
+    assert checks(outcome, UNTESTED) == BY_HAND
 
 
 def test_a_failure_is_the_last_line_and_the_calibration_is_kept(start, selftest):
@@ -102,7 +102,7 @@ def test_what_is_skipped_is_not_passed(start, selftest, capsys):
     rig = start(Workpiece(), {})
     outcome = selftest(rig, stdin=Operator(rig, capsys, slips={3: ("", "skip")}))
     assert outcome.status == 0
-    assert checks(outcome, UNTESTED) | {"supply"} == BY_HAND | {
+    assert checks(outcome, UNTESTED) == BY_HAND | {
         "standing wave",
         "order",
         "headroom",
@@ -118,7 +118,7 @@ def test_a_bench_generator_is_stepped_and_left_off_after_a_failure(start, stack,
     bench.wires = 1, 0, 2
     outcome = selftest(rig, "--generator", generator.resource)
     assert checks(outcome, FAIL) == {"order"} and "AIN0P and AIN1P" in outcome.err
-    assert checks(outcome, UNTESTED) - {"supply"} == {"lock", "settling"}
+    assert checks(outcome, UNTESTED) == {"lock", "settling"}
     assert not generator.model.output.on
 
 
@@ -144,12 +144,9 @@ def test_four_detectors_on_the_picos_own_adc_are_refused(start, attach):
 @pytest.mark.parametrize(
     ("on_usb", "volts", "verdict"), [(True, 4.8, PASS), (True, 3.6, FAIL), (False, 3.6, PASS)]
 )
-def test_vsys_is_judged_where_the_firmware_reports_it(start, attach, on_usb, volts, verdict):
-    known = '"faults": instrument.faults.count,'
-    supply = "context.panel.desk.supply"
-    more = f'"supply_mv": {supply}.millivolts, "on_usb": {supply}.on_usb,'
+def test_vsys_is_judged_by_what_feeds_it(start, attach, on_usb, volts, verdict):
     vars(bench := Workpiece()).update(on_usb=on_usb, supply_v=volts)
-    rig = start(bench, sources=edited("remote/system_commands.py", known, known + more))
+    rig = start(bench)
     with borrowed(attach(rig)._connection.link, None) as board:
         found = parts.supply(board)
     assert found.verdict == verdict and float(found.measured[:4]) == pytest.approx(volts, abs=0.06)
