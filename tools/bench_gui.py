@@ -5,8 +5,8 @@ import itertools
 import os
 import threading
 import time
+import zlib
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 from unittest import mock
@@ -15,7 +15,9 @@ import numpy as np
 
 from tools import rigs
 from triprobe import Line, Result
-from triprobe.device.instrument import Instrument
+from triprobe.device.acquire import take_readings
+from triprobe.device.frames import Frames
+from triprobe.device.link import Link
 from triprobe.record import Record
 
 if TYPE_CHECKING:
@@ -25,7 +27,6 @@ FULL_RATE = 2700  # readings a second, as the Pico streams them
 _FOUR = ("Smith", "Return loss", "VSWR", "Phase")
 _FRAMES = 200
 _STREAM_S = 40
-_BATCH = 500
 
 
 def _sweeps() -> Iterator[Result]:
@@ -74,38 +75,61 @@ def redrawing() -> Iterator[tuple[str, str]]:
         yield f"{len(names)} charts", f"{_FRAMES / wall_s:.0f} frames/s, {cpu}"
 
 
+class _Replay:
+    """Stands in for the cable once a stream starts: the board's own frames, again and again.
+
+    The virtual board is slower than the Pico. All that the host does with a frame is still done.
+    """
+
+    def __init__(self, rate: float) -> None:
+        self._rate, self._sent, self._start_s = rate, 0, 0.0
+        self._frames: Frames | None = None
+
+    def _due(self, frames: Frames) -> bytes:
+        due = int((time.monotonic() - self._start_s) * self._rate)
+        numbers = np.arange(self._sent, min(due, self._sent + 1024))
+        self._sent += len(numbers)
+        frames = frames[numbers % len(frames)]
+        frames["sequence"] = numbers
+        frames["seconds"], frames["micros"] = np.divmod(numbers * 10**6 // FULL_RATE, 10**6)
+        bodies = (frame.tobytes()[:-4] for frame in frames)
+        return b"".join(body + zlib.crc32(body).to_bytes(4, "little") for body in bodies)
+
+    @contextlib.contextmanager
+    def in_place(self) -> Iterator[None]:
+        real_send, real_receive = Link.send, Link.receive
+
+        def send(link: Link, text: str) -> None:
+            self._frames = None
+            if text.startswith("STR:STAR") and ";" not in text:
+                self._frames, self._start_s = take_readings(link, 300), time.monotonic()
+            else:
+                real_send(link, text)
+
+        def receive(link: Link, wait_s: float) -> bytes:
+            return real_receive(link, wait_s) if self._frames is None else self._due(self._frames)
+
+        with mock.patch.multiple(Link, send=send, receive=receive):
+            yield
+
+
 @contextlib.contextmanager
-def _made_up_stream(rate: float) -> Iterator[None]:
-    """Have the instrument's stream repeat its first readings at a rate, or if 0 without pause."""
-    real = Instrument.stream
-
-    def stream(self: Instrument, interval_s: float, *, sweeps: bool) -> Iterator[Result]:
-        with contextlib.closing(real(self, 0)) as batches:
-            first = Result.join(list(itertools.islice(filter(len, batches), 20)))
-        size = round(rate / 20) or _BATCH
-        batch, start_s = first[np.arange(size) % len(first)], time.monotonic()
-        for count in itertools.count(0, size):
-            time.sleep(max(0, start_s + count / rate - time.monotonic()) if rate else 0)
-            yield replace(batch, time_s=(count + np.arange(size)) / FULL_RATE)
-
-    with mock.patch.object(Instrument, "stream", stream):
-        yield
-
-
-@contextlib.contextmanager
-def _logging(speed: float) -> Iterator["Window"]:
-    """Open the Log page, and log from a virtual board as fast as that goes."""
+def _logging(rate: float = 0) -> Iterator["Window"]:
+    """Log from a virtual board as fast as that goes, or its frames at a `rate`."""
     from tools.gui_driving import opened, until
 
     bench = rigs.make_bench("moving")
     flash = rigs.calibrated(bench, samples=1) | rigs.firmware()
-    with rigs.running(bench, flash, speed=speed) as rig, opened() as (window, folder):
+    source = _Replay(rate).in_place() if rate else contextlib.nullcontext()
+    with source, rigs.running(bench, flash, speed=4) as rig, opened() as (window, folder):
         window.begin([], rig.port.url)
         until(lambda: window.desk.station.ready)
         window.turn_to("Log")
         window.log.interval.setText("0")
         window.log.start(folder / "log.csv")
         until(lambda: _rows(window))
+        if rate:  # a real board takes none of this process's time
+            rig.close()
         yield window
 
 
@@ -147,14 +171,10 @@ def _delays_ms(seconds: float) -> list[float]:
 def answering() -> Iterator[tuple[str, str]]:
     """How long an event waits for the window, which shows a stream and logs it to a file.
 
-    The virtual board shares the process. It may be slower than the Pico, so the second figure is
-    for its readings repeated at the Pico's rate, which leaves out their decoding and cross-check.
+    Once from the virtual board as fast as that goes, and once with its frames at the Pico's rate.
     """
-    for label, source in (
-        ("from the virtual board", contextlib.nullcontext()),
-        ("repeated at the Pico's rate", _made_up_stream(FULL_RATE)),
-    ):
-        with source, _logging(speed=4) as window:
+    for label, rate in (("from the virtual board", 0), ("at the Pico's rate", FULL_RATE)):
+        with _logging(rate) as window:
             chart = window.log.size_chart
             rows, paints, cpu_s = _rows(window), chart.paints, time.thread_time()
             delays = _delays_ms(_STREAM_S)
@@ -174,10 +194,10 @@ def _resident_mb() -> float:
 
 
 def memory() -> Iterator[tuple[str, str]]:
-    """Resident memory (on Linux) while the virtual board's readings are shown and logged."""
+    """Resident memory (on Linux) while readings are shown and logged, at thrice the Pico's rate."""
     from tools.gui_driving import until
 
-    with _logging(speed=4) as window:
+    with _logging(3 * FULL_RATE) as window:
         for goal in (100_000, 250_000, 500_000, 750_000, 1_000_000):
             until(lambda goal=goal: _rows(window) >= goal, 3600)  # type: ignore[misc]
             yield f"after {goal:,} readings", f"{_resident_mb():.0f} MB"

@@ -3,6 +3,7 @@
 python -m tools.gui_screens FOLDER [WIDTH HEIGHT]
 """
 
+import contextlib
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -58,11 +59,11 @@ def _streams(window: Window) -> Iterator[str]:
     _attach(window, "antenna")
 
 
-def _calibration(window: Window, folder: Path) -> Iterator[str]:
+def _calibration(window: Window) -> Iterator[str]:
     page = window.calibrate
     window.turn_to("Calibrate")
     yield "calibrate-begin"
-    page.setup.folder.setText(str(folder))
+    page.setup.folder.setText("calibrations")
     page.setup.points.setText("41")
     page.begin.click()
     while True:
@@ -83,31 +84,32 @@ def _calibration(window: Window, folder: Path) -> Iterator[str]:
     yield "verify"
 
 
-def scenes(window: Window, folder: Path) -> Iterator[str]:
+def scenes(window: Window) -> Iterator[str]:
     """Bring the window to each state that is worth a picture, and yield its name."""
     yield "empty"
     window.begin([], "sim")
     until(lambda: window.desk.station.ready)
     yield from _sweeps(window)
     yield from _streams(window)
-    yield from _calibration(window, folder)
+    yield from _calibration(window)
     window.turn_to("Handheld")
     for key in "xxb":
         window.handheld.keys[key].click()
         wait(1.5)
+    until(lambda: window.handheld.names)
     yield "handheld"
     window.turn_to("Firmware")
     window.firmware.go.click()
     until(window.firmware.go.isEnabled)
-    window.open_files([folder / "missing.s1p"])
+    window.open_files([Path("missing.s1p")])
     yield "firmware"
 
 
 def main(out: Path, size: tuple[int, int]) -> None:
     """Save them all."""
     out.mkdir(parents=True, exist_ok=True)
-    with opened(size) as (window, folder):
-        for name in scenes(window, folder):
+    with opened(size) as (window, folder), contextlib.chdir(folder):
+        for name in scenes(window):
             wait(0.6)
             window.statusBar().clearMessage()
             window.grab().save(str(out / f"{name}.png"))
@@ -118,4 +120,4 @@ if __name__ == "__main__":
     if len(sys.argv) not in (2, 4):
         sys.exit(__doc__)
     width, height = map(int, sys.argv[2:] or (1366, 768))
-    main(Path(sys.argv[1]), (width, height))
+    main(Path(sys.argv[1]).resolve(), (width, height))

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 from triprobe.gui import theme
@@ -66,6 +66,9 @@ def run(files: Sequence[Path], port: str | None) -> None:
                 signal.signal(number, interrupted)
                 stack.callback(signal.signal, number, handler)
         stack.callback(window.desk.close)
+        room = window.screen().availableSize()
+        if window.size().boundedTo(room) != window.size():
+            window.setWindowState(Qt.WindowState.WindowMaximized)
         window.show()
         window.begin(files, port)
         app.exec()

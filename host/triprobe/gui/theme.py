@@ -59,6 +59,7 @@ QLabel[role="heading"] {{ color: {DIM}; font-weight: bold; }}
 QLabel[role="dim"] {{ color: {DIM}; }}
 QLabel[role="doubt"] {{ color: {WARNING}; }}
 QLabel[role="large"] {{ font-size: 15pt; }}
+QLabel[role="large doubt"] {{ font-size: 15pt; color: {WARNING}; }}
 QLabel[role="pass"] {{ font-size: 20pt; font-weight: bold; color: {GOOD}; }}
 QLabel[role="fail"] {{ font-size: 20pt; font-weight: bold; color: {BAD}; }}
 QLabel[role="badge"] {{

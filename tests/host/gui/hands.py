@@ -24,7 +24,7 @@ class Hands:
 
     def until(self, condition):
         try:
-            self.bot.waitUntil(lambda: bool(condition()), timeout=120_000)
+            self.bot.waitUntil(lambda: bool(condition()), timeout=90_000)
         except self.bot.TimeoutError:
             raise AssertionError(f"it did not come about; the window said {self.said}") from None
 

@@ -183,18 +183,19 @@ def test_segments_references_and_exports(user, board, tmp_path):
     assert (tmp_path / "long.csv").read_bytes() == before and len(traces.all) == 2
 
 
-@pytest.mark.parametrize(
-    ("field", "text", "words"),
-    [("start", "ten", "not a frequency"), ("start", "13GHz", "must lie below"),
-     ("start", "5GHz", "cutoff"), ("points", "1", "from 2 to")],
-)  # fmt: skip
-def test_a_bad_setting_stops_a_run_and_keeps_the_trace(user, board, field, text, words):
+def test_a_bad_setting_stops_a_run_and_keeps_the_trace(user, board):
     controls, result = user.window.sweep.controls, user.sweep()
-    user.type(getattr(controls, field), text)
-    user.click(controls.run)
-    assert user.hear(words) == "error"
-    user.settle()
-    assert not controls.run.isChecked() and user.window.traces.live.result is result
+    for field, text, words in (
+        (controls.start, "ten", "not a frequency"),
+        (controls.start, "13GHz", "must lie below"),
+        (controls.start, "5GHz", "cutoff"),
+        (controls.points, "1", "from 2 to"),
+    ):
+        user.type(field, text)
+        user.click(controls.run)
+        assert user.hear(words) == "error"
+        user.settle()
+        assert not controls.run.isChecked() and user.window.traces.live.result is result
 
 
 def test_a_bench_generator_is_the_source(user):

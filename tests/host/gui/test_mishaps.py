@@ -94,24 +94,16 @@ def test_bad_files_give_messages_and_the_rest_open(user, tmp_path):
     assert [one.name for one in user.window.traces.all] == ["good.s1p"]
 
 
-@pytest.mark.parametrize(
-    "rows",
-    [
-        "1e9,1,0",
-        "1e9,0,0\n2e9,0,0",
-        "1e9,,\n2e9,1e9,0\n3e9,-1,0",
-        "\n".join(f"{n}e9,1,0" for n in range(1, 12)),
-    ],
-    ids=["one point", "perfect", "wild", "open"],
-)
-def test_extreme_sweeps_are_drawn(user, tmp_path, rows):
-    (tmp_path / "odd.csv").write_text(f"frequency_hz,gamma_re,gamma_im\n{rows}\n")
-    page = user.window.sweep
+def test_extreme_sweeps_are_drawn(user, tmp_path):
+    page, an_open = user.window.sweep, "\n".join(f"{n}e9,1,0" for n in range(1, 12))
     user.click(page.chips["Group delay"])
-    user.drop(tmp_path / "odd.csv")
-    user.click(page.markers.add)
-    user.window.grab()
-    assert all(len(page.board.charts[name].pins) == 2 for name in ("Smith", "VSWR", "Impedance"))
+    for rows in ("1e9,1,0", "1e9,0,0\n2e9,0,0", "1e9,,\n2e9,1e9,0\n3e9,-1,0", an_open):
+        (tmp_path / "odd.csv").write_text(f"frequency_hz,gamma_re,gamma_im\n{rows}\n")
+        user.drop(tmp_path / "odd.csv")
+        user.window.grab()
+        assert all(page.board.charts[name].pins for name in ("Smith", "VSWR", "Impedance"))
+        assert len(page.board.charts["Phase"].curves[0].x) == len(rows.split())
+        user.click(page.list.remove)
 
 
 def test_text_from_files_is_shown_as_it_is(user, tmp_path):

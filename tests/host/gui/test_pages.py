@@ -1,13 +1,14 @@
 """The pages beside that of the sweeps."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PySide6.QtGui import QImage
 
 from tools import rigs
-from triprobe import read_calibration, read_result
+from triprobe import connect, read_calibration, read_result
 from triprobe.flashing.bundle import FOLDER_PREFIX
 
 
@@ -188,3 +189,36 @@ def test_flashing_asks_before_it_replaces_another_program(user, stack):
     user.until(lambda: user.station.ready)
     assert FOLDER_PREFIX.encode() in rig.engine.filesystem()
     user.station.close()
+
+
+def test_a_touch_up_with_a_source_that_is_set_by_hand(user, start, tmp_path):
+    rig = start(source="manual")
+    with connect(rig.port.url) as instrument:
+        instrument.push(replace(instrument.pull("virtual"), method="full"), "old")
+    user.connect(rig.port.url)
+    page = user.turn_to("Calibrate")
+    assert (page.setup.start.text(), page.setup.points.isEnabled()) == ("10 GHz", False)
+    page.setup.method.setCurrentText("Touch up the slot in use")
+    user.click(page.begin)
+    for words, load in (("source off", None), ("matched load", "match"), ("flat plate", "short")):
+        user.until(page.step.measure.isEnabled)
+        assert words in page.step.instruction.text()
+        rig.bench.generator_on = bool(load)
+        rig.bench.attach(load or "match")
+        user.click(page.step.measure)
+    user.until(lambda: page.calibration or page.step.heading.text() == "REFUSED")
+    assert page.calibration, page.step.remark.text()
+    assert (tmp_path / "triprobe" / "main-touch-up" / "plate.csv").exists()
+    user.station.close()
+
+
+def test_sweeps_are_logged_and_a_log_that_cannot_be_written_keeps_its_rows(user, board, tmp_path):
+    page = user.turn_to("Log")
+    page.mode.setCurrentText("Sweeps")
+    user.type(page.count, 2)
+    user.click(page.record)
+    user.name_file(tmp_path / "sweeps.csv")
+    user.hear("42 readings")
+    assert len(np.unique(read_result(tmp_path / "sweeps.csv").frequency_hz)) == 21
+    page.start(tmp_path / "gone" / "log.csv")
+    assert user.hear("Cannot write") == "error" and page.unsaved()

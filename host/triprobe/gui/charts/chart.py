@@ -105,6 +105,7 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
             self._fit()
         self._outdate()
         if self.isVisible():  # left to the painting, this would call for a second one
+            self.scene().prepareForPaint()
             self._draw()
 
     def show_pins(self, pins: Sequence[Pin]) -> None:

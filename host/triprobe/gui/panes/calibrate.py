@@ -140,7 +140,7 @@ class CalibratePage(Page):
         if self._resume:
             self._say("Paused", "This goes on once the instrument is back", "Nothing is lost.")
         else:
-            self._say("Stopped", "Press Begin to resume", "The standards so far are saved.")
+            self._say("Stopped", "Press Begin to go on", "Any standards that were read are saved.")
             self.desk.fail(error)
 
     def _recorded(self, _: object) -> None:

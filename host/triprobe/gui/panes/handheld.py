@@ -20,6 +20,7 @@ from triprobe.gui.panes.page import Page
 from triprobe.gui.station import Job, link_of
 
 _LOOK_MS = 250
+_LOOKS_A_LISTING = 10  # of the files, which its keys may add to
 _PIXELS = 240
 # Each key's face, its place in the grid, and the keyboard's key for it.
 _KEYS = {
@@ -72,7 +73,7 @@ class HandheldPage(Page):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.names: list[str] = []
-        self._looking, self._stale = False, True
+        self._looking, self._stale, self._looks = False, True, 0
         self.display = Screen()
         self.display.pressed.connect(self._press)
         self.keys: dict[str, QPushButton] = {}
@@ -149,15 +150,12 @@ class HandheldPage(Page):
                 self.desk.fail(outcome)
 
         if self.isVisible() and self.station.ready and not self._looking:
-            self._looking = True
+            self._looking, self._looks = True, self._looks + 1
+            self._stale |= not self._looks % _LOOKS_A_LISTING
             self.station.submit(lambda instrument, _: instrument.screenshot(), end, end)
 
     def _press(self, key: str) -> None:
-        def pressed(_: None) -> None:
-            if key in ("b", "press"):  # these may save a file, which takes a moment
-                QTimer.singleShot(4 * _LOOK_MS, self, self._outdate)
-
-        self.station.submit(lambda instrument, _: instrument.press(key), pressed)
+        self.station.submit(lambda instrument, _: instrument.press(key))
 
     def _pick(self, opens: bool) -> None:
         def fetch(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """The page of live readings and logs."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from triprobe.analysis.sweeps import quantities
 from triprobe.analysis.sweeps.points import sound
+from triprobe.analysis.sweeps.values import Trace as Quantity
 from triprobe.device.segments import BOARD_POINTS, Span
 from triprobe.errors import TriprobeError
 from triprobe.files.results import write_result
@@ -28,7 +30,7 @@ from triprobe.gui.station import Job
 from triprobe.readings import Result
 from triprobe.units import parse_frequency_hz, parse_time_s
 
-_REDRAW_MS = 100
+_REDRAW_MS = 35  # for one chart; they take turns, so that a click never waits for all three
 _TRAIL = 401
 
 
@@ -43,7 +45,7 @@ class LogPage(Page):
         self._span, self._seen_hz = span, 0
         self._job: Job | None = None
         self._saved: Result | None = None
-        self._drawn: Result | None = None
+        self._drawn: dict[object, Result] = {}
         self.mode = w.choice(["One frequency", "Sweeps"], hint="Sweeps are as on the Sweep page")
         self.frequency = w.field()
         self.interval = w.field("100 ms", hint="0 is as fast as the instrument goes")
@@ -57,6 +59,12 @@ class LogPage(Page):
         self.progress, self._legend = w.label("", "dim", wrap=True), Legend()
         self.smith, self.size_chart = SmithChart(), Chart("|Γ|", "s", Scale(1e-3))
         self.phase_chart = Chart("Phase (°)", "s", Scale(0.1))
+        parts: list[Callable[[Result], None]] = [
+            self._draw_latest,
+            partial(self._draw_against_time, self.size_chart, quantities.magnitude),
+            partial(self._draw_against_time, self.phase_chart, quantities.phase_deg),
+        ]
+        self._turns = itertools.cycle(parts)
         grid = QGridLayout()
         grid.setSpacing(4)
         grid.addWidget(self.smith, 0, 0, 2, 1)
@@ -171,19 +179,22 @@ class LogPage(Page):
             if recent is not self.readings:
                 self._renew(run.path.name if run.path else "Live", recent, "")
             self.progress.setText(f"{where}.\n{run.tally or ''}")
-        if self.isVisible() and self.readings and self.readings is not self._drawn:
-            self._draw(self.readings)
+        if self.isVisible() and self.readings:
+            draw = next(self._turns)
+            if self._drawn.get(draw) is not self.readings:
+                self._drawn[draw] = self.readings
+                draw(self.readings)
 
-    def _draw(self, readings: Result) -> None:
-        self._drawn, time_s, flagged = readings, readings.time_s, ~sound(readings)
-        assert time_s is not None
+    def _draw_against_time(
+        self, chart: Chart, quantity: Callable[[Result], Quantity], readings: Result
+    ) -> None:
+        assert readings.time_s is not None
+        curve = curve_of(readings.time_s, quantity(readings), theme.LIVE, ~sound(readings))
+        chart.show_curves([curve])
+
+    def _draw_latest(self, readings: Result) -> None:
         simulated = " (simulated)" * bool(readings.record and readings.record.simulated)
         self._legend.show_entries([(self.source + simulated, theme.LIVE)])
-        for chart, quantity in (
-            (self.size_chart, quantities.magnitude(readings)),
-            (self.phase_chart, quantities.phase_deg(readings)),
-        ):
-            chart.show_curves([curve_of(time_s, quantity, theme.LIVE, flagged)])
         trail = readings[-_TRAIL:] if self.streaming else readings
         self.smith.show_curves([smith_curve(trail, theme.LIVE)])
         gamma, texts = readings.gamma[-1], quantities.readout(readings[-1], 0)
@@ -191,7 +202,7 @@ class LogPage(Page):
         pins = [Pin(gamma.real, gamma.imag, value, theme.TEXT, True)]
         self.smith.show_pins(pins if np.isfinite(gamma) else [])
         self.value.setText(texts.pop("Return loss", "No value"))
-        self.value.setStyleSheet(f"color: {theme.WARNING if 'Flags' in texts else theme.TEXT}")
+        w.set_role(self.value, "large doubt" if "Flags" in texts else "large")
         self.facts.show_facts({k: v for k, v in texts.items() if k != "Group delay"})
 
     def unsaved(self) -> list[tuple[str, str, Saver]]:

@@ -72,6 +72,10 @@ class Markers:
         hz = marker.frequency_hz
         return self._best if hz is None else quantities.nearest(trace.result, hz)
 
+    def _readout(self, trace: Trace, point: int) -> dict[str, str]:
+        first = max(point - 1, 0)  # it rests on the neighbours alone, and a sweep may be long
+        return quantities.readout(trace.result[first : point + 2], point - first, self._line_ohm)
+
     def _pin(self, index: int, x: float, y: float, text: str) -> Pin:
         return Pin(x, y, text, MARKER_COLOURS[index], index == self.chosen)
 
@@ -79,7 +83,7 @@ class Markers:
         """Put the markers on the charts and in the table."""
         trace = self._trace
         points = [self._point(trace, marker) for marker in self.all] if trace else []
-        texts = [quantities.readout(trace.result, p, self._line_ohm) for p in points if trace]
+        texts = [self._readout(trace, point) for point in points if trace]
         for name in self._board.shown:
             if name == kinds.TIME_DOMAIN:
                 self.show_distances()

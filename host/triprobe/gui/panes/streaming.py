@@ -1,8 +1,9 @@
 """A stream of readings, on the instrument's thread: to a log, and to the window."""
 
 import contextlib
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from triprobe.device.acquire import set_span
@@ -17,6 +18,7 @@ from triprobe.gui.station import Job, link_of
 from triprobe.readings import Result
 
 KEPT_READINGS = 60_000
+_PUBLISH_S = 0.09
 
 
 @dataclass(eq=False, kw_only=True)
@@ -36,6 +38,8 @@ class Streaming:
     recent: Result | None = None
     tally: Tally | None = None
     in_file: bool = False  # whether the log holds all of `recent`
+    _fresh: list[Result] = field(default_factory=list)
+    _published_s: float = 0.0
 
     def run(self, instrument: Instrument, job: Job, note_away: Callable[[bool], object]) -> bool:
         """Stream until the limit, or until stopped. Return whether readings were still due."""
@@ -52,12 +56,15 @@ class Streaming:
                 end = logs.end_of_log(self.path) if self.append else None
                 file = logs.LogFile(self.path, not self.append, self.append)
                 writer = LogWriter(limit, stack.enter_context(contextlib.closing(file)).append, end)
+            stack.callback(self._publish, writer)
             stream = instrument.stream(self.interval_s, sweeps=bool(self.span))
             try:
                 for batch in limit.applied(stack.enter_context(contextlib.closing(stream))):
                     note_away(batch is AWAY)
                     if len(batch):
                         self._take(batch, writer)
+                    if time.monotonic() > self._published_s + _PUBLISH_S:
+                        self._publish(writer)
                     if job.stopping.is_set():
                         if not limit.away and (self.count or self.duration_s):
                             writer.end_early(limit.latest_s, 0)
@@ -68,14 +75,18 @@ class Streaming:
                 raise
             if limit.away:
                 writer.end_early(*limit.missed())
-            self.tally = writer.tally
         return limit.away
 
     def _take(self, batch: Result, writer: LogWriter) -> None:
-        self.recent = Result.join([self.recent, batch] if self.recent else [batch])[-KEPT_READINGS:]
+        self._fresh.append(batch)
         try:
             writer.add(batch)
         except FileError:
             self.in_file = False
             raise
-        self.tally = replace(writer.tally)
+
+    def _publish(self, writer: LogWriter) -> None:
+        """This copies all that is kept, so it is not done for every batch."""
+        if self._fresh:
+            self.recent = Result.join([*filter(None, [self.recent]), *self._fresh])[-KEPT_READINGS:]
+        self._fresh, self._published_s, self.tally = [], time.monotonic(), replace(writer.tally)
