@@ -1,4 +1,4 @@
-"""The public surface as lines of text. Run this file to record it for a release."""
+"""The public surface as lines of text."""
 
 import argparse
 import inspect
@@ -58,7 +58,3 @@ def surface():
             yield from _parameters(f"{kind.__name__}.{name}", getattr(kind, name))
     yield from _flags("$ triprobe", make_parser())
     yield from (f"SCPI {pattern}" for pattern in scpi_patterns())
-
-
-if __name__ == "__main__":
-    print("\n".join(surface()))
