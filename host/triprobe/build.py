@@ -16,7 +16,7 @@ class Build:
     """
 
     frequency_hz: tuple[float, ...]
-    matched_v: tuple[float, ...]  # an amplifier's square-law output on a matched line
+    matched_v: tuple[float, ...]  # by the square law, on a match, before the source's slope
     conductance: tuple[float, ...]  # of one probe, normalized
     susceptance: tuple[float, ...]
     pad_db: float

@@ -67,6 +67,7 @@ def configure(options: Options) -> None:
         *((name, values[name]) for name in (*shown, "points", "slot")),
         ("extension_mm", values["extension_nm"] / 1e6),
         ("u95_limit", values.get("u95_limit_ppm", 0) / 1e6),
+        ("reference_hz", values["reference_hz"]),
     ])  # fmt: skip
     for text in state.warnings:
         say(text)

@@ -11,7 +11,7 @@ from triprobe.design.sheet import Sheet, View, scale_for
 Box = tuple[float, float, float, float]
 
 _PITCH_MM, _DIODE_PITCH_MM = 1.0, 1.4  # between the lands of an 0402 and of an SC-79
-_LAND_MM, _VIA_MM, _WIRE_MM = 0.6, 0.3, 0.8
+_LAND_MM, _VIA_MM, _WIRE_MM, _GROUND_MM = 0.6, 0.3, 0.8, 0.9
 _PAD_FROM_EDGE_MM = 9.0
 _BESIDE_MM = 10.0  # of board, on each side of the strip
 
@@ -81,6 +81,7 @@ class Layout:
         self._land(x, side * out)
         self._to_ground(f"C{number}", "100 pF", x, side * out)
         self._land(x, side * (out + 1.0), 1.6, _WIRE_MM)
+        self._land(x + 2.5, side * (out + 1.0), 1.6, _GROUND_MM)
 
     def _attenuator(self, letter: str, x: float, db: float) -> None:
         series, shunt = (f"{ohm:g} Ω" for ohm in pi_pad_ohm(db))
@@ -105,7 +106,7 @@ class Layout:
                 if side and part.across:
                     view.label(part.name, part.x - 0.4, part.y, -1, -7.5)
                 elif side:
-                    view.label(part.name, part.x, part.y + 0.35, 0.8)
+                    view.label(part.name, part.x, part.y - 0.35, -3)
 
 
 def board_sheet(design: Design, board: Board) -> Sheet:
@@ -113,6 +114,7 @@ def board_sheet(design: Design, board: Board) -> Sheet:
     sheet, layout = Sheet(design.title), Layout(design, board)
     length, half = layout.length, np.ceil(layout.edge) + _BESIDE_MM
     view = View(sheet, (16, -10 - half), 1)
+    sheet.datum = view.origin
     view.caption("Top copper and parts", 0, half, 5)
     view.box("OUTLINE", 0, -half, length, half)
     layout.draw(view, 0, length)
@@ -122,15 +124,16 @@ def board_sheet(design: Design, board: Board) -> Sheet:
     view.upright(-layout.edge, layout.edge, length, 7)
     for number, (x, side) in enumerate(zip(layout.places, layout.sides, strict=True)):
         view.label(str(number + 1), x - 2.6, side * (layout.edge + 4), -1)
-        view.across(x, length, -half, -7 - 6 * (len(layout.places) - 1 - number))
+        view.across(0, x, -half, -7 - 6 * number)
     view.across(0, length, -half, -7 - 6 * len(layout.places))
     y, first = sheet.bottom - 8, layout.places[0]
-    left, right, top = first - 1.6, first + 3.2, layout.edge + 5.6
+    left, right, top = first - 1.6, first + 3.4, layout.edge + 5.7
     scale = scale_for(top + layout.edge, 92)
     view = View(sheet, (16 - scale * left, y - 8 - scale * top), scale)
     view.caption("Each tap", left, top, 3)
     layout.draw(view, left, right, 1)
-    view.label("to the amplifier", first + 0.9, top - 0.5, -1, 1)
+    view.label("signal", first, top, -1)
+    view.label("ground", first + 2.5, top, -1)
     view.upright(-layout.edge, layout.edge, right, 7)
     x = max(sheet.right + 10, 132)
     rows = [
@@ -146,9 +149,12 @@ def board_sheet(design: Design, board: Board) -> Sheet:
             " ground. Keep solder mask off the strip.",
             "2. x is from the source's edge, and y from the strip's middle. Parts are 0402, and the"
             " diodes SC-79 with their cathodes away from the strip.",
-            f"3. Ø{_VIA_MM:g} holes are vias to ground. Ø{_WIRE_MM:g} holes take the wires to the"
-            " amplifiers: clear the ground round them.",
-            "4. An end-launch SMA jack goes at each end of the strip, on its maker's lands.",
+            f"3. Ø{_VIA_MM:g} and Ø{_GROUND_MM:g} holes go to ground. Clear it round the"
+            f" Ø{_WIRE_MM:g} ones. A twisted pair runs from each two to an amplifier.",
+            f"4. RA and RB are attenuators. Each middle resistor bridges a gap of"
+            f" {_PITCH_MM - _LAND_MM:.1g} in the strip.",
+            "5. Add an end-launch SMA jack at each end, on its maker's lands, and screw holes to"
+            " suit. Keep other copper three strip widths away.",
         ], x, y + 2,
     )  # fmt: skip
     return sheet

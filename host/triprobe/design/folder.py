@@ -32,10 +32,12 @@ def write_design(design: Design, folder: Path, command: str) -> Forecast:
     fixture, build = design.fixture, design.build
     try:
         expected = forecast(fixture, build)
-    except CalibrationError as error:
+    except CalibrationError:
+        waves = fixture.probe1_to_port_mm / fixture.line.wavelength_mm(build.band_hz[1])
         raise CalibrationError(
-            f"{design.row}, would not calibrate from {design.band_text} on the virtual bench;"
-            f" ask for a narrower band ({error})"
+            f"{design.row}, would not calibrate from {design.band_text} on the virtual bench, with"
+            f" {waves:.0f} wavelengths and {waves * build.loss_db_per_wavelength:.1f} dB of line"
+            " before the port; try a narrower band, or --pad-db 0"
         ) from None
     tried: report.Tried = dict.fromkeys((design.row, *design.rows, design.paper))
     for row in tried:

@@ -72,7 +72,12 @@ class Guide:
     @property
     def wall_mm(self) -> float:
         """The wall as drawn. The pin's line is matched, so any thickness will do."""
-        return round(max(1.0, self.line.width_mm / 18), 2)
+        return round(float(np.clip(self.line.width_mm / 18, 1, 2)), 2)
+
+    @property
+    def outer_width_mm(self) -> float:
+        """The width outside: the tube's, or a block's if a mount would overhang that."""
+        return max(self.line.width_mm + 2 * self.wall_mm, self.mount_mm + 1)
 
     @property
     def flange_mm(self) -> float:

@@ -31,7 +31,7 @@ class _Section:
 
     def plan(self, view: View, left: float, right: float) -> None:
         guide, half = self.guide, self.guide.pin.width_mm / 2
-        outer, mount = half + guide.wall_mm, guide.mount_mm / 2
+        outer, mount = guide.outer_width_mm / 2, guide.mount_mm / 2
         view.box("OUTLINE", left, -outer, right, outer)
         for y in (half, -half):
             view.line("HIDDEN", (left, y), (right, y))
@@ -69,13 +69,15 @@ def _whole(sheet: Sheet, section: _Section) -> float:
     """Draw the plan and the cut at full size. Return where they end."""
     guide, length, places = section.guide, section.length, section.places
     rim, half = guide.wall_mm + _FLANGE_RIM_MM, guide.pin.width_mm / 2
-    view = View(sheet, (_LEFT_MM, -10 - half - rim), 1)
-    view.caption("From above", 0, half + rim, 5)
+    edge = guide.outer_width_mm / 2 + _FLANGE_RIM_MM
+    view = View(sheet, (_LEFT_MM, -10 - edge), 1)
+    sheet.datum = view.origin
+    view.caption("From above", 0, edge, 5)
     section.plan(view, 0, length)
     view.upright(-half, half, 0, -7)
-    view.across(0, length, -half - rim, -8)
+    view.across(0, length, -edge, -8)
     inside = guide.pin.height_mm / 2
-    view = View(sheet, (_LEFT_MM, view.origin[1] - half - 2 * rim - inside - 26), 1)
+    view = View(sheet, (_LEFT_MM, view.origin[1] - edge - rim - inside - 26), 1)
     view.caption("Cut along the middle", 0, inside + rim, 7)
     section.cut(view, 0, length)
     view.upright(-inside, inside, 0, -10)
@@ -119,6 +121,39 @@ def _detail(sheet: Sheet, section: _Section, x: float, y: float) -> float:
     return view.origin[1] + scale * tip - 11
 
 
+def _mount(sheet: Sheet, guide: Guide, x: float, y: float) -> float:
+    """Draw a mount's face, in twelfths of its side. Return where it ends."""
+    unit, scale = guide.mount_mm / 12, scale_for(guide.mount_mm, 32)
+    view = View(sheet, (x + 6 * unit * scale, y - 9 - 6 * unit * scale), scale)
+
+    def box(layer: str, *sides: float) -> None:
+        view.box(layer, *(unit * side for side in sides))
+
+    view.caption("Mount", -6 * unit, 6 * unit, 3)
+    box("OUTLINE", -6, -6, 6, 6)
+    land = min(2.0, guide.pin.diameter_mm / unit / 2 + 0.5)
+    box("COPPER", -land, -land, land, land)
+    view.circle("HOLES", 0, 0, guide.pin.diameter_mm)
+    box("COPPER", land + 1.2, -0.6, 5.6, 0.6)
+    for left in (-land - 3.2, 3.2):
+        low = -0.6 if left < 0 else -2.6
+        box("COPPER", left, low, left + 2.4, low + 1.2)
+        view.circle(
+            "HOLES", unit * (left + (0.6 if left < 0 else 1.8)), unit * (low + 0.6), 0.6 * unit
+        )
+    box("PARTS", -land - 1.4, -0.5, 0.6 - land, 0.5)
+    box("PARTS", land - 0.6, -0.7, land + 1.8, 0.7)
+    box("PARTS", 3.3, -2, 4.3, 0)
+    for name, at, dy in (
+        ("R", -land - 0.4, 1),
+        ("D", land + 0.6, 1),
+        ("C", 2.4, -3.2),
+        ("V", 5, 1),
+    ):
+        view.label(name, unit * at, unit * dy, height=2)
+    return view.origin[1] - 6 * unit * scale - 3
+
+
 def guide_sheet(design: Design, guide: Guide) -> Sheet:
     """Return the drawing."""
     row, pin = design.row, guide.pin
@@ -128,6 +163,7 @@ def guide_sheet(design: Design, guide: Guide) -> Sheet:
     _enlarged(sheet, section, _whole(sheet, section))
     x = max(sheet.right + 10, 132)
     y = _detail(sheet, section, x, sheet.head(x))
+    below = _mount(sheet, guide, x + 102, y + 12)
     holes = [
         (
             str(n),
@@ -138,7 +174,7 @@ def guide_sheet(design: Design, guide: Guide) -> Sheet:
         for n, (at, wall) in enumerate(zip(places, section.walls, strict=True), 1)
     ]
     y = sheet.table(
-        [("Probe", "Wall", "From the load's flange", "Hole Ø"), *holes], (16, 20, 48, 16), x, y
+        [("Probe", "Wall", "From the load's flange", "Hole Ø"), *holes], (14, 18, 46, 16), x, y
     )
     depth_mm = guide.depth_tolerance_mm(design.build.band_hz[1])
     sheet.write(
@@ -146,11 +182,14 @@ def guide_sheet(design: Design, guide: Guide) -> Sheet:
             f"1. Brass or copper, {pin.width_mm:g} × {pin.height_mm:g} inside. Holes lie on the"
             f" middle of the broad walls, within ±{design.place_tolerance_mm:g} along and across."
             " Leave no burr inside.",
-            f"2. Pins stand {pin.depth_mm:g} ±{depth_mm:g} into the guide. Each has a sleeve of"
-            " PTFE that fills its hole and ends flush with the inner wall, for 50 Ω.",
-            f"3. Each mount, {guide.mount_mm:g} square, holds the 51 Ω, the diode and the 100 pF,"
-            " right at the pin's end. Bond its ground to the wall all round.",
-            "4. The flanges are sketched. Fit this guide's standard ones, and lap their faces.",
-        ], x, y + 2,
+            f"2. Copper pins stand {pin.depth_mm:g} ±{depth_mm:g} into the guide, each in a sleeve"
+            " of PTFE that fills its hole and ends flush. Diameters ±5%.",
+            f"3. A mount is a laminate {guide.mount_mm / 24:.2g} thick. Bond its ground face to the"
+            " wall, cleared round the pin. Solder the pin to its land at depth, and cut it short."
+            " R is 51 Ω, D the diode with its cathode on V, and C 100 pF. V goes to the amplifier;"
+            " the two small holes to ground.",
+            "4. The flanges are sketched: fit those that mate with your standards."
+            + " The pad bolts to the load's flange." * bool(design.build.pad_db),
+        ], x, min(y + 2, below),
     )  # fmt: skip
     return sheet

@@ -7,10 +7,13 @@ import numpy as np
 from shared_math import SOURCE_HZ
 from triprobe.arrays import Floats
 from triprobe.units import frequency_text
+from triprobe.virtual.bench import SYNTHESIZERS
 from triprobe.virtual.junction import AMPLIFIER_GAIN, THERMAL_V
 
 MATCHED_V = 0.6  # the highest in the band, so that a short stays clear of the amplifier's limit
 LOAD_OHM = 50.0
+
+_MULTIPLIERS = (2, 3, 4, 6, 8, 12, 18, 24, 36, 48, 54, 72, 81)
 
 
 @dataclass(frozen=True)
@@ -49,22 +52,31 @@ class Source:
     text: str
     setting: str
     multiplier: int
-    dbm: float  # what can be counted on
+    dbm: float  # what can be counted on, before its slope
+
+    def response(self, frequency_hz: Floats) -> Floats:
+        """Return how the synthesizer's own power changes across a band."""
+        return SYNTHESIZERS[self.setting].response(frequency_hz / self.multiplier)
+
+    def levels_dbm(self, frequency_hz: Floats, given_dbm: float | None) -> Floats:
+        """Return its level. One that is given, or that a multiplier saturates at, is flat."""
+        if given_dbm is None and self.multiplier == 1:
+            return np.asarray(self.dbm + 10 * np.log10(self.response(frequency_hz)))
+        return np.full(len(frequency_hz), self.dbm if given_dbm is None else given_dbm)
 
 
 def source_for(low_hz: float, high_hz: float) -> Source:
-    """Return the simplest synthesizer that covers a band."""
+    """Return the simplest synthesizer that covers a band. A multiplier's level is an assumption."""
     top_hz = SOURCE_HZ["lmx2594"][1]
     if high_hz <= SOURCE_HZ["adf4351"][1]:
         return Source("ADF4351 module", "adf4351", 1, 3.0)
     if high_hz <= top_hz:
-        return Source("LMX2594 module", "lmx2594", 1, 3.0)
-    times = next(
-        n for n in (2, 3, 4, 6, 8, 12, 18, 24, 36, 48, 54, 72, 81) if high_hz <= n * top_hz
-    )
+        return Source("LMX2594 module", "lmx2594", 1, 5.0)
+    times = next(n for n in _MULTIPLIERS if high_hz <= n * top_hz)
     ends = " to ".join(frequency_text(float(f"{hz / times:.4g}")) for hz in (low_hz, high_hz))
+    text = f"LMX2594 module, and an active ×{times} multiplier from {ends}"
     return Source(
-        f"LMX2594 module, and an active ×{times} multiplier from {ends}", "lmx2594", times, 10.0
+        text, "lmx2594", times, 10 if high_hz <= 110e9 else 0 if high_hz <= 330e9 else -15
     )
 
 
@@ -73,13 +85,21 @@ class Budget:
     """Each array runs over `frequency_hz`. `losses` lie between the source and the first probe."""
 
     frequency_hz: Floats
-    source_dbm: float
+    source_dbm: Floats
     losses: tuple[tuple[str, float], ...]
     coupling: Floats
     diode: Diode
 
     @property
-    def line_dbm(self) -> float:
+    def source_text(self) -> str:
+        """The source's level, or its range."""
+        ends = (
+            f"{dbm:+.3g}" for dbm in np.round([self.source_dbm.min(), self.source_dbm.max()], 1)
+        )
+        return " to ".join(dict.fromkeys(ends)).replace("-", "−") + " dBm"
+
+    @property
+    def line_dbm(self) -> Floats:
         """The power that runs toward the probes."""
         return self.source_dbm - sum(db for _, db in self.losses)
 
@@ -87,7 +107,7 @@ class Budget:
     def diode_v(self) -> Floats:
         """A diode's square-law output on a matched line."""
         watts = 10 ** (self.line_dbm / 10 - 3) * self.coupling
-        return watts * self.diode.volts_per_watt(self.frequency_hz)
+        return np.asarray(watts * self.diode.volts_per_watt(self.frequency_hz))
 
     @property
     def matched_v(self) -> Floats:

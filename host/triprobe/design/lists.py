@@ -14,6 +14,7 @@ from triprobe.virtual.built import built_kit
 
 Table = list[tuple[str, ...]]
 
+_MODULE_DBM = 5.0  # the most of either synthesizer
 _OFFSET_V = 0.05
 _HARMONICS = "harmonics at −50 dBc"
 
@@ -51,25 +52,31 @@ def parts(design: Design) -> Table:
     """Return all that goes into the instrument."""
     medium, budget, pad_db = design.medium, design.budget, design.build.pad_db
     probes, name = design.fixture.probes, design.medium.line.name
-    rows: list[tuple[int, str]] = [
-        (
-            1,
-            f"{design.source.text}; or a bench generator. It must give {budget.source_dbm:+g} dBm.",
-        ),
-        (1, f"Filter that passes {design.band_text}, and leaves {_HARMONICS}"),
-    ]
+    source, most_dbm = design.source, budget.source_dbm.max()
+    feed = f"{source.text}, or a bench generator, that gives {budget.source_text}"
+    if source.multiplier == 1 and most_dbm > _MODULE_DBM:
+        feed = (
+            f"A generator, or an amplifier after an {source.text}, that gives {budget.source_text}"
+        )
+    rows = [(1, feed), (1, f"Filter that passes {design.band_text}, and leaves {_HARMONICS}")]
     if design.build.band_hz[1] > 1.8 * design.build.band_hz[0]:
         rows[1] = (1, f"Switched low-pass filters, or a generator with {_HARMONICS}")
-    rows += [
-        (1, f"Attenuator, {db:g} dB") for what, db in budget.losses if what == "Fixed attenuator"
-    ]
+    if db := dict(budget.losses).get("Fixed attenuator"):
+        watts = 2 * 10 ** (most_dbm / 10 - 3)
+        rows.append(
+            (1, f"Attenuator, {db:g} dB, for {watts:.1g} W or more, right after the source")
+        )
     if isinstance(medium, Guide):
         pin = medium.pin
         rows += [
             (1, f"Launch from the source into {name}"),
             (1, f"{name} isolator, 20 dB or more"),
             (1, f"{name} section with two flanges, as drawn"),
-            (probes, f"Pin Ø{pin.diameter_mm:g} mm, in a PTFE sleeve Ø{medium.hole_mm:g} mm"),
+            (
+                probes,
+                f"Copper pin Ø{pin.diameter_mm:g} mm, in a PTFE sleeve Ø{medium.hole_mm:g} mm",
+            ),
+            (probes, f"Mount, {medium.mount_mm:g} mm square, as drawn"),
             (probes, budget.diode.name),
             (probes, "51 Ω chip resistor, good across the band"),
             (probes, "100 pF chip capacitor, C0G"),

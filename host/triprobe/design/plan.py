@@ -23,7 +23,7 @@ USABLE_GAIN = 15.0  # of noise: λg/8 comes near this at the bottom of a guide's
 _ONE_SIDE_MAY_COST = 1.05
 _WEAKEST_DB = -3.0  # below the wanted level
 _LEAST_COUPLING = 10**-3.3  # below which stray pickup would count
-_POINTS = 7
+_POINTS = 9
 _LONGEST_MM = 500.0
 
 
@@ -83,21 +83,21 @@ class Design:
         return f"{name}, {self.band_text}"
 
 
-def _levelled(medium: Medium, band_hz: tuple[int, int], dbm: float) -> tuple[Medium, Budget]:
+def _levelled(medium: Medium, hz: Floats, dbm: Floats) -> tuple[Medium, Budget]:
     """Return the coupling that suits the source. An attenuator takes up what is left over."""
-    hz, diode = np.linspace(*band_hz, _POINTS).round(), diode_for(band_hz[1])
+    diode = diode_for(hz[-1])
     budgets = [
         (one, Budget(hz, dbm, one.losses, one.figures(hz)[0], diode)) for one in medium.choices()
     ]
     budgets = [pair for pair in budgets if pair[1].coupling.min() >= _LEAST_COUPLING]
     if (spare_db := budgets[-1][1].spare_db) < _WEAKEST_DB:
         raise TriprobeError(
-            f"{dbm:g} dBm is too weak for the strongest probe; this needs"
-            f" {np.ceil(dbm - spare_db + _WEAKEST_DB):g} dBm or more, given as --source-dbm"
+            f"a source of {budgets[0][1].source_text} is too weak for any probe; this needs"
+            f" {np.ceil(dbm.max() - spare_db + _WEAKEST_DB):g} dBm or more, given as --source-dbm"
         )
     if (db := float(np.ceil(budgets[0][1].spare_db))) > 0:
         budgets = [
-            (one, replace(b, losses=(*b.losses, ("Fixed attenuator", db)))) for one, b in budgets
+            (one, replace(b, losses=(("Fixed attenuator", db), *b.losses))) for one, b in budgets
         ]
     return min(budgets, key=lambda pair: abs(pair[1].spare_db))
 
@@ -134,10 +134,9 @@ def _given_row(problem: Problem, medium: Medium, spacing_mm: Sequence[float]) ->
         apart_mm = float(nearest_mm(np.array(spacing_mm), 2))
         what = "pins" if isinstance(medium, Guide) else "taps"
         cause = f"{what} would touch" if apart_mm <= medium.hole_mm else "mounts would overlap"
-        half_mm = problem.line.wavelength_mm(float(np.mean(problem.band_hz))) / 2
         raise TriprobeError(
             f"the {cause}: even on alternate sides two are {apart_mm:g} mm apart, and need"
-            f" {medium.mount_mm:g}; add half waves of {half_mm:.3g} mm, or leave out --spacing-mm"
+            f" {medium.mount_mm:g}; widen the spacings, or leave out --spacing-mm"
         )
     return row
 
@@ -160,10 +159,8 @@ def plan(
     medium.require(asked_hz)
     band_hz = asked_hz
     while True:
-        source = source_for(*band_hz)
-        medium, budget = _levelled(
-            medium, band_hz, source.dbm if source_dbm is None else source_dbm
-        )
+        source, hz = source_for(*band_hz), np.linspace(*band_hz, _POINTS).round()
+        medium, budget = _levelled(medium, hz, source.levels_dbm(hz, source_dbm))
         problem = _problem(medium, budget, pad_db)
         if spacing_mm:
             rows = [_given_row(problem, medium, spacing_mm)]
@@ -177,7 +174,7 @@ def plan(
         if band_hz[1] < 1.01 * band_hz[0]:
             raise TriprobeError(
                 f"{rows[-1]} read too much alike anywhere near {frequency_text(band_hz[0])};"
-                " leave out --spacing-mm, or use smaller mounts"
+                + (" leave out --spacing-mm" if spacing_mm else " use smaller mounts")
             )
         band_hz = _narrowed(band_hz)
     helps = usable[0].noise_gain >= FOURTH_MUST_GAIN * usable[-1].noise_gain
@@ -188,8 +185,8 @@ def plan(
             " most that is drawn; raise --start"
         )
     eighth_mm = float(f"{medium.line.spacing_mm(band_hz[1]):.3g}")
-    hz, admittance = budget.frequency_hz, medium.figures(budget.frequency_hz)[1]
-    volts, g, b = np.round([budget.matched_v, admittance.real, admittance.imag], 5).tolist()
+    admittance, level_v = medium.figures(hz)[1], budget.matched_v / source.response(hz)
+    volts, g, b = np.round([level_v, admittance.real, admittance.imag], 5).tolist()
     build = Build(
         tuple(hz.tolist()), tuple(volts), tuple(g), tuple(b), pad_db,
         round(medium.loss_db_per_wavelength(hz), 4), medium.velocity_tolerance, source.setting,

@@ -4,6 +4,7 @@ import io
 
 import ezdxf
 from ezdxf.enums import TextEntityAlignment
+from ezdxf.math import Vec2
 from matplotlib import patches
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -81,28 +82,35 @@ def sheet_figure(sheet: Sheet) -> Figure:
 
 
 def dxf_bytes(sheet: Sheet) -> bytes:
-    """Return the sheet in millimetres, with a layer for each kind of thing and true dimensions."""
+    """Return the sheet in millimetres, about the part's origin, with true dimensions.
+
+    Each kind of thing has its layer, but all that is not at full size is on DETAIL.
+    """
     document = ezdxf.new("R2010", setup=["linetypes"], units=ezdxf.units.MM)  # type: ignore[attr-defined]
     for name, (_, _, dashes) in LAYERS.items():
         document.layers.add(name, color=_DXF_COLOURS.get(name, 7), linetype=_DXF_DASHES[dashes])
-    space = document.modelspace()
+    document.layers.add("DETAIL", color=8)
+    space, datum = document.modelspace(), Vec2(sheet.datum)
     for shape in sheet.shapes:
         match shape:
-            case Outline(layer, points, closed):
-                space.add_lwpolyline(points, close=closed, dxfattribs={"layer": layer})
-            case Circle(layer, centre, radius):
-                space.add_circle(centre, radius, dxfattribs={"layer": layer})
+            case Outline(layer, points, closed, scale):
+                on = {"layer": layer if scale == 1 else "DETAIL"}
+                space.add_lwpolyline([Vec2(p) - datum for p in points], close=closed, dxfattribs=on)
+            case Circle(layer, centre, radius, scale):
+                on = {"layer": layer if scale == 1 else "DETAIL"}
+                space.add_circle(Vec2(centre) - datum, radius, dxfattribs=on)
             case Text(text, at, centred, height):
                 align = TextEntityAlignment.CENTER if centred else TextEntityAlignment.LEFT
                 entity = space.add_text(text, height=height, dxfattribs={"layer": "TEXT"})
-                entity.set_placement(at, align=align)
+                entity.set_placement(Vec2(at) - datum, align=align)
             case Dimension(ends, level, upright, scale, prefix):
                 style = {
                     "dimlfac": 1 / scale, "dimtxt": TEXT_MM, "dimtsz": _TICK_MM, "dimdec": 4,
                     "dimzin": 8, "dimdsep": ord("."), "dimtad": 1, "dimexo": 0.7, "dimexe": 1.2,
                 }  # fmt: skip
+                base = (level, ends[0][1]) if upright else (ends[0][0], level)
                 space.add_linear_dim(
-                    (level, ends[0][1]) if upright else (ends[0][0], level), *ends,
+                    Vec2(base) - datum, Vec2(ends[0]) - datum, Vec2(ends[1]) - datum,
                     text=f"{prefix}<>", angle=90 * upright, dimstyle="Standard", override=style,
                     dxfattribs={"layer": "DIMENSIONS"},
                 ).render()  # fmt: skip

@@ -10,6 +10,11 @@ from triprobe.design.plan import FOURTH_MUST_GAIN, Design, Row
 from triprobe.design.spacing import LARGEST_LOAD
 from triprobe.units import frequency_text
 
+_DEFINED = (
+    " An open, a short and a load with one offset short will do in place of the slider, as on the"
+    ' manual\'s page "Kits"; the accuracy is then that of their definitions.'
+)
+
 Tried = dict[Row, Forecast | None]  # with None for a row whose calibration is refused
 
 
@@ -31,7 +36,7 @@ def summary(design: Design, expected: Forecast) -> list[str]:
     return [
         *lines,
         f"A coupling of −{-coupling_db.min():.1f} to −{-coupling_db.max():.1f} dB, for a source of"
-        f" {budget.source_dbm:+g} dBm (calculated)",
+        f" {budget.source_text} (calculated)",
         f"An error within {expected.promise:g} for |Γ| ≤ {LARGEST_LOAD:g}, and at most"
         f" {expected.rms[:-1].max():.2g} rms (simulated)",
     ]
@@ -59,7 +64,7 @@ def page(design: Design, expected: Forecast, tried: Tried, command: str) -> str:
     if isinstance(medium, Guide):
         method = (
             "The pins' coupling and loading are scaled from a table that openEMS computed for"
-            " WR-90. Allow 2 dB, and trim the source's level."
+            " WR-90. Allow 2 dB. If `selftest` finds a level wrong, trim that pin's depth."
         )
         if beyond_mm := medium.beyond_mm(design.build.pad_db):
             method += (
@@ -71,13 +76,12 @@ def page(design: Design, expected: Forecast, tried: Tried, command: str) -> str:
             f"By scikit-rf's model the strip is {medium.width_mm:g} mm wide, carries waves at"
             f" {medium.line.velocity_factor:g} c, and loses"
             f" {design.build.loss_db_per_wavelength:.2f} dB a wavelength. The taps are calculated"
-            " as lumped parts. Allow 2 dB, and trim the source's level."
+            " as lumped parts. Allow 2 dB. If `selftest` finds a level wrong, change that tap's"
+            " resistor. `probe1_to_port_mm` includes the SMA jack, as 10 mm of air."
         )
-    if source.setting == "lmx2594":
-        method += (
-            " An LMX2594 gives up to 2.7 dB less above 8 GHz, which the simulated accuracy allows"
-            " for and this table does not."
-        )
+    if source.multiplier > 1:
+        method += " The multiplier's level is an assumption; give yours with `--source-dbm`."
+    defined = "" if isinstance(medium, Guide) else _DEFINED
     headline = "\n".join(f"- {line}." for line in summary(design, expected))
     setup = f"--adc ads131m04 --source {source.setting} --multiplier {source.multiplier}"
     return f"""# {design.title}
@@ -95,7 +99,11 @@ Build it from `drawing.pdf` or `drawing.dxf`. The amplifiers and the wiring are 
     triprobe calibrate --kit kit.toml --points {points} -o calibration.json --slot main
     triprobe sweep -o first.s1p
 
-`triprobe sim --fixture fixture.toml` runs it as a virtual instrument.
+Add `--reference` to `configure` unless the module's is 25 MHz.
+
+To try it first, run `triprobe sim --fixture fixture.toml --listen 5025`, and give those commands
+`--port socket://127.0.0.1:5025`. It starts set up and calibrated, so `sweep` works at once. Where a
+command asks for a standard, type it at the simulator: `kit:match`, `kit:short@5mm` or `kit:plate`.
 
 ## Probes
 
@@ -129,7 +137,7 @@ source's harmonics, and the fields by which close probes couple to each other.
 
 {_table(lists.standards(design))}
 
-`kit.toml` holds these tolerances.
+`kit.toml` holds these tolerances.{defined}
 """
 
 

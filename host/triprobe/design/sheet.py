@@ -41,6 +41,7 @@ class Outline:
     layer: str
     points: tuple[Point, ...]
     closed: bool
+    scale: float = 1
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Circle:
     layer: str
     centre: Point
     radius: float
+    scale: float = 1
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,11 @@ Shape = Outline | Circle | Text | Dimension
 
 @dataclass
 class Sheet:
-    """It is filled from the top left, at (0, 0), so y is negative."""
+    """It is filled from the top left, at (0, 0), so y is negative. `datum` is the part's origin."""
 
     title: str
     shapes: list[Shape] = field(default_factory=list)
+    datum: Point = (0, 0)
     right: float = 0.0
     bottom: float = 0.0
 
@@ -130,7 +133,7 @@ class Sheet:
         y = self.write([f"triprobe: {self.title}"], x, 2, 3.5) + LINE_MM
         warning = "CALCULATED, NOT BUILT. In mm. Print at 100%, and check the bar."
         bar = View(self, (x, self.write([warning], x, y) - 5), 1)
-        bar.box("METAL", 0, -1, 50, 0)
+        bar.box("DIMENSIONS", 0, -1, 50, 0)
         bar.across(0, 50, 0, 3)
         return bar.origin[1] - 4
 
@@ -155,7 +158,9 @@ class View:
 
     def line(self, layer: str, *points: Point, closed: bool = False) -> None:
         """Draw through points."""
-        self.sheet.shapes.append(Outline(layer, tuple(self._at(*p) for p in points), closed))
+        self.sheet.shapes.append(
+            Outline(layer, tuple(self._at(*p) for p in points), closed, self.scale)
+        )
 
     def box(self, layer: str, left: float, low: float, right: float, high: float) -> None:
         """Draw a rectangle."""
@@ -163,7 +168,9 @@ class View:
 
     def circle(self, layer: str, x: float, y: float, diameter: float) -> None:
         """Draw a circle."""
-        self.sheet.shapes.append(Circle(layer, self._at(x, y), self.scale * diameter / 2))
+        self.sheet.shapes.append(
+            Circle(layer, self._at(x, y), self.scale * diameter / 2, self.scale)
+        )
 
     def label(
         self, text: str, x: float, y: float, dy: float = 0, dx: float | None = None,

@@ -60,8 +60,8 @@ class VisaPort:
 
     def _silence(self) -> SilenceError:
         return SilenceError(
-            f"the generator at {self.name} did not answer in {self.timeout_s:g} s; check its power"
-            " and cable"
+            f"the generator at {self.name} did not answer in {self.timeout_s:g} s; check its power,"
+            " its cable and the dialect"
         )
 
     @contextlib.contextmanager

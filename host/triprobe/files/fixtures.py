@@ -8,7 +8,15 @@ from typing import Any
 from shared_math import SOURCE_HZ
 from triprobe.build import Build
 from triprobe.errors import TriprobeError
-from triprobe.files.keys import LINE_KEYS, known_keys, line_from, number, read_keys, truth
+from triprobe.files.keys import (
+    LINE_KEYS,
+    known_keys,
+    line_from,
+    number,
+    read_keys,
+    require_version,
+    truth,
+)
 from triprobe.files.text import StrPath
 from triprobe.fixture import Fixture, Line, require_between
 from triprobe.units import HIGHEST_HZ, LOWEST_HZ
@@ -56,8 +64,7 @@ def _build_from(table: Any, line: Line) -> Build:
 def fixture_from(document: Mapping[str, Any]) -> Fixture:
     """Return the fixture in a table of keys. A message begins with the key at fault, if one is."""
     entries = known_keys(document, _KEYS, "fixture")
-    if entries.get("format_version", VERSION) not in (1, VERSION):
-        raise TriprobeError(f"format_version {entries['format_version']} needs a newer triprobe")
+    require_version(entries, VERSION)
     line = line_from(entries)
     if not line:
         raise TriprobeError("the line is missing; add waveguide, width_mm or velocity_factor")

@@ -49,6 +49,15 @@ def number(key: str, value: Any) -> float:
     return float(value)
 
 
+def require_version(entries: Mapping[str, Any], newest: int) -> None:
+    """Raise unless a file's format is one that is known here."""
+    version = entries.get("format_version", newest)
+    if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
+        raise TriprobeError("format_version must be a whole number, with no quotes")
+    if version not in range(1, newest + 1):
+        raise TriprobeError(f"format_version {version} needs a newer triprobe")
+
+
 def truth(key: str, value: Any) -> bool:
     """Return a key's true or false."""
     if not isinstance(value, bool):

@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from triprobe.errors import TriprobeError
-from triprobe.files.keys import LINE_KEYS, known_keys, line_from, number, read_keys, truth
+from triprobe.files.keys import (
+    LINE_KEYS,
+    known_keys,
+    line_from,
+    number,
+    read_keys,
+    require_version,
+    truth,
+)
 from triprobe.files.text import StrPath
 from triprobe.fixture import require_between
 from triprobe.kit import ENDS, IDEAL_KIT, Definition, Kit
@@ -89,8 +97,7 @@ def _definitions(tables: Any, folder: Path) -> dict[str, Definition]:
 def kit_from(document: Mapping[str, Any], folder: Path) -> Kit:
     """Return the kit in a table of keys. Its Touchstone files lie relative to `folder`."""
     entries = known_keys(document, ("ideal", *_TOP, *_TABLES, "standards", "format_version"), "kit")
-    if entries.get("format_version", VERSION) != VERSION:
-        raise TriprobeError(f"format_version {entries['format_version']} needs a newer triprobe")
+    require_version(entries, VERSION)
     kit = IDEAL_KIT if truth("ideal", entries.get("ideal", False)) else Kit()
     kit = replace(kit, **_fields(entries, _TOP))
     for name, keys in _TABLES.items():

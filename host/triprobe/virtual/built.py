@@ -12,7 +12,7 @@ from triprobe.virtual.standards import Faults, VirtualKit
 
 _SHARES = (1.0, 0.86, 0.92, 0.96)  # of the calculated level, by detector
 _RIPPLE = 0.02
-_FINEST_MM = 3.2  # λg at the top of WR-10, the shortest for which an ordinary slider will do
+_ORDINARY_MM = 3.2, 60.0  # the wavelengths that suit an ordinary slider's tolerances
 
 
 def built_junction(
@@ -41,11 +41,15 @@ def built_junction(
 
 
 def _fineness(fixture: Fixture, build: Build) -> float:
-    return min(1.0, float(f"{fixture.line.wavelength_mm(build.band_hz[1]) / _FINEST_MM:.1g}"))
+    top_mm = fixture.line.wavelength_mm(build.band_hz[1])
+    return float(f"{top_mm / np.clip(top_mm, *_ORDINARY_MM):.1g}")
 
 
 def built_kit(fixture: Fixture, build: Build) -> Kit:
-    """Return the standards to buy: ordinary ones, but finer above WR-10, and in air for a board."""
+    """Return the standards to buy: ordinary ones, to scale with very short or long waves.
+
+    A board's short slides in air.
+    """
     kit, share = (
         Kit(slider_line=None if fixture.line.width_mm else Line()),
         _fineness(fixture, build),

@@ -104,10 +104,10 @@ def test_the_virtual_bench_has_the_budgets_level_and_the_designs_probes(kind):
     fixture, hz = triprobe.read_fixture("f.toml"), design.budget.frequency_hz
     assert fixture == design.fixture and fixture.build == design.build
     junction = built_junction(fixture, fixture.build)
-    volts = junction.volts(hz, 0j)[:, 0] - junction.dark_v[0]
+    volts = junction.volts(hz, 0j, level := design.source.response(hz))[:, 0] - junction.dark_v[0]
     assert volts == pytest.approx(design.budget.matched_v, rel=0.35)
     assert fixture.build.admittance(hz) == pytest.approx(design.medium.figures(hz)[1], abs=2e-5)
-    assert junction.volts(hz[:, None], np.exp(1j * np.arange(30))).max() < 3.0
+    assert junction.volts(hz[:, None], np.exp(1j * np.arange(30)), level[:, None]).max() < 3.0
 
 
 def test_the_budget_adds_up_and_a_strong_source_gets_an_attenuator():
@@ -138,7 +138,7 @@ def test_every_part_of_a_board_bridges_two_nets():
     def net_at(point):
         return nets[((boxes[:, :2] <= point) & (boxes[:, 2:] >= point)).all(1)][0]
 
-    ground, found = {net_at(hole[:2]) for hole in layout.holes if hole[2] < 0.5}, {}
+    ground, found = {net_at(hole[:2]) for hole in layout.holes if hole[2] != 0.8}, {}
     for part in layout.parts:
         step = np.array([not part.across, part.across]) * part.pitch / 2
         ends = (net_at(np.add((part.x, part.y), sign * step)) for sign in (1, -1))
@@ -156,10 +156,16 @@ def test_the_drawings_are_full_size_and_give_the_fixtures_lengths(kind):
     sheet = sheet_of(design)
     document = ezdxf.read(io.StringIO(dxf_bytes(sheet).decode()))
     assert not document.audit().has_errors and document.units == ezdxf.units.MM
-    places = np.cumsum([0, *design.row.spacing_mm[::-1]])
+    places = np.cumsum([0, *design.row.spacing_mm[:: -1 if kind == "guide" else 1]])
     end_mm = design.medium.flange_mm if kind == "guide" else design.medium.end_mm
     dimensions = document.modelspace().query("DIMENSION")
     assert set((places + end_mm).round(4)) <= {round(d.get_measurement(), 4) for d in dimensions}
+    if kind == "board":
+        holes = [
+            (*c.dxf.center.vec2, 2 * c.dxf.radius)
+            for c in document.modelspace().query("CIRCLE[layer=='HOLES']")
+        ]
+        assert np.array(holes) == pytest.approx(np.array(Layout(design, design.medium).holes))
     save(figure := sheet_figure(sheet), "a.pdf")
     box = re.search(rb"MediaBox \[ 0 0 (\S+) (\S+)", Path("a.pdf").read_bytes())
     assert [float(side) * 25.4 / 72 for side in box.groups()] == pytest.approx(sheet.paper[1])
@@ -202,6 +208,7 @@ def test_an_impossible_request_is_refused_with_its_cause(run, words, cause):
         ("pad_db = 2.0", "pad_db = -2", "pad_db is -2"),
         ("matched_v = [", "matched_v = [0.5, ", "one number for each"),
         ("[8200000000", "[6000000000", "above the cutoff"),
+        ("format_version = 2", 'format_version = "2"', "no quotes"),
         ("format_version = 2", "format_version = 3", "newer triprobe"),
     ],
 )
