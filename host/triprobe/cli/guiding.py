@@ -5,9 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
-from triprobe.calibration.definitions import Definitions
 from triprobe.calibration.folder import kit_in
 from triprobe.calibration.standards import WrongStandardError
 from triprobe.cli.arguments import Options
@@ -19,6 +16,7 @@ from triprobe.device.instrument import Instrument
 from triprobe.device.state import read_state
 from triprobe.device.steps import PLATE, Step
 from triprobe.errors import CalibrationError, GeneratorError, TriprobeError
+from triprobe.virtual.attending import Attendant
 
 _T = TypeVar("_T")
 
@@ -38,7 +36,7 @@ class Guided:
     """Records the standards of a calibration, or if not `whole` those of a touch-up."""
 
     def __init__(self, instrument: Instrument, options: Options, folder: Path, whole: bool) -> None:
-        link, self._virtual, self._folder = link_of(instrument), instrument._virtual, folder
+        link, virtual, self._folder = link_of(instrument), instrument._virtual, folder
         set_span(link, options.start, options.stop, options.points)
         state = read_state(link)
         single = bool(options.frequency) or is_by_hand(state)
@@ -48,30 +46,13 @@ class Guided:
             )
         if instrument._stepper:  # before any standard is asked for
             instrument._stepper.require_reach(swept=not single)
-        self._kit, self._line = kit_in(folder, options.kit), state.fixture.line
+        kit = kit_in(folder, options.kit)
         serial = instrument._connection.serial
         self._guide = Guide(state, folder, single, serial, kit=options.kit, whole=whole)
-        if self._virtual:
-            self._virtual._rig.bench.kit.suit(self._kit)
+        self._virtual = virtual and Attendant(virtual, kit, state.fixture.line)
         say(f"the fixture is {state.fixture}; the standards go to {folder}")
         if self._guide.note:
             say(self._guide.note)
-
-    def _attach(self, step: Step) -> None:
-        assert self._virtual
-        name = (
-            "load" if step.load == "match" and "match" not in self._kit.definitions else step.load
-        )
-        definition, definitions = (
-            self._kit.definitions.get(name),
-            Definitions(self._kit, self._line),
-        )
-        if definition:
-            self._virtual.attach(
-                lambda hz, _: complex(definitions.of(name, definition, np.array([hz]))[0][0])
-            )
-        elif step.load != "dark":
-            self._virtual.attach("kit:" + step.load)
 
     def _prepare(self, step: Step) -> bool:
         steps = self._guide.steps
@@ -79,7 +60,7 @@ class Guided:
         if self._virtual or not step.instruction:
             print(text, file=sys.stderr)
             if self._virtual:
-                self._attach(step)
+                self._virtual.prepare(step)
         elif step.file == PLATE:
             return not _answer(
                 text + ", then press Enter; with none, type skip:", "skip"

@@ -1,9 +1,7 @@
 """configure, screenshot, key, files and faults: the handheld's own functions, from the host."""
 
-import contextlib
 import csv
 import json
-import re
 import sys
 from pathlib import Path
 
@@ -14,15 +12,15 @@ from triprobe.cli.output import check_outputs, say
 from triprobe.cli.session import link_of, open_instrument
 from triprobe.device import transfer
 from triprobe.device.acquire import set_span
+from triprobe.device.fetching import fetch_file
 from triprobe.device.link import Link, quote, unquote
 from triprobe.device.settings import HEADERS, all_or_none
 from triprobe.device.state import read_state
 from triprobe.device.sync import set_fixture
-from triprobe.errors import FileError, InstrumentError, TriprobeError
-from triprobe.files import slot_cache
+from triprobe.errors import FileError, TriprobeError
 from triprobe.files.fixtures import read_fixture
 from triprobe.files.record import record_entries
-from triprobe.files.text import replacing, write_file
+from triprobe.files.text import replacing
 from triprobe.keys import KEY_NAMES
 
 _SETTINGS = ("adc", "gain", "multiplier", "reference_hz", "source")
@@ -115,36 +113,12 @@ def list_files(options: Options) -> None:
     say(f"{free // 1024} KB are free")
 
 
-def _fetch_slots_named_in(link: Link, data: bytes) -> None:
-    """Keep the calibrations that a file's record names, so that `solve` finds them."""
-    for slot, crc in set(re.findall(rb"slot=([\w-]{1,12})\W+slot_crc=(\w{8})", data)):
-        if not slot_cache.recall(crc.decode()):
-            with contextlib.suppress(InstrumentError):  # the slot has been deleted since
-                slot_cache.remember(transfer.download(link, "CAL:DATA?", slot.decode()))
-
-
 def get_files(options: Options) -> None:
     """Download files or folders; with no name, all."""
     with open_instrument(options, warn=False) as instrument:
         link = link_of(instrument)
         for name in _matching(link, options.names):
-            target = options.output / name
-            if not target.resolve().is_relative_to(options.output.resolve()):
-                raise FileError(
-                    f"{name!r} would lie outside {options.output}; fetch it with mpremote"
-                )
-            data = transfer.download(link, "MMEM:DATA?", name)
-            # A log that has only grown since it was last fetched loses nothing.
-            differs = target.exists() and not data.startswith(target.read_bytes())
-            if differs and not options.force:
-                raise FileError(
-                    f"{target} exists and differs; choose another -o, or add --force, which keeps"
-                    " a copy of it"
-                )
-            target.parent.mkdir(parents=True, exist_ok=True)
-            write_file(target, data, keep=differs)
-            say(f"wrote {target}")
-            _fetch_slots_named_in(link, data)
+            say(f"wrote {fetch_file(link, name, options.output, options.force)}")
 
 
 def delete_files(options: Options) -> None:

@@ -4,11 +4,7 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable, Generator
-from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
-
-import numpy as np
 
 from triprobe.cli import arguments
 from triprobe.cli.arguments import Commands, Options, Parser
@@ -17,15 +13,15 @@ from triprobe.cli.session import link_of, open_instrument
 from triprobe.cli.window import open_window
 from triprobe.device.acquire import set_span
 from triprobe.device.instrument import Instrument
+from triprobe.device.log_writer import LogWriter
 from triprobe.device.state import read_state
-from triprobe.device.tally import Limit, Tally
+from triprobe.device.tally import Limit
 from triprobe.errors import FileError, InstrumentError, LinkError, TriprobeError
 from triprobe.files import logs
 from triprobe.files.readings import ResultText
 from triprobe.files.results import is_touchstone_output
 from triprobe.fixture import require_between
-from triprobe.readings import ENDED_EARLY, RECONNECTED, Result
-from triprobe.record import with_details
+from triprobe.readings import RECONNECTED, Result
 
 _SILENT_S = 5.0
 
@@ -46,45 +42,6 @@ def _batches(
                 say("nothing is arriving; waiting for the instrument (Ctrl-C stops)")
                 told = True
             yield batch
-
-
-class _Writer:
-    """Writes a log's rows, with what was asked for in their record, and counts them."""
-
-    def __init__(
-        self, options: Options, write: Callable[[Result], object], end: logs.LogEnd | None
-    ) -> None:
-        self._options, self._write, self._end = options, write, end
-        self._start_s = 0.0
-        self._last: Result | None = None
-        self.tally = Tally()
-
-    def _put(self, rows: Result) -> None:
-        options = self._options
-        assert rows.record and rows.time_s is not None
-        if self._end and not self._last:  # the clock of the log that is there runs on
-            since_s = datetime.fromisoformat(rows.record.date).timestamp() - self._end.zero_s
-            self._start_s = round(max(since_s, self._end.time_s + options.interval + 0.001), 3)
-        asked = {"interval_s": options.interval, "count": options.count}
-        asked |= {"duration_s": options.duration, logs.START: self._start_s or None}
-        record = with_details(rows.record, asked)
-        self._write(replace(rows, time_s=rows.time_s + self._start_s, record=record))
-
-    def add(self, batch: Result) -> None:
-        """Write readings."""
-        self._put(batch)
-        self._last = batch[-1]
-        self.tally.add(batch)
-
-    def end_early(self, time_s: float, lost: int) -> None:
-        """Write a last row that holds no reading."""
-        self.tally.lost += lost
-        if (last := self._last) and last.volts is not None:
-            nothing = replace(
-                last, gamma=last.gamma * np.nan, u95=last.u95 * np.nan, volts=last.volts * np.nan,
-                time_s=np.array([time_s]), flag_bits=np.array([ENDED_EARLY]), lost=np.array([lost]),
-            )  # fmt: skip
-            self._put(nothing)
 
 
 def _destination(options: Options, stack: contextlib.ExitStack) -> Callable[[Result], object]:
@@ -118,7 +75,7 @@ def log(options: Options) -> None:
         span = read_state(link_of(instrument)).settings
         shape = (span["points"], span["stop_hz"]) if sweeps else (1, 0)
         limit = Limit(options.count, options.duration, options.interval, *shape)
-        writer = _Writer(options, _destination(options, stack), end)
+        writer = LogWriter(limit, _destination(options, stack), end)
         batches = stack.enter_context(contextlib.closing(_batches(instrument, options, limit)))
         try:
             for batch in filter(len, batches):

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 from triprobe.arrays import Complexes
 from triprobe.cli.arguments import Options
 from triprobe.errors import FileError, TriprobeError
+from triprobe.files.derived import recorded_text, write_table
 from triprobe.files.readings import Columns, Ohms, ResultText, csv_text
-from triprobe.files.record import COLUMN, record_column
 from triprobe.files.results import is_touchstone_output, write_parts
 from triprobe.files.text import write_file
 from triprobe.readings import TEM_OHM, Result, flag_text
@@ -113,11 +113,11 @@ def emit_table(
     options: Options, columns: Columns, record: Record | None, **details: object
 ) -> None:
     """Write columns to stdout or -o. A file gets their source's record, and how they came of it."""
-    if options.output or _redirected():
-        record = _dated(options, with_details(record or Record(), details), now_text())
-        rows = len(next(iter(columns.values())))
-        columns = columns | {COLUMN: record_column([record] * rows)}
-    emit_text(options, csv_text(columns))
+    if options.output:
+        write_table(options.output, columns, record, details)
+    else:
+        filed = _redirected()
+        sys.stdout.write(recorded_text(columns, record, details) if filed else csv_text(columns))
 
 
 def emit_results(options: Options, parts: Iterable[Result], volts: bool = False) -> None:

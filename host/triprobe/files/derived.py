@@ -8,11 +8,15 @@ from triprobe.files.text import StrPath, write_file
 from triprobe.record import Record, now_text, with_details
 
 
+def recorded_text(columns: Columns, record: Record | None, details: Mapping[str, object]) -> str:
+    """Return columns as CSV, with their source's record and how they came of it."""
+    rows, record = len(next(iter(columns.values()))), with_details(record or Record(), details)
+    return csv_text(columns | {COLUMN: record_column([record] * rows)})
+
+
 def write_table(
     path: StrPath, columns: Columns, record: Record | None, details: Mapping[str, object]
 ) -> None:
-    """Write columns as CSV, with their source's record and how they came of it."""
-    record = with_details(record or Record(), details)
-    record = record if record.date else with_details(record, {"solved": now_text()})
-    rows = len(next(iter(columns.values())))
-    write_file(path, csv_text(columns | {COLUMN: record_column([record] * rows)}))
+    """Write that text. If the readings have no date, say when they were worked on."""
+    solved = {} if record and record.date else {"solved": now_text()}
+    write_file(path, recorded_text(columns, record, {**details, **solved}))

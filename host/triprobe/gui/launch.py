@@ -32,7 +32,7 @@ def _unloadable(error: Exception) -> TriprobeError:
             f"Qt needs the system's library {missing[1]}; on Debian or Ubuntu, run"
             f" `sudo apt install {DEBIAN_PACKAGES}`"
         )
-    return TriprobeError(f'Qt does not load ({error}); run `pip install -U "triprobe[gui]"`')
+    return TriprobeError(f"Qt does not load ({error}); run `pip install -U PySide6-Essentials`")
 
 
 def _import_qt() -> None:
