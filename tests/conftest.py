@@ -1,5 +1,6 @@
 import os
 import shutil
+import warnings
 from collections import namedtuple
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,6 +15,16 @@ from triprobe.flashing import stock
 Outcome = namedtuple("Outcome", "status out err")
 STOCK_IMAGE = stock.cached_image()
 RP2040_LIMIT_S = 2400
+
+try:
+    import PySide6.QtWidgets  # noqa: F401
+except ImportError as error:  # a system library is missing, which would stop pytest-qt
+    if os.environ.get("CI"):
+        raise
+    warnings.warn(f"the desktop program is not tested: {error}", stacklevel=1)
+    QT_LOADS, collect_ignore = False, ["host/gui"]
+else:
+    QT_LOADS, pytest_plugins = True, ["pytestqt.plugin"]
 
 
 def pytest_collection_modifyitems(items):

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import triprobe
+from tests.conftest import QT_LOADS
 from tests.support import LOAD, WR28, WR90
 from tests.surface import scpi_patterns
 from tools import rigs
@@ -25,6 +26,20 @@ from triprobe.virtual.pins import PIN
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+GUI_UNTIL_CONNECTED = """
+from triprobe.cli import main
+from triprobe.gui.window import Window
+
+def begin(window, *words, begin=Window.begin):
+    begin(window, *words)
+    station = window.desk.station
+    station.changed.connect(
+        lambda: station.ready and (print(window.bar.status.text()), window.close())
+    )
+
+Window.begin = begin
+raise SystemExit(main(["gui", "--port", "sim"]))
+"""
 
 
 def page(name):
@@ -126,6 +141,11 @@ def test_it_works_when_installed_outside_the_checkout(tmp_path, source):
         len(python("site/bin/triprobe", "sweep", "--port", "sim", "--points", "3", env=env).split())
         == 4
     )
+    pins = "from triprobe.design.pins import limits; print(len(limits()))"
+    assert python("-c", pins, env=env) == "3\n"
+    if source == "wheel" and QT_LOADS:
+        env |= {"QT_QPA_PLATFORM": "offscreen", "TRIPROBE_CONFIG": str(tmp_path)}
+        assert "Connected" in python("-c", GUI_UNTIL_CONNECTED, env=env)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from tools import (
     bench_design,
     bench_device,
     bench_generator,
+    bench_gui,
     bench_handheld,
     bench_host,
 )
@@ -31,6 +32,9 @@ GROUPS: dict[str, Callable[[], Iterator[tuple[str, str]]]] = {
     "figure-coverage": bench_analysis.coverage,
     "no-resonance": bench_analysis.refusals,
     "analysis-speed": bench_analysis.speed,
+    "gui-redraw": bench_gui.redrawing,
+    "gui-answer": bench_gui.answering,
+    "gui-memory": bench_gui.memory,
     "own-fit": bench_handheld.accuracy,
     "own-coverage": bench_handheld.coverage,
     "standalone": bench_handheld.on_the_pico,

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -170,3 +171,17 @@ def test_a_layout_that_cannot_be_used_is_not_lost(new_user, config, text, compla
     assert complaint in user.window.desk.layout.complaint and user.window.close()
     assert (config.read_text() != text) == replaced
     assert text in [path.read_text() for path in config.parent.parent.rglob("desktop*json")]
+
+
+@pytest.mark.parametrize(
+    "kept",
+    sorted(Path(__file__).parents[2].glob("released/*/desktop.json")),
+    ids=lambda path: path.parent.name,
+)
+def test_a_released_layout_opens_whole(new_user, config, kept):
+    config.parent.mkdir()
+    config.write_bytes(kept.read_bytes())
+    window = new_user().window
+    assert not window.desk.layout.complaint and window.close()
+    before, after = (json.loads(path.read_text())["layout"] for path in (kept, config))
+    assert {name for name in before if before[name] != after[name]} <= {"window", "docks"}
