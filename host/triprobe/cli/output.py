@@ -16,7 +16,6 @@ from triprobe.errors import FileError, TriprobeError
 from triprobe.files.derived import recorded_text, write_table
 from triprobe.files.readings import Columns, Ohms, ResultText, csv_text
 from triprobe.files.results import is_touchstone_output, write_parts
-from triprobe.files.text import write_file
 from triprobe.readings import TEM_OHM, Result, flag_text
 from triprobe.record import Record, now_text, with_details
 
@@ -94,14 +93,6 @@ def check_outputs(options: Options, *inputs: Path | None) -> None:
         raise TriprobeError("--note is for a Touchstone file; add -o NAME.s1p")
     if ohms_of(options) and options.output and is_touchstone_output(options.output):
         raise TriprobeError("a Touchstone file has no column for ohms; write a .csv instead")
-
-
-def emit_text(options: Options, text: str) -> None:
-    """Write text to -o or to stdout."""
-    if options.output:
-        write_file(options.output, text)
-    else:
-        sys.stdout.write(text)
 
 
 def _dated(options: Options, record: Record, now: str) -> Record:

@@ -11,7 +11,7 @@ from triprobe.errors import GeneratorError
 TIMEOUT_S = 5.0
 
 _FORMS = "such as TCPIP::192.168.1.20::5025::SOCKET, GPIB0::19::INSTR or ASRL/dev/ttyACM1::INSTR"
-_INSTALL = 'a generator needs PyVISA; run pip install "triprobe[visa]"'
+_INSTALL = 'a generator needs PyVISA; in the clone, run pip install ".[visa]"'
 
 
 class SilenceError(GeneratorError):

@@ -42,8 +42,8 @@ def _import_qt() -> None:
             importlib.import_module(name)
     except ModuleNotFoundError as error:
         raise TriprobeError(
-            f"the desktop program needs {(error.name or 'Qt').partition('.')[0]}; install it with"
-            ' `pip install "triprobe[gui]"`, or in a clone `pip install ".[gui]"`'
+            f"the desktop program needs {(error.name or 'Qt').partition('.')[0]}; in the clone, run"
+            ' pip install ".[gui]"'
         ) from None
     except ImportError as error:
         raise _unloadable(error) from None

@@ -357,7 +357,7 @@ def test_bad_requests_name_their_cause(rig, run, monkeypatch):
             outcome = run("measure", "--port", rig.port.url, *words)
             assert outcome.status and not outcome.out and cause in outcome.err, words
         monkeypatch.setitem(sys.modules, "pyvisa", None)
-        assert "triprobe[visa]" in run("sweep", "--port", rig.port.url, "--generator", closed).err
+        assert ".[visa]" in run("sweep", "--port", rig.port.url, "--generator", closed).err
 
 
 def test_sim_offers_a_generator(run):

@@ -22,7 +22,7 @@ def command(before, *words, **variables):
 
 @pytest.mark.parametrize(
     ("before", "variables", "words"),
-    [("sys.modules['PySide6'] = None", {}, 'pip install "triprobe[gui]"'),
+    [("sys.modules['PySide6'] = None", {}, 'pip install ".[gui]"'),
      ("pass", {}, "no display"),
      ("pass", {"QT_QPA_PLATFORM": "none"}, "cannot open a display with QT_QPA_PLATFORM=none")],
 )  # fmt: skip
