@@ -24,7 +24,7 @@ from triprobe.cli.shown import Shown, columns
 from triprobe.errors import FileError, TriprobeError
 from triprobe.files.results import is_touchstone_output, write_parts, write_sweeps
 from triprobe.files.sweeps import read_note
-from triprobe.files.traces import figures_text, read_trace
+from triprobe.files.traces import TOO_LOW, figures_text, read_trace
 from triprobe.readings import UNCERTAIN, Result, flag_text
 
 if TYPE_CHECKING:
@@ -110,6 +110,16 @@ def _markers(options: Options, sweep: Result) -> list[int]:
     return [quantities.nearest(sweep, hz) if low <= hz <= high else -1 for hz in options.marker]
 
 
+def _judged(result: Result, limit: limits.Limit, damaged: int) -> limits.Verdict:
+    """A limit with no band is meant for the whole file, also for rows too low to be read."""
+    too_low = not limit.start_hz and result.record and TOO_LOW in dict(result.record.details)
+    verdict = limits.judge(result, limit, missing=damaged)
+    if too_low and verdict.outcome == limits.PASS:
+        reason = "the file's lowest rows were left out, so give the limit a band; "
+        return replace(verdict, outcome=limits.UNSURE, reason=reason + verdict.reason)
+    return verdict
+
+
 def _examine(options: Options, path: Path, read: Result, extension: Extension | None) -> Shown:
     rows, read = len(read), logs.placed(read)
     read = read if logs.is_log(read) else as_sweep(read)
@@ -128,13 +138,15 @@ def _examine(options: Options, path: Path, read: Result, extension: Extension | 
         name=str(path), note=read_note(path), result=result, summary=summary, line_ohm=ohm,
         aperture=options.aperture, log=log, sweeps=sweeps, steps=steps,
         markers=_markers(options, sweep),
-        verdicts=[limits.judge(result, one, missing=rows - len(read)) for one in options.limits],
+        verdicts=[_judged(result, limit, rows - len(read)) for limit in options.limits],
     )  # fmt: skip
     if rows > len(read):
         shown.cautions.append(f"{rows - len(read)} of {rows} rows are damaged or mark an early end")
     if used := int(np.bitwise_or.reduce(result.flag_bits)) & accepted:
         shown.cautions.append(f"the figures count points flagged {flag_text(used)}")
     by_distance = "distance" in _charts(options) and not steady
+    if steady and "distance" in _charts(options):
+        shown.cautions.append("a log of single readings has no time domain")
     if by_distance:
         shown.distance = time_domain(
             sweep, options.line, window=options.window, stop_mm=options.max_distance

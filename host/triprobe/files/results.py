@@ -19,7 +19,7 @@ from triprobe.files.readings import (
 from triprobe.files.sweeps import touchstone_text, with_comments
 from triprobe.files.text import StrPath, replacing
 from triprobe.fixture import Line
-from triprobe.readings import Recording, Result, recording_in, with_records
+from triprobe.readings import REFERENCE, Recording, Result, recording_in, with_records
 from triprobe.record import with_details
 
 
@@ -114,8 +114,15 @@ def read_result(path: StrPath, *, port: int | None = None, line_ohm: float | Non
     """Read a result or a log from CSV, or one port of a Touchstone file: by default the first.
 
     Γ is referred to a line of `line_ohm`, if that is given, and else to the file's own reference.
+    For another program's file, the result has those ohms as `reference_ohm`.
     """
-    return read_result_in(path, None, port, line_ohm)
+    if not touchstone.is_touchstone(path):
+        return read_result_in(path, None, port, line_ohm)
+    found = read_port_whole(path, None, port)
+    result = found.told(line_ohm)
+    if ohm := None if found.nominal else line_ohm or found.stated_ohm:
+        return with_records(result, partial(with_details, details={REFERENCE: float(ohm)}))
+    return result
 
 
 def recording_parts(

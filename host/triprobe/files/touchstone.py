@@ -98,6 +98,12 @@ class Port:
         """The reference impedance in words, or nothing if it is the usual 50 Ω."""
         return _odd_reference(self.reference_ohms)
 
+    @property
+    def stated_ohm(self) -> float | None:
+        """Another program's reference, if it is one real number."""
+        ohms = np.nan_to_num(self.reference_ohms, nan=NOMINAL_OHMS)
+        return float(ohms[0].real) if not self.nominal and np.allclose(ohms, ohms[0].real) else None
+
     def referred_to(self, line_ohms: float) -> "Port":
         """Return the same load as a line of that impedance sees it."""
         _check_ohms(line_ohms)

@@ -14,8 +14,10 @@ from triprobe.files.readings import read_result_csv
 from triprobe.files.results import read_port_whole, referred
 from triprobe.files.text import StrPath
 from triprobe.fixture import Line
-from triprobe.readings import BAD_CELL, REFERENCE, TEM_OHM, Result, with_records
+from triprobe.readings import BAD_CELL, REFERENCE, Result, with_records
 from triprobe.record import with_details
+
+TOO_LOW = "rows_too_low"  # among a record's details: those below 1 MHz or the cutoff
 
 _FORMULA = re.compile(r"\s|[=+\-@]")
 
@@ -28,7 +30,7 @@ def read_trace(
     Those are `line_ohm`, or else the reference of another program's file that is not of a guide.
     A damaged row stays, flagged, and perhaps with no frequency.
     """
-    ohm = line_ohm
+    ohm, too_low = line_ohm, 0
     if touchstone.is_touchstone(path):
         found = read_port_whole(path, line, port)
         plain = found.nominal and not found.odd_reference and not found.result.reference_ohm
@@ -38,19 +40,19 @@ def read_trace(
             bits = rows.flag_bits | BAD_CELL
             rows = replace(rows, frequency_hz=nothing, gamma=nothing + 0j, flag_bits=bits)
             result = Result.join([result, rows])
-        ohms = np.nan_to_num(found.reference_ohms, nan=TEM_OHM)
-        guide = line and line.width_mm
-        if not ohm and not found.nominal and not guide and np.allclose(ohms, ohms[0].real):
-            ohm = float(ohms[0].real)
+        if not (line and line.width_mm):
+            ohm = ohm or found.stated_ohm
+        too_low = sum("is below" in cause for cause in found.dropped.values())
     else:
         touchstone.check_plain(path, port, None)
         result = read_result_csv(path, line)
         if result.reference_ohm and line_ohm:
             result = referred(result, line_ohm)
-    if not line and not ohm:
+    if not (line or ohm or too_low):
         return result
+    details = {REFERENCE: ohm, TOO_LOW: too_low or None}
     return with_records(
-        result, lambda old: with_details(replace(old, line=old.line or line), {REFERENCE: ohm})
+        result, lambda old: with_details(replace(old, line=old.line or line), details)
     )
 
 
