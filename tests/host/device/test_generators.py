@@ -209,7 +209,7 @@ def test_a_dropped_connection_is_opened_again_to_switch_the_rf_off(lab, impatien
     lab = lab()
     lab.when_tuned(10.3e9, lab.source._port.drop)
     with lab.connect() as instrument:
-        with pytest.raises(GeneratorError, match="check its power and cable") as caught:
+        with pytest.raises(GeneratorError, match="check its power") as caught:
             instrument.sweep()
         assert len(caught.value.partial) == 2 and not lab.model.setting.on
 

@@ -72,8 +72,8 @@ def host_clock(monkeypatch):
 
 
 def after_the_first_rows(monkeypatch, action):
-    add = log_command._Writer.add
-    monkeypatch.setattr(log_command._Writer, "add", lambda *both: (add(*both), action()))
+    add = log_command.LogWriter.add
+    monkeypatch.setattr(log_command.LogWriter, "add", lambda *both: (add(*both), action()))
 
 
 def test_a_log_whose_instrument_dies_says_so(run, rig, monkeypatch):

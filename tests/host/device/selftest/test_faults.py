@@ -36,7 +36,7 @@ def unlocked_at_the_top(bench):
 
 def warming_diode(bench):
     lit = bench.synthesizer.level
-    bench.pickup_v = lambda time_s: np.multiply((0, 0, -0.03), time_s % 2 * lit(time_s))
+    bench.pickup_v = lambda time_s: np.multiply((0, 0, -0.03), abs(time_s % 4 - 2) * lit(time_s))
 
 
 # The ADC, what is wrong, and for each failure some words of its advice.
