@@ -21,7 +21,7 @@ Span = tuple[int, int, int]  # the start and the stop in Hz, and the points
 
 
 class SpanLeftError(LinkError):
-    """The link failed while the board was set to a segment. `span` is what it had before."""
+    """The link failed while the board was set to another sweep. `span` is what it had before."""
 
     def __init__(self, message: str, span: Span) -> None:
         super().__init__(message)
@@ -56,7 +56,10 @@ def _dated_as(first: Result, part: Result) -> Result:
 
 
 @contextlib.contextmanager
-def _giving_back(link: Link, span: Span) -> Iterator[None]:
+def giving_back(link: Link) -> Iterator[None]:
+    """Set the board's sweep back afterwards, whatever happens. A lost link says what is owed."""
+    settings = read_state(link).settings
+    span: Span = settings["start_hz"], settings["stop_hz"], settings["points"]
     try:
         try:
             yield
@@ -84,8 +87,6 @@ def sweep_in_segments(
     if len(spans) == 1:
         return instrument.sweep(start_hz, stop_hz, points, progress=progress)
     link = instrument._connection.link
-    settings = read_state(link).settings
-    before: Span = settings["start_hz"], settings["stop_hz"], settings["points"]
     parts: list[Result] = []
 
     def overall(done: int, _: int) -> None:
@@ -93,7 +94,7 @@ def sweep_in_segments(
             progress(sum(map(len, parts)) + done, points)
 
     try:
-        with _giving_back(link, before):
+        with giving_back(link):
             set_span(link, start_hz, stop_hz, None)  # so that a bad end is refused at once
             for span in spans:
                 part = instrument.sweep(*span, progress=overall)

@@ -14,9 +14,10 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 from triprobe.errors import LinkError, TriprobeError
 from triprobe.files.text import write_file
 from triprobe.gui.layout import Layout
-from triprobe.gui.station import Phase, Station
+from triprobe.gui.station import NotReadyError, Station
 from triprobe.gui.threads import Background, Mail, Stopped, explain
 from triprobe.gui.widgets import ask, sentence
+from triprobe.gui.wording import reworded
 from triprobe.notices import LOGGER
 
 RESULT_FILES = "Sweeps and logs (*.s1p *.s2p *.s3p *.s4p *.ts *.csv *.txt)"
@@ -25,6 +26,8 @@ KIT_FILES = "Kits (*.toml)"
 _CUT_SHORT = ". It reconnects by itself; then do that again."
 KINDS = {".s1p": "Touchstone", ".csv": "CSV", ".png": "PNG", ".json": "Calibration"}
 
+Lasts = Callable[[], bool] | None  # whether the cause of an error is still there
+
 
 class _Notices(logging.Handler):
     def __init__(self, hear: Callable[[str], object]) -> None:
@@ -32,13 +35,14 @@ class _Notices(logging.Handler):
         self._hear = hear
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._hear(record.getMessage())
+        self._hear(reworded(record.getMessage()))
 
 
 class Desk(QObject):
-    """`said` gives each message's kind (note, warning or error) and its text."""
+    """`said` gives each message's kind (note, warning or error), its text, and its `Lasts`."""
 
-    said = Signal(str, str)
+    said = Signal(str, str, object)
+    attempted = Signal()  # the user has begun something, which outdates earlier complaints
     wanted = Signal(list)  # files that a page would have opened
 
     def __init__(self, window: QWidget) -> None:
@@ -64,25 +68,32 @@ class Desk(QObject):
 
     def say(self, text: str) -> None:
         """Tell of something that went well."""
-        self.said.emit("note", sentence(text))
+        self.said.emit("note", sentence(text), None)
 
     def warn(self, text: str) -> None:
         """Tell of something that the user should not miss."""
-        self.said.emit("warning", sentence(text))
+        self.said.emit("warning", sentence(text), None)
 
-    def fail(self, error: Exception) -> None:
+    def fail(self, error: Exception, lasts: Lasts = None) -> None:
         """Tell of an error, unless it is only that the user stopped something."""
-        if not isinstance(error, Stopped):
-            cut = isinstance(error, LinkError) and self.station.phase is Phase.AWAY
-            self.said.emit("error", sentence(explain(error)) + _CUT_SHORT * cut)
+        if isinstance(error, Stopped):
+            return
+        station, text = self.station, sentence(explain(error))
+        if isinstance(error, NotReadyError):
+            self.said.emit("error", text, lambda: station.refusal == str(error))
+        elif isinstance(error, LinkError) and station.is_away():
+            self.said.emit("error", text + _CUT_SHORT, station.is_away)
+        else:
+            self.said.emit("error", text, lasts)
 
     @contextlib.contextmanager
-    def telling(self) -> Iterator[None]:
-        """Turn a refusal into a message."""
+    def telling(self, lasts: Lasts = None) -> Iterator[None]:
+        """Begin something for the user, and turn a refusal into a message."""
+        self.attempted.emit()
         try:
             yield
         except (TriprobeError, OSError) as error:
-            self.fail(error)
+            self.fail(error, lasts)
 
     def _dialog(
         self, title: str, mode: QFileDialog.FileMode, then: Callable[[list[Path]], object]
@@ -94,6 +105,7 @@ class Desk(QObject):
         def accepted() -> None:
             paths = [Path(name) for name in dialog.selectedFiles()]
             self.folder = paths[0] if mode == QFileDialog.FileMode.Directory else paths[0].parent
+            self.attempted.emit()
             self.mail.post(then, paths)  # once the dialog has gone
 
         dialog.accepted.connect(accepted)

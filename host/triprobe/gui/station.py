@@ -26,6 +26,10 @@ _CLOSING_S = 10
 _AWAY = "the instrument is away; try again once it is back"
 
 
+class NotReadyError(TriprobeError):
+    """The instrument takes no work just now."""
+
+
 class Phase(Enum):
     """How the link stands."""
 
@@ -89,14 +93,23 @@ class Station(QObject):
         """Whether work would be taken."""
         return self.phase is Phase.ON and not self.holder
 
+    @property
+    def refusal(self) -> str:
+        """Why work would not be taken."""
+        if self.holder:
+            return f"the instrument is busy with {self.holder}; stop that first"
+        if self.phase is Phase.AWAY:
+            return _AWAY
+        return "no instrument is connected; choose a port, and press Connect" * (not self.ready)
+
+    def is_away(self) -> bool:
+        """Return whether the link is lost."""
+        return self.phase is Phase.AWAY
+
     def require_ready(self) -> None:
         """Raise unless work would be taken."""
-        if self.holder:
-            raise TriprobeError(f"the instrument is busy with {self.holder}; stop that first")
-        if self.phase is Phase.AWAY:
-            raise TriprobeError(_AWAY)
-        if self.phase is not Phase.ON:
-            raise TriprobeError("no instrument is connected; choose a port, and press Connect")
+        if self.refusal:
+            raise NotReadyError(self.refusal)
 
     def open(self, port: str | None, generator: str | None = None) -> None:
         """Connect to a port, as `triprobe.connect` does."""

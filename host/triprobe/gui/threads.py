@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from PySide6.QtCore import QTimer
 
 from triprobe.errors import TriprobeError
+from triprobe.gui.wording import reworded
 
 UNEXPECTED = "this is a fault in triprobe itself"
 
@@ -18,14 +19,14 @@ _T = TypeVar("_T")
 _DELIVERY_MS = 15
 
 
-class Stopped(Exception):
+class Stopped(TriprobeError):
     """The user has stopped the work."""
 
 
 def explain(error: Exception) -> str:
     """Return an error as one line for the user."""
     if isinstance(error, TriprobeError):
-        return " ".join(str(error).splitlines())
+        return reworded(" ".join(str(error).splitlines()))
     if isinstance(error, OSError):
         return f"{error.filename or 'a file'}: {error.strerror}; check its place and the free room"
     traceback.print_exception(error)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from PySide6.QtCore import QObject, Signal
 
-from triprobe.analysis.sweeps.time_domain import TimeDomain
+from triprobe.analysis.sweeps.time_domain import Reflection, TimeDomain
+from triprobe.analysis.sweeps.transforms import renormalize
 from triprobe.gui import theme
 from triprobe.gui.charts.curves import Curve
 from triprobe.readings import Result
@@ -15,16 +16,17 @@ MARKER_COLOURS = ("#ffffff", "#7fe3d4", "#ffb3d9", "#b9c4ff")
 
 @dataclass(frozen=True, eq=False)
 class Distances:
-    """A sweep's time domain, and the places of its largest reflections."""
+    """A sweep's time domain, and its largest reflections."""
 
     found: TimeDomain
     curve: Curve
-    peaks_mm: list[float]
+    peaks: list[Reflection]
 
     @property
     def farthest_mm(self) -> float:
         """How far it is worth looking. Most of the range is usually empty."""
-        return max(15 * self.found.resolution_mm, 1.3 * max(self.peaks_mm, default=0))
+        last_mm = max((peak.distance_mm.value for peak in self.peaks), default=0)
+        return max(15 * self.found.resolution_mm, 1.3 * last_mm)
 
 
 @dataclass(eq=False)
@@ -37,6 +39,7 @@ class Trace:
     saved: bool = False
     shown: bool = True
     origin: str = ""
+    as_read: Result | None = None  # if it states its ohms; `result` may be referred to others
     # Worked out from `result`, when it is first wanted.
     curves: dict[str, list[Curve]] = field(default_factory=dict)
     by_distance: Distances | str = ""  # or why there is none
@@ -66,6 +69,7 @@ class Traces(QObject):
         self.all: list[Trace] = []
         self.live: Trace | None = None
         self.chosen: Trace | None = None  # which the markers read
+        self.line_ohm: float | None = None
         self._memories = itertools.count(1)
         self.listed.connect(self.changed)
 
@@ -97,10 +101,26 @@ class Traces(QObject):
         """Add a reference, in the colour that is least used."""
         used = [one.colour for one in self.all]
         trace = Trace(name, result, min(theme.REFERENCES, key=used.count), saved, origin=origin)
+        trace.as_read = result if result.reference_ohm else None
+        self._refer(trace)
         self.all.append(trace)
         self.chosen = self.chosen or trace
         self.listed.emit()
         return trace
+
+    def _refer(self, trace: Trace) -> None:
+        trace.curves = {}
+        if read := trace.as_read:
+            ohm = self.line_ohm
+            trace.result = renormalize(read, ohm) if ohm and ohm != read.reference_ohm else read
+
+    def refer_to(self, line_ohm: float | None) -> None:
+        """Take these for the line's ohms. A trace that states others is renormalized."""
+        if line_ohm != self.line_ohm:
+            self.line_ohm = line_ohm
+            for trace in self.all:
+                self._refer(trace)
+        self.changed.emit()
 
     def keep(self) -> None:
         """Copy the live sweep to memory."""

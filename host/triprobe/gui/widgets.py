@@ -3,10 +3,12 @@
 import html
 from collections.abc import Callable, Mapping, Sequence
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QFont, QFontDatabase, QTextBlockFormat, QTextCursor
+from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtGui import (
+    QKeyEvent,
+    QKeySequence,
+)
 from PySide6.QtWidgets import (
-    QAbstractItemView,
     QBoxLayout,
     QComboBox,
     QFormLayout,
@@ -17,13 +19,9 @@ from PySide6.QtWidgets import (
     QLayout,
     QLineEdit,
     QMessageBox,
-    QPlainTextEdit,
     QProgressBar,
     QPushButton,
     QScrollArea,
-    QTableWidget,
-    QTableWidgetItem,
-    QTextEdit,
     QVBoxLayout,
     QWidget,
 )
@@ -101,6 +99,24 @@ def on_entry(box: QComboBox, act: Callable[[], object]) -> None:
         typed.editingFinished.connect(lambda: act())
 
 
+class _Reserver(QObject):
+    def __init__(self, window: QWidget, keys: Sequence[str]) -> None:
+        super().__init__(window)
+        self._keys = [QKeySequence(one) for one in keys]
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+            return False
+        return QKeySequence(event.keyCombination()) in self._keys
+
+
+def reserve_keys(window: QWidget, keys: Sequence[str]) -> None:
+    """Keep these for the menus. On some desktops a field takes Ctrl+E and Ctrl+K for editing."""
+    reserver = _Reserver(window, keys)
+    for one in (*window.findChildren(QLineEdit), *window.findChildren(QComboBox)):
+        one.installEventFilter(reserver)
+
+
 def progress_bar() -> QProgressBar:
     """Return a thin bar."""
     made = QProgressBar()
@@ -112,38 +128,6 @@ def show_progress(bar: QProgressBar, done: int, total: int) -> None:
     """Fill a bar. With a total of 0 it shows only that work goes on."""
     bar.setRange(0, total)
     bar.setValue(done)
-
-
-def _fixed_font() -> QFont:
-    return QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
-
-
-def text_box(blank: str = "") -> QPlainTextEdit:
-    """Return a box for a report."""
-    made = QPlainTextEdit()
-    made.setReadOnly(True)
-    made.setPlaceholderText(blank)
-    made.setMaximumBlockCount(2000)
-    made.setFont(_fixed_font())
-    return made
-
-
-class ReportBox(QTextEdit):
-    """A report whose lines each begin with a name, under which they do not wrap."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setReadOnly(True)
-        self.setFont(_fixed_font())
-
-    def show_report(self, text: str, name_width: int) -> None:
-        """Show a report."""
-        self.setPlainText(text)
-        block, cursor = QTextBlockFormat(), QTextCursor(self.document())
-        block.setLeftMargin(self.fontMetrics().horizontalAdvance(" " * name_width))
-        block.setTextIndent(-block.leftMargin())
-        cursor.select(QTextCursor.SelectionType.Document)
-        cursor.mergeBlockFormat(block)
 
 
 def _filled(layout: QBoxLayout, parts: Sequence[Part], grows: Part) -> None:
@@ -218,86 +202,6 @@ def lay_out(page: QWidget, side: QLayout, main: QWidget | QLayout) -> None:
     scroll.setFixedWidth(max(22 * page.fontMetrics().height(), side.minimumSize().width() + 12))
     page.setLayout(layout := row(scroll, main, grows=main))
     layout.setContentsMargins(8, 8, 8, 4)
-
-
-class Table(QTableWidget):
-    """Rows of text, chosen whole."""
-
-    def __init__(self, *headers: str) -> None:
-        super().__init__(0, len(headers))
-        self.setHorizontalHeaderLabels(list(headers))
-        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.setShowGrid(False)
-        self.setWordWrap(False)
-        self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
-        header = self.horizontalHeader()
-        header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
-        header.setStretchLastSection(True)
-        header.setHighlightSections(False)
-        self._headers = headers
-        self.narrow()
-        self.fill([])
-
-    def narrow(self) -> None:
-        """Let the columns shrink to what is shown next."""
-        self._widths = [0] * len(self._headers)
-
-    def cell(self, line: int, place: int) -> QTableWidgetItem:
-        """Return a cell, which is made if need be."""
-        if (item := self.item(line, place)) is None:
-            self.setItem(line, place, item := QTableWidgetItem())
-        return item
-
-    def fill(self, rows: Sequence[Sequence[str]]) -> None:
-        """Show these rows. A column only grows, so that figures that change do not shake it."""
-        self.setRowCount(len(rows))
-        for line, texts in enumerate(rows):
-            for place, text in enumerate(texts):
-                self.cell(line, place).setText(text)
-        advance = self.fontMetrics().horizontalAdvance
-        for place, texts in enumerate(zip(self._headers, *rows, strict=True)):
-            if (width := max(map(advance, texts)) + 18) > self._widths[place]:
-                self._widths[place] = width
-                self.setColumnWidth(place, width)
-
-    def tint(self, line: int, place: int, colour: str) -> None:
-        """Colour a cell's text."""
-        self.cell(line, place).setForeground(QColor(colour))
-
-    def chosen(self) -> list[int]:
-        """Return the numbers of the rows that are selected."""
-        return sorted(index.row() for index in self.selectionModel().selectedRows())
-
-
-class Facts(QWidget):
-    """Figures, each beside its name."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.texts: dict[str, str] = {}
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setVerticalSpacing(3)
-        self._grid.setColumnStretch(1, 1)
-        self._rows: list[tuple[QLabel, QLabel]] = []
-
-    def show_facts(self, texts: Mapping[str, str]) -> None:
-        """Show these, by their names. Each part between commas gets a line."""
-        self.texts, facts = dict(texts), list(texts.items())
-        for line in range(len(self._rows), len(facts)):
-            self._rows.append((label("", "dim"), label(wrap=True)))
-            for place, one in enumerate(self._rows[-1]):
-                one.setAlignment(Qt.AlignmentFlag.AlignTop)
-                self._grid.addWidget(one, line, place)
-        for line, (name, value) in enumerate(self._rows):
-            name.setVisible(line < len(facts))
-            value.setVisible(line < len(facts))
-            if line < len(facts):
-                name.setText(facts[line][0])
-                value.setText(facts[line][1].replace(", ", "\n").replace(" ± ", "\xa0±\xa0"))
 
 
 def ask(

@@ -57,7 +57,6 @@ class Window(QMainWindow):
         self.desk = desk = Desk(self)
         self.traces, self.bar, self.tabs = Traces(), ConnectionBar(desk), QTabWidget()
         self.messages, self._agreed = Messages(self.statusBar()), False
-        self._loss = ""  # the message that a reconnection takes away
         self.sweep = SweepPage(desk, self.traces)
         self.log = LogPage(desk, self.sweep.controls.asked)
         self.calibrate, self.slots, self.verify = (
@@ -84,9 +83,11 @@ class Window(QMainWindow):
         self._history.hide()
         self._add_menus()
         desk.said.connect(self.messages.tell)
+        desk.attempted.connect(self.messages.start_afresh)
+        desk.station.changed.connect(self.messages.review)
         desk.wanted.connect(self.open_files)
         desk.station.lost.connect(self._lost)
-        desk.station.found.connect(self._found)
+        desk.station.found.connect(lambda: desk.say("reconnected"))
         self.resize(*_SIZE)
         desk.layout.keep_state("window", self.saveGeometry, self.restoreGeometry)
         desk.layout.keep_state("docks", self.saveState, self.restoreState)
@@ -106,7 +107,7 @@ class Window(QMainWindow):
             "&Measure": [
                 ("&Sweep", "F5", controls.sweep),
                 ("&Run", "F6", controls.run.click),
-                ("S&top", "Esc", lambda: self.page.halt_now()),
+                ("S&top", "Esc", self._halt),
                 ("&Keep as a reference", "Ctrl+K", self.traces.keep),
                 ("Add a &marker", "Ctrl+M", sweep.markers.add.click),
             ],
@@ -119,6 +120,12 @@ class Window(QMainWindow):
                 action.setShortcut(QKeySequence(keys))
                 action.triggered.connect(lambda *_, act=act: act())
         menu.addAction(self._history.toggleViewAction())
+        w.reserve_keys(self, [keys for entries in menus.values() for _, keys, _ in entries])
+
+    def _halt(self) -> None:
+        """The wizard alone is stopped only from its own page."""
+        for page in dict.fromkeys((self.page, self.log, self.sweep, self.verify)):
+            page.halt_now()
 
     @property
     def page(self) -> Page:
@@ -134,16 +141,11 @@ class Window(QMainWindow):
         if self.desk.layout.complaint:
             self.desk.warn(self.desk.layout.complaint)
         self.bar.begin(port)
-        self.open_files(files)
+        self._open_next(files)
 
     def _lost(self, cause: str) -> None:
-        self._loss = w.sentence(f"{cause}. Nothing is lost, and it reconnects by itself.")
-        self.messages.tell("error", self._loss)
-
-    def _found(self) -> None:
-        if self.messages.text.text() == self._loss:
-            self.messages.hide()
-        self.desk.say("reconnected")
+        text = w.sentence(f"{cause}. What was read is kept, and it reconnects by itself.")
+        self.messages.tell("error", text, self.desk.station.is_away)
 
     def export_picture(self) -> None:
         """Save the page's charts as they look."""
@@ -152,9 +154,12 @@ class Window(QMainWindow):
 
     def open_files(self, paths: Sequence[Path]) -> None:
         """Read files one after another. One that is bad does not hold up the rest."""
+        self.desk.attempted.emit()
+        self._open_next(paths)
 
+    def _open_next(self, paths: Sequence[Path]) -> None:
         def end(outcome: tuple[Result, bool] | Exception) -> None:
-            self.open_files(paths[1:])
+            self._open_next(paths[1:])
             if isinstance(outcome, Exception):
                 self.desk.fail(outcome)
             elif outcome[1]:

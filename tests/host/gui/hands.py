@@ -13,7 +13,7 @@ class Hands:
     def __init__(self, qtbot):
         self.bot, self.window, self.said = qtbot, Window(), []
         self.station = self.window.desk.station
-        self.window.desk.said.connect(lambda *message: self.said.append(message))
+        self.window.desk.said.connect(lambda *message: self.said.append(message[:2]))
         self.window.show()
         self.window.activateWindow()
 

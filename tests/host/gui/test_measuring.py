@@ -58,7 +58,9 @@ def test_connect_calibrate_sweep_marker_and_save(user, tmp_path):
     assert len(read_calibration(tmp_path / "triprobe" / "x.json").frequency_hz) == 5
 
     page = user.turn_to("Sweep")
-    assert page.controls.start.text() == "9.8 GHz"
+    user.settle()
+    assert (page.controls.start.text(), page.controls.points.currentText()) == ("9.8 GHz", "101")
+    user.type(page.controls.points, 5)
     result = user.sweep()
     assert result.record.slot == "x" and len(result) == 5
     assert np.abs(result.gamma - true_gamma("antenna", result)).max() < 0.01

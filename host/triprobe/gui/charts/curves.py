@@ -1,6 +1,7 @@
 """What a chart is given to draw, and the fitting of it to a screen."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from triprobe.arrays import Floats, Mask
 
 Range = tuple[float, float]
 _KEPT_SHARE = 0.35  # a scale stays while the data fill this much of it
+_BEYOND = 3  # a limit gives way to this many times the top curve's nearest value
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class Curve:
     high: Floats | None = None
     radius: Floats | None = None
     dim: bool = False
+    gaps: Mask | None = None  # the points that are not joined to the one before
 
     def rows(self, rows: slice | Mask) -> "Curve":
         """Return some of the points."""
@@ -41,6 +44,22 @@ class Pin:
     chosen: bool
 
 
+@dataclass(frozen=True)
+class Scale:
+    """How y is scaled until the user zooms: within `limits`, and over no less than `least`."""
+
+    least: float = 1e-3
+    limits: Range = (-math.inf, math.inf)
+    bounds: bool = False  # whether the u95 band must fit as well
+    downwards: bool = False
+
+
+def _telling(curve: Curve, bounds: bool) -> list[Floats]:
+    """Return what sets the scale. A flagged point may be anywhere, and counts only if all are."""
+    rows = ~curve.flagged | curve.flagged.all()
+    return [y[rows] for y in (curve.y, *(curve.low, curve.high) * bounds) if y is not None]
+
+
 def thinned(curve: Curve, across: Range, pixels: int) -> Curve:
     """Return what is in view, as two points a pixel at most. No extreme and no flag is lost."""
     first, last = np.searchsorted(curve.x, across)
@@ -56,11 +75,32 @@ def thinned(curve: Curve, across: Range, pixels: int) -> Curve:
 
     y = each(np.fmin, curve.y)
     y[1::2] = np.fmax.reduceat(curve.y, starts)
+    gaps = None
+    if curve.gaps is not None:
+        gaps = each(np.logical_or, curve.gaps).astype(bool)
+        gaps[1::2] = False
     return replace(
-        curve, x=np.repeat(curve.x[starts], 2), y=y,
+        curve, x=np.repeat(curve.x[starts], 2), y=y, gaps=gaps,
         flagged=each(np.logical_or, curve.flagged).astype(bool),
         low=None if curve.low is None else each(np.fmin, curve.low),
         high=None if curve.high is None else each(np.fmax, curve.high),
+    )  # fmt: skip
+
+
+def parted(curve: Curve) -> Curve:
+    """Return a curve with a blank point at both ends of each gap, so that nothing spans it."""
+    if curve.gaps is None or not len(after := np.flatnonzero(curve.gaps[1:]) + 1):
+        return curve
+    at = np.repeat(after, 2)
+
+    def blanked(values: Floats) -> Floats:
+        return np.insert(values, at, np.nan)
+
+    return replace(
+        curve, x=np.insert(curve.x, at, curve.x[at - np.tile((1, 0), len(after))]),
+        y=blanked(curve.y), flagged=np.insert(curve.flagged, at, False), gaps=None,
+        low=None if curve.low is None else blanked(curve.low),
+        high=None if curve.high is None else blanked(curve.high),
     )  # fmt: skip
 
 
@@ -82,3 +122,16 @@ def steady(data: Range, now: Range | None, least: float) -> Range:
     unit = 10.0 ** math.floor(math.log10(size / 10))
     step = next(unit * n for n in (1, 2, 5, 10) if size / (unit * n) <= 20)
     return math.floor((low - spare) / step) * step, math.ceil((high + spare) / step) * step
+
+
+def scale_for(curves: Sequence[Curve], scale: Scale, now: Range | None) -> Range:
+    """Return the range of y. Its limits give way to a top curve that they would hide."""
+    least, most = scale.limits
+    data = extent([values for curve in curves for values in _telling(curve, scale.bounds)])
+    if not data:
+        return now or (scale.limits if math.isfinite(most - least) else (0.0, 1.0))
+    if math.isfinite(most - least):
+        low, high = extent(_telling(curves[-1], False)) or data
+        least, most = min(least, _BEYOND * high), max(most, _BEYOND * low)
+    low, high = (float(end) for end in np.clip(data, least, most))
+    return steady((low, high), now, scale.least)

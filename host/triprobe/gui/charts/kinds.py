@@ -1,7 +1,7 @@
 """The charts of a sweep, and which of the library's quantities each one shows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,8 @@ from triprobe.analysis.sweeps import quantities
 from triprobe.analysis.sweeps.points import sound
 from triprobe.analysis.sweeps.values import Trace as Quantity
 from triprobe.arrays import Floats, Mask
-from triprobe.gui.charts.chart import Scale
-from triprobe.gui.charts.curves import Curve
-from triprobe.readings import Result
+from triprobe.gui.charts.curves import Curve, Scale
+from triprobe.readings import RECONNECTED, Result
 
 SMITH, IMPEDANCE, TIME_DOMAIN = "Smith", "Impedance", "Time domain"
 
@@ -47,6 +46,16 @@ NAMES = (SMITH, "Return loss", "VSWR", "Phase", IMPEDANCE, TIME_DOMAIN, "Group d
 def curve_of(x: Floats, quantity: Quantity, colour: str, flagged: Mask, dim: bool = False) -> Curve:
     """Return a quantity, with its bounds, against x."""
     return Curve(x, quantity.value, colour, flagged, quantity.low, quantity.high, dim=dim)
+
+
+def against_time(readings: Result, quantity: Quantity, colour: str) -> Curve:
+    """Return a log's curve. It has a gap wherever readings are missing for longer than usual."""
+    assert readings.time_s is not None
+    gaps = (readings.lost > 0) | (readings.flag_bits & RECONNECTED > 0)
+    if gaps[1:].any():
+        steps = np.diff(readings.time_s)
+        gaps[1:] &= steps > 1.5 * np.median(steps)
+    return replace(curve_of(readings.time_s, quantity, colour, ~sound(readings)), gaps=gaps)
 
 
 def smith_curve(result: Result, colour: str) -> Curve:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
@@ -11,7 +10,8 @@ from triprobe.analysis.sweeps import quantities
 from triprobe.gui import theme
 from triprobe.gui import widgets as w
 from triprobe.gui.charts import kinds
-from triprobe.gui.charts.chart import Chart, Scale
+from triprobe.gui.charts.chart import Chart
+from triprobe.gui.charts.curves import Scale
 from triprobe.gui.charts.smith import SmithChart
 from triprobe.gui.traces import Distances, Trace
 
@@ -117,13 +117,16 @@ class Board(QWidget):
         """Draw the time domain, which is worked out apart."""
         chart, top = self.charts[kinds.TIME_DOMAIN], traces[-1].by_distance if traces else ""
         known = [one.by_distance for one in traces if isinstance(one.by_distance, Distances)]
-        chart.across = "mm"
+        chart.across, chart.x_range = "mm", None
+        remark = w.sentence(top) if isinstance(top, str) else ""
         if isinstance(top, Distances):
             found = top.found
             chart.across = f"mm of {found.line.description}"
             chart.across += f", {found.bridged} flagged" * bool(found.bridged)
+            first_mm, last_mm = found.distance_mm[[0, -1]].tolist()
+            chart.x_range = first_mm, min(last_mm, top.farthest_mm)
+            others = {one.found.line.description for one in known} - {found.line.description}
+            remark = f"Other traces: mm of {', '.join(sorted(others))}" * bool(others)
         elif top:  # the others alone would pass for it
             known = []
-        chart.farthest = max((one.farthest_mm for one in known), default=np.inf)
-        remark = w.sentence(top) if isinstance(top, str) else ""
         chart.show_curves([one.curve for one in known], remark)

@@ -10,6 +10,7 @@ from triprobe.calibration.model import Calibration
 from triprobe.calibration.report import Report
 from triprobe.calibration.standards import WrongStandardError
 from triprobe.calibration.touch_up import TouchUp
+from triprobe.device.acquire import set_span
 from triprobe.device.steps import Step
 from triprobe.errors import LinkError
 from triprobe.files.calibrations import write_calibration
@@ -21,7 +22,7 @@ from triprobe.gui.panes.leading import MEASURE, Leading, Prompt
 from triprobe.gui.panes.page import Page, Saver
 from triprobe.gui.panes.slots import push
 from triprobe.gui.panes.wizard_views import ReportView, StepView, step_name
-from triprobe.gui.station import Job, Phase
+from triprobe.gui.station import Job, Phase, link_of
 from triprobe.gui.threads import Stopped, explain
 
 _WELCOME = (
@@ -206,7 +207,14 @@ class CalibratePage(Page):
 
     def _store(self) -> None:
         if calibration := self.calibration:
-            push(self.desk, lambda: calibration, self._name)
+            push(self.desk, lambda: calibration, self._name, partial(self._tune_to, calibration))
+
+    def _tune_to(self, calibration: Calibration) -> None:
+        """Bring the sweep into the band of a calibration that is now in use. Its points stay."""
+        low, high = calibration.frequency_hz[[0, -1]].tolist()
+        now = self.station.state.settings if self.station.state else {}
+        if low < high and now and not low <= now["start_hz"] < now["stop_hz"] <= high:
+            self.station.submit(lambda one, _: set_span(link_of(one), low, high, None))
 
     def save(self) -> None:
         if self.calibration:

@@ -99,6 +99,7 @@ class ConnectionBar(QFrame):
 
     def _toggled(self) -> None:
         station = self._station
+        self._desk.attempted.emit()
         if station.phase is Phase.OFF:
             self.connect_now()
         elif station.holder:
@@ -116,6 +117,7 @@ class ConnectionBar(QFrame):
         virtual, before, load = self._station.virtual, self._attached, self.load.currentText()
         if virtual and load != before:
             self._attached = load
+            self._desk.attempted.emit()
             self._desk.background.run(
                 lambda: virtual.attach(load), lambda _: self._desk.say(f"attached {load}"), refused
             )

@@ -13,8 +13,8 @@ from triprobe.files.derived import write_table
 from triprobe.fixture import Line
 from triprobe.gui import theme
 from triprobe.gui import widgets as w
-from triprobe.gui.charts.chart import Chart, Scale
-from triprobe.gui.charts.curves import Curve
+from triprobe.gui.charts.chart import Chart
+from triprobe.gui.charts.curves import Curve, Scale
 from triprobe.gui.desk import RESULT_FILES, Desk
 from triprobe.gui.panes.board import Legend
 from triprobe.gui.panes.fields import LineChoice

@@ -14,6 +14,7 @@ from triprobe.gui.panes.fields import with_browse
 from triprobe.gui.panes.page import Page
 from triprobe.gui.station import Phase
 from triprobe.gui.threads import explain
+from triprobe.gui.views import Facts, text_box
 
 FLASHING = "flashing"
 _HELP = (
@@ -31,10 +32,10 @@ class FirmwarePage(Page):
     ) -> None:
         super().__init__(desk)
         self._port, self._connect, self._sent = port, connect, 0
-        self.versions, self._bar = w.Facts(), w.progress_bar()
+        self.versions, self._bar = Facts(), w.progress_bar()
         self.drive, self.image = w.field(blank="found by itself"), w.field(blank="downloaded once")
         self.go = w.button("Flash", self._flash, role="main")
-        self.text = w.text_box("The steps are told here.")
+        self.text = text_box("The steps are told here.")
         blank = w.form({
             "Drive": with_browse(desk, self.drive, "The board's drive"),
             "MicroPython": with_browse(desk, self.image, "A MicroPython image", "Images (*.uf2)"),
@@ -61,6 +62,7 @@ class FirmwarePage(Page):
                 raise TriprobeError("the virtual instrument is not running; press Connect first")
             return flash(self, None if drive else connected or port, drive, image)
 
+        self.desk.attempted.emit()
         port, image = self._port(), self.image.text().strip() or None
         drive = Path(text) if (text := self.drive.text().strip()) else None
         self.text.setPlainText("Flashing. Leave the cable in.")
@@ -70,7 +72,7 @@ class FirmwarePage(Page):
     def _failed(self, error: Exception) -> None:
         w.show_progress(self._bar, 0, 1)
         self.text.appendPlainText(text := w.sentence(explain(error)))
-        self.desk.said.emit("error", text)
+        self.desk.said.emit("error", text, None)
 
     def _done(self, check: Check) -> None:
         if not check.passed:

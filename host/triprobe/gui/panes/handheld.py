@@ -18,6 +18,7 @@ from triprobe.gui import widgets as w
 from triprobe.gui.desk import Desk
 from triprobe.gui.panes.page import Page
 from triprobe.gui.station import Job, link_of
+from triprobe.gui.views import Table
 
 _LOOK_MS = 250
 _LOOKS_A_LISTING = 10  # of the files, which its keys may add to
@@ -84,7 +85,7 @@ class HandheldPage(Page):
             key.setFixedSize(44, 44)
             key.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             (letters if len(name) == 1 else stick).addWidget(key, line, place)
-        self.table, self.free = w.Table("Name", "Bytes"), w.label("", "dim")
+        self.table, self.free = Table("Name", "Bytes"), w.label("", "dim")
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.open = w.button("Fetch and open…", partial(self._pick, True), role="main")
         self.fetch = w.button("Fetch…", partial(self._pick, False), "With none chosen, all")

@@ -15,7 +15,7 @@ from triprobe.calibration.touch_up import TouchUp, require_renewable
 from triprobe.device.acquire import set_span
 from triprobe.device.guided import Guide
 from triprobe.device.instrument import Instrument
-from triprobe.device.segments import Span
+from triprobe.device.segments import Span, giving_back
 from triprobe.device.settings import all_or_none
 from triprobe.device.state import read_state
 from triprobe.device.steps import Step
@@ -70,7 +70,11 @@ class Leading:
         return Guide(state, self.folder, not self.span, serial, kit=self.kit, whole=whole)
 
     def record(self, instrument: Instrument, job: Job, show: Callable[[Prompt], object]) -> None:
-        """Record the standards that the folder lacks."""
+        """Record the standards that the folder lacks. The instrument then has its sweep again."""
+        with giving_back(link_of(instrument)) if self.span else contextlib.nullcontext():
+            self._record(instrument, job, show)
+
+    def _record(self, instrument: Instrument, job: Job, show: Callable[[Prompt], object]) -> None:
         self.answers = queue.SimpleQueue()
         self.guide = guide = self._begin(instrument)
         attendant = None

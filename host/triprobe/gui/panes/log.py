@@ -10,16 +10,15 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from triprobe.analysis.sweeps import quantities
-from triprobe.analysis.sweeps.points import sound
 from triprobe.analysis.sweeps.values import Trace as Quantity
 from triprobe.device.segments import BOARD_POINTS, Span
 from triprobe.errors import TriprobeError
 from triprobe.files.results import write_result
 from triprobe.gui import theme
 from triprobe.gui import widgets as w
-from triprobe.gui.charts.chart import Chart, Scale
-from triprobe.gui.charts.curves import Pin
-from triprobe.gui.charts.kinds import curve_of, smith_curve
+from triprobe.gui.charts.chart import Chart
+from triprobe.gui.charts.curves import Pin, Scale
+from triprobe.gui.charts.kinds import against_time, smith_curve
 from triprobe.gui.charts.smith import SmithChart
 from triprobe.gui.desk import Desk
 from triprobe.gui.panes.board import Legend
@@ -27,6 +26,8 @@ from triprobe.gui.panes.fields import exact_text, whole_number
 from triprobe.gui.panes.page import Page, Saver
 from triprobe.gui.panes.streaming import KEPT_READINGS, Streaming
 from triprobe.gui.station import Job
+from triprobe.gui.views import Facts
+from triprobe.gui.wording import counted
 from triprobe.readings import Result
 from triprobe.units import parse_frequency_hz, parse_time_s
 
@@ -55,7 +56,7 @@ class LogPage(Page):
         self.record = w.button("Log to file…", self._pick_log, role="main")
         self.halt = w.button("Stop", self.halt_now)
         self.keep = w.button("Save these…", self.save, f"The last {KEPT_READINGS:,} are kept")
-        self.value, self.facts = w.label("", "large"), w.Facts()
+        self.value, self.facts = w.label("", "large"), Facts()
         self.progress, self._legend = w.label("", "dim", wrap=True), Legend()
         self.smith, self.size_chart = SmithChart(), Chart("|Γ|", "s", Scale(1e-3))
         self.phase_chart = Chart("Phase (°)", "s", Scale(0.1))
@@ -145,13 +146,13 @@ class LogPage(Page):
 
     def _ended(self, away: bool) -> None:
         self._refresh()
-        self._job, tally = None, self.streaming and self.streaming.tally
+        self._job, tally = None, self.streaming.tally if self.streaming else None
         if away:
-            self.desk.warn(f"the log ended with the instrument away: {tally}")
+            self.desk.warn(f"the log ended with the instrument away: {counted(tally)}")
         elif tally and tally.check_failures:
-            self.desk.warn(f"{tally}; those rows are marked; do not trust them")
+            self.desk.warn(f"{counted(tally)}; those rows are marked; do not trust them")
         else:
-            self.desk.say(str(tally))
+            self.desk.say(counted(tally))
 
     def show_file(self, name: str, readings: Result) -> None:
         """Show a log from a file, in place of the stream's readings."""
@@ -178,7 +179,7 @@ class LogPage(Page):
             where = f"Logged to {run.path}" if run.path else "Not logged to a file"
             if recent is not self.readings:
                 self._renew(run.path.name if run.path else "Live", recent, "")
-            self.progress.setText(f"{where}.\n{run.tally or ''}")
+            self.progress.setText(f"{where}.\n{counted(run.tally)}")
         if self.isVisible() and self.readings:
             draw = next(self._turns)
             if self._drawn.get(draw) is not self.readings:
@@ -188,9 +189,7 @@ class LogPage(Page):
     def _draw_against_time(
         self, chart: Chart, quantity: Callable[[Result], Quantity], readings: Result
     ) -> None:
-        assert readings.time_s is not None
-        curve = curve_of(readings.time_s, quantity(readings), theme.LIVE, ~sound(readings))
-        chart.show_curves([curve])
+        chart.show_curves([against_time(readings, quantity(readings), theme.LIVE)])
 
     def _draw_latest(self, readings: Result) -> None:
         simulated = " (simulated)" * bool(readings.record and readings.record.simulated)

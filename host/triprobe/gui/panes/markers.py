@@ -16,12 +16,31 @@ from triprobe.gui.charts.curves import Pin
 from triprobe.gui.desk import Desk
 from triprobe.gui.panes.board import Board
 from triprobe.gui.traces import MARKER_COLOURS, Distances, Marker, Trace
-from triprobe.units import HIGHEST_HZ, parse_frequency_hz
+from triprobe.gui.views import Table
+from triprobe.units import HIGHEST_HZ, frequency_text, parse_frequency_hz
 
 COLUMNS = (
     "Frequency", "Flags", "Return loss", "VSWR", "|Γ|", "Phase", "Impedance", "Series", "Parallel",
 )  # fmt: skip
 _IF_ANY = ("Series", "Parallel", "Flags")
+_OUTSIDE = "outside the sweep"
+_ON_A_PEAK = 0.1  # of its width
+
+
+def _is_outside(trace: Trace, hz: float) -> bool:
+    low, high = trace.result.frequency_hz[[0, -1]] * (1 - 1e-6, 1 + 1e-6)
+    return not low <= hz <= high
+
+
+def _at_distance(known: Distances, mm: float) -> tuple[float, float, str]:
+    """Return a marker's place and text. On a reflection they are its own, between the samples."""
+    for peak in known.peaks:
+        at_mm, size = peak.distance_mm.value, peak.magnitude
+        if abs(at_mm - mm) < _ON_A_PEAK * known.found.resolution_mm:
+            return at_mm, size.value, f"{'≈ ' * peak.overlaps}{at_mm:.1f} mm   {size.text()}"
+    point = int(np.abs(known.found.distance_mm - mm).argmin())
+    at_mm, size = known.found.distance_mm[point], known.found.magnitude[point]
+    return at_mm, size.value, f"{at_mm:.1f} mm   {size.text()}"
 
 
 class Markers:
@@ -34,7 +53,7 @@ class Markers:
         self._line_ohm: float | None = None
         self._best = 0
         self._look: object = None
-        self.table = table = w.Table("", *COLUMNS)
+        self.table = table = Table("", *COLUMNS)
         table.setEditTriggers(QAbstractItemView.EditTrigger.DoubleClicked)
         table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         table.itemChanged.connect(self._typed)
@@ -72,7 +91,10 @@ class Markers:
         hz = marker.frequency_hz
         return self._best if hz is None else quantities.nearest(trace.result, hz)
 
-    def _readout(self, trace: Trace, point: int) -> dict[str, str]:
+    def _readout(self, trace: Trace, marker: Marker) -> dict[str, str]:
+        if (hz := marker.frequency_hz) and _is_outside(trace, hz):
+            return {"Frequency": frequency_text(hz), "Flags": _OUTSIDE}
+        point = self._point(trace, marker)
         first = max(point - 1, 0)  # it rests on the neighbours alone, and a sweep may be long
         return quantities.readout(trace.result[first : point + 2], point - first, self._line_ohm)
 
@@ -83,7 +105,7 @@ class Markers:
         """Put the markers on the charts and in the table."""
         trace = self._trace
         points = [self._point(trace, marker) for marker in self.all] if trace else []
-        texts = [self._readout(trace, point) for point in points if trace]
+        texts = [self._readout(trace, marker) for marker in self.all if trace]
         for name in self._board.shown:
             if name == kinds.TIME_DOMAIN:
                 self.show_distances()
@@ -91,6 +113,9 @@ class Markers:
             pins = []
             for index, (point, text) in enumerate(zip(points, texts, strict=True)):
                 assert trace
+                if text.get("Flags") == _OUTSIDE:
+                    pins.append(self._pin(index, np.nan, np.nan, "   ".join(text.values())))
+                    continue
                 curve = trace.curves[name][0]
                 if name == kinds.SMITH:
                     value = f"{text['|Γ|']} ∠ {text['Phase']}" if "|Γ|" in text else ""
@@ -106,14 +131,12 @@ class Markers:
         """Put the markers on the time-domain chart."""
         known, pins = self._trace.by_distance if self._trace else "", []
         if isinstance(known, Distances):
-            x, size, peaks = known.found.distance_mm, known.found.magnitude, known.peaks_mm
+            peaks = [peak.distance_mm.value for peak in known.peaks]
             for index, marker in enumerate(self.all):
                 mm = marker.distance_mm
                 if mm is None:
                     mm = peaks[index] if index < len(peaks) else index * known.farthest_mm / 5
-                point = int(np.abs(x - mm).argmin())
-                text = f"{x[point]:.1f} mm   {size[point].text()}"
-                pins.append(self._pin(index, x[point], size.value[point], text))
+                pins.append(self._pin(index, *_at_distance(known, mm)))
         self._board.charts[kinds.TIME_DOMAIN].show_pins(pins)
 
     def _fill(self, texts: list[dict[str, str]]) -> None:

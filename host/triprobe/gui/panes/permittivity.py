@@ -16,14 +16,16 @@ from triprobe.files.derived import write_table
 from triprobe.files.readings import Columns
 from triprobe.gui import theme
 from triprobe.gui import widgets as w
-from triprobe.gui.charts.chart import Chart, Scale
-from triprobe.gui.charts.curves import Curve
+from triprobe.gui.charts.chart import Chart
+from triprobe.gui.charts.curves import Curve, Scale
 from triprobe.gui.desk import Desk
 from triprobe.gui.panes.board import Legend
 from triprobe.gui.panes.fields import LineChoice, number
 from triprobe.gui.panes.page import Page, Saver
 from triprobe.gui.threads import explain
 from triprobe.gui.traces import Trace, Traces
+from triprobe.gui.views import Table
+from triprobe.gui.wording import reworded
 from triprobe.record import Record
 from triprobe.units import parse_length_mm
 
@@ -32,6 +34,7 @@ _HELP = (
     " and any air gap before the short, and press Solve. Several traces are solved together."
 )
 _THICKNESS = "? mm"
+_OUTDATED = "Out of date: a trace or a setting has changed since. Press Solve."
 _COLUMNS = (
     "frequency_hz", "eps_real", "eps_imag", "loss_tangent", "flags", "eps_real_u95", "eps_imag_u95",
 )  # fmt: skip
@@ -46,7 +49,8 @@ class PermittivityPage(Page):
         self._traces = traces
         self._write: Saver | None = None
         self._listed: list[Trace] = []
-        self.table = w.Table("Trace", "Thickness", "Gap")
+        self._asked: list[object] = []  # what `found` was solved from
+        self.table = Table("Trace", "Thickness", "Gap")
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.AllEditTriggers)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.table.setMaximumHeight(10 * self.fontMetrics().height())
@@ -72,7 +76,8 @@ class PermittivityPage(Page):
             Chart("ε″", "GHz", Scale(0.02, bounds=True)),
             Chart("Loss tangent", "GHz", Scale(0.005)),
         ]  # fmt: skip
-        self._legend = Legend()
+        self._legend, self.outdated = Legend(), w.label(_OUTDATED, "large doubt", True)
+        self.outdated.hide()
         fields = w.form({"Line": self.line.box, "Guess of ε′": self.guess})
         side = w.column(
             w.card("Sample", self.table, fields, w.row(self.go, self.export)),
@@ -80,11 +85,19 @@ class PermittivityPage(Page):
             None,
         )
         charts = w.column(*self.charts)
-        head = w.card("", self.summary, self.notes)
+        head = w.card("", self.outdated, self.summary, self.notes)
         self._picture = w.boxed(w.column(head, self._legend, charts, grows=charts))
         w.lay_out(self, side, self._picture)
         desk.layout.keep_controls("permittivity.tolerance", **self.tolerances)
         traces.listed.connect(self._list)
+        typed = (field.textChanged for field in (self.guess, *self.tolerances.values()))
+        for change in (
+            traces.changed,
+            self.table.itemChanged,
+            self.line.box.editTextChanged,
+            *typed,
+        ):
+            change.connect(self._review)
 
     def pictured(self) -> QWidget:
         return self._picture
@@ -96,7 +109,22 @@ class PermittivityPage(Page):
             for n, trace in enumerate(self._listed)
         }
 
+    def _given(self) -> list[object]:
+        ticked = [(trace.result, *row) for trace, row in self._rows().items() if row[0]]
+        typed = [field.text() for field in (self.guess, *self.tolerances.values())]
+        return [*ticked, *typed, self.line.box.currentText()]
+
+    def _review(self) -> None:
+        """An answer that is out of date stays, so that it can still be saved, but is dimmed."""
+        outdated = bool(self.found) and self._given() != self._asked
+        if outdated == self.outdated.isHidden():
+            self.outdated.setVisible(outdated)
+            w.set_role(self.summary, "dim" if outdated else "large")
+            for chart in self.charts:
+                chart.show_curves([replace(curve, dim=outdated) for curve in chart.curves])
+
     def _list(self) -> None:
+        self.table.blockSignals(True)
         before, self._listed = self._rows(), list(self._traces.all)
         self.table.setRowCount(len(self._listed))
         for line, trace in enumerate(self._listed):
@@ -106,6 +134,8 @@ class PermittivityPage(Page):
             name = self.table.cell(line, 0)
             name.setFlags(name.flags() & ~Qt.ItemFlag.ItemIsEditable)
             name.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
+        self.table.blockSignals(False)
+        self._review()
 
     def _solve(self) -> None:
         with self.desk.telling():
@@ -129,26 +159,28 @@ class PermittivityPage(Page):
             work = partial(
                 analysis.permittivity, results, line, thickness_mm, gap_mm=gap_mm, **given
             )
+            self._asked = self._given()
             self._show("Solving…", "")
             self.go.setEnabled(False)
             self.desk.background.run(work, partial(self._solved, record, details), self._refused)
 
-    def _show(self, summary: str, notes: str, found: Permittivity | None = None) -> None:
-        self.found = found
+    def _show(self, summary: str, notes: str) -> None:
+        self.found = None
         self.go.setEnabled(True)
-        self.export.setEnabled(bool(found))
+        self.export.setEnabled(False)
         self.summary.setText(summary)
         self.notes.setText(notes)
         self.notes.setVisible(bool(notes))
         w.set_role(self.notes, "doubt")
         for chart in self.charts:
             chart.show_curves([])
+        self._review()
 
     def _refused(self, error: Exception) -> None:
         self._show("No answer", w.sentence(explain(error)))
 
     def _solved(self, record: Record, details: dict[str, Any], found: Permittivity) -> None:
-        self._show(found.summary, "\n".join(map(w.sentence, found.notes)), found)
+        self._show(found.summary, "\n".join(w.sentence(reworded(note)) for note in found.notes))
         columns: Columns = {name: getattr(found, name) for name in _COLUMNS}
         self._write = partial(write_table, columns=columns, record=record, details=details)
         self._legend.show_entries(
@@ -159,6 +191,9 @@ class PermittivityPage(Page):
         for chart, y, u95 in zip(self.charts, values, u95s, strict=True):
             ghz = found.frequency_hz / 1e9
             chart.show_curves([Curve(ghz, y, theme.LIVE, ~found.sound, y - u95, y + u95)])
+        self.found = found
+        self.export.setEnabled(True)
+        self._review()
 
     def save(self) -> None:
         if self.found and self._write:

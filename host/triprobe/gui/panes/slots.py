@@ -17,6 +17,7 @@ from triprobe.gui import widgets as w
 from triprobe.gui.desk import CALIBRATION_FILES, Desk
 from triprobe.gui.panes.page import Page
 from triprobe.gui.station import Job, link_of
+from triprobe.gui.views import Table
 from triprobe.units import frequency_text
 
 
@@ -30,6 +31,7 @@ def push(
         desk.say(f"stored, read back and selected slot {slot}{kept}")
         then()
 
+    desk.attempted.emit()
     desk.say(f"storing slot {slot}…")
     desk.station.submit(lambda instrument, _: instrument.push(get(), slot), done)
 
@@ -61,7 +63,7 @@ class SlotsPage(Page):
         super().__init__(desk)
         self.slots: dict[str, Calibration | str] = {}  # or why one cannot be read
         self._stale = True
-        self.table = w.Table("Slot", "In use", "Method", "Date", "Band", "Points", "Fixture")
+        self.table = Table("Slot", "In use", "Method", "Date", "Band", "Points", "Fixture")
         self.name = w.field(blank="the file's name", hint="1 to 12 letters, digits, - or _")
         self.use = w.button("Use it", lambda: self._select(self._chosen()), role="main")
         self.pull = w.button("Save to a file…", self.save)
@@ -116,6 +118,7 @@ class SlotsPage(Page):
             self.table.selectRow(list(slots).index(str(chosen)))
 
     def _select(self, slot: str) -> None:
+        self.desk.attempted.emit()
         self.station.submit(
             lambda instrument, _: sync.select(link_of(instrument), slot),
             lambda _: self.desk.say(f"slot {slot} is in use" if slot else "no slot is in use"),

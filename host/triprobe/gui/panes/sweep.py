@@ -21,6 +21,7 @@ from triprobe.gui.panes.sweep_controls import SweepControls
 from triprobe.gui.panes.trace_list import TraceList
 from triprobe.gui.threads import Latest, explain
 from triprobe.gui.traces import Distances, Trace, Traces
+from triprobe.gui.views import Facts
 from triprobe.readings import Result
 
 _FIGURES_S = 0.5  # figures that change any faster cannot be read
@@ -35,7 +36,7 @@ def _transformed(result: Result, colour: str, line: Line | None, window: str) ->
         return str(error)
     none = np.zeros(len(found.distance_mm), bool)
     curve = kinds.curve_of(found.distance_mm, found.magnitude, colour, none)
-    return Distances(found, curve, [peak.distance_mm.value for peak in found.reflections()])
+    return Distances(found, curve, found.reflections())
 
 
 class SweepPage(Page):
@@ -48,12 +49,11 @@ class SweepPage(Page):
         self.markers = Markers(desk, self.board)
         self.chips = {name: w.button(name, self._arrange, role="chip") for name in kinds.NAMES}
         self.ohms = w.field(
-            blank="as recorded", hint="In ohms. A guide's impedances are normalized."
+            blank="as recorded", hint="In ohms. A file that states others is renormalized to these."
         )
         self.line, self.taper = LineChoice("as recorded"), w.choice(list(WINDOWS))
         self.taper.setCurrentText("normal")
-        self.figures, self.notes = w.Facts(), w.label(_NO_TRACE, "dim", wrap=True)
-        self._line_ohm: float | None = None
+        self.figures, self.notes = Facts(), w.label(_NO_TRACE, "dim", wrap=True)
         self._line: Line | None = None
         self._transformed: dict[Trace, Result] = {}  # what each time domain was asked for of
         self._summing = Latest(desk.background, _FIGURES_S)
@@ -98,23 +98,25 @@ class SweepPage(Page):
         self._draw()
 
     def _reread(self) -> None:
-        with self.desk.telling():
+        def typed() -> tuple[str, str]:
+            return self.ohms.text(), self.line.box.currentText()
+
+        entered = typed()
+        with self.desk.telling(lasts=lambda: typed() == entered):
             line_ohm = number("the line's impedance", self.ohms.text())
             if line_ohm is not None:
                 require_between("the line's impedance", line_ohm, 0.001, 100_000)
-            self._line, self._line_ohm = self.line.line(), line_ohm
+            self._line = self.line.line()
             self._transformed.clear()
-            for trace in self.traces.all:
-                trace.curves = {}
-            self._draw()
+            self.traces.refer_to(line_ohm)
 
     def _draw(self) -> None:
-        shown = self.traces.shown
+        shown, line_ohm = self.traces.shown, self.traces.line_ohm
         top = shown[-1] if shown else None
-        self.board.draw(shown, self._line_ohm)
-        self.markers.read(top, self._line_ohm)
+        self.board.draw(shown, line_ohm)
+        self.markers.read(top, line_ohm)
         if top:
-            work = partial(summarize, top.result, self._line_ohm, line=self._line)
+            work = partial(summarize, top.result, line_ohm, line=self._line)
             self._summing.run(work, partial(self._summed, top), self._not_summed)
         else:
             self._show_figures({}, _NO_TRACE, "dim")

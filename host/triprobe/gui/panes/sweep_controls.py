@@ -26,7 +26,7 @@ class SweepControls:
         )  # fmt: skip
         self.samples = w.field(hint="ADC samples that are averaged at each point")
         self.once = w.button("Sweep", self.sweep, "Take one sweep (F5)", "main")
-        self.run = w.button("Run", self._follow, "Sweep again and again (F6)")
+        self.run = w.button("Run", self._run_clicked, "Sweep again and again (F6)")
         self.run.setCheckable(True)
         self.halt = w.button("Stop", self.halt_now, "Esc")
         self._bar = w.progress_bar()
@@ -96,13 +96,17 @@ class SweepControls:
         if self.run.isChecked() and station.ready:  # so it goes on after a lost link, too
             self.sweep()
 
+    def _run_clicked(self) -> None:
+        self._desk.attempted.emit()
+        self._follow()
+
     def asked(self) -> Span:
         """Return the start, the stop and the points. Raises if one is not a number of its kind."""
         low, high = (parse_frequency_hz(one.text()) for one in (self.start, self.stop))
         return low, high, whole_number("the number of points", self.points.currentText())
 
     def halt_now(self) -> None:
-        """Stop sweeping. The last whole sweep stays."""
+        """Stop sweeping. The last whole sweep stays, and so do the segments of this one."""
         self.run.setChecked(False)
         if self._job:
             self._job.stop()
@@ -112,6 +116,8 @@ class SweepControls:
         """Take one sweep, unless one is being taken."""
         if self._job:
             return
+        if not self.run.isChecked():
+            self._desk.attempted.emit()
         try:
             self._station.require_ready()
             if not (self.run.isChecked() and self._wanted and self._typing):
@@ -150,6 +156,7 @@ class SweepControls:
         self._bar.reset()
         if taken := getattr(error, "partial", None):
             self._traces.add("Cut short", taken)
+            self._desk.say(f"the {len(taken)} points that were taken are kept as Cut short")
         if not (isinstance(error, LinkError) and self.run.isChecked()):  # a run goes on by itself
             self.run.setChecked(False)
             self._desk.fail(error)

@@ -9,12 +9,12 @@ from triprobe import upkeep
 from triprobe.calibration.verification import KNOWN, Verification
 from triprobe.device.acquire import is_by_hand
 from triprobe.device.instrument import Instrument
-from triprobe.device.state import read_state
+from triprobe.device.state import State, read_state
 from triprobe.files.kits import read_kit
 from triprobe.gui import theme
 from triprobe.gui import widgets as w
-from triprobe.gui.charts.chart import Chart, Scale
-from triprobe.gui.charts.curves import Curve
+from triprobe.gui.charts.chart import Chart
+from triprobe.gui.charts.curves import Curve, Scale
 from triprobe.gui.desk import KIT_FILES, RESULT_FILES, Desk
 from triprobe.gui.panes.board import Legend
 from triprobe.gui.panes.fields import number, with_browse
@@ -26,6 +26,12 @@ from triprobe.virtual.attending import Attendant
 _READINGS = 8  # at a single frequency
 _HELP = "Fit a standard that was not in the calibration, such as the short at a new position."
 _REMEDY = "Check the standard and its flange, then touch up or calibrate again."
+_OUTDATED = "The instrument, its calibration or its port extension has changed since the last time."
+
+
+def _in_use(state: State) -> tuple[object, ...]:
+    settings = state.settings
+    return state.link.identity, settings["slot"], state.checksum, settings["extension_nm"]
 
 
 class VerifyPage(Page):
@@ -34,6 +40,7 @@ class VerifyPage(Page):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self._job: Job | None = None
+        self._judged: tuple[object, ...] = ()  # what the verdict is about
         self.standard = w.field("short@5.5mm", hint=w.sentence(KNOWN))
         self.tolerance = w.field(blank="the kit's", hint="How far the standard's Γ may be off")
         self.kit = w.field(blank="ordinary standards")
@@ -59,6 +66,8 @@ class VerifyPage(Page):
 
     def _follow(self) -> None:
         self.go.setEnabled(self.station.ready)
+        if self._judged and self.station.state and _in_use(self.station.state) != self._judged:
+            self._show("Not verified", "large", f"{_OUTDATED}\n{_HELP}", [])
 
     def halt_now(self) -> None:
         """Stop the sweep."""
@@ -66,7 +75,7 @@ class VerifyPage(Page):
             self._job.stop()
 
     def _verify(self) -> None:
-        def work(instrument: Instrument, job: Job) -> tuple[Verification, str]:
+        def work(instrument: Instrument, job: Job) -> tuple[Verification, str, State]:
             def progress(done: int, total: int) -> None:
                 job.check()
                 self.desk.mail.post(w.show_progress, self._bar, done, total)
@@ -83,7 +92,8 @@ class VerifyPage(Page):
                 else:
                     readings = instrument.sweep(progress=progress)
             found = upkeep.verify(readings, calibration, known, tolerance=tolerance, kit=kit)
-            return found, f"Slot {slot}, against {known}" + ", simulated" * state.record.simulated
+            what = f"Slot {slot}, against {known}" + ", simulated" * state.record.simulated
+            return found, what, state
 
         known = self.standard.text().strip()
         kit = Path(self.kit.text().strip()).expanduser() if self.kit.text().strip() else None
@@ -95,7 +105,7 @@ class VerifyPage(Page):
             )
 
     def _show(self, verdict: str, role: str, text: str, curves: list[Curve]) -> None:
-        self._job = None
+        self._job, self._judged = None, ()
         self._bar.reset()
         self.verdict.setText(verdict)
         w.set_role(self.verdict, role)
@@ -106,7 +116,7 @@ class VerifyPage(Page):
         self._show("Not verified", "large", _HELP, [])
         self.desk.fail(error)
 
-    def _done(self, found: Verification, what: str) -> None:
+    def _done(self, found: Verification, what: str, state: State) -> None:
         verdict, _, text = str(found).partition(": ")
         swept = np.ptp(found.frequency_hz) > 0
         x = found.frequency_hz / 1e9 if swept else np.arange(1.0, len(found.error) + 1)
@@ -118,3 +128,4 @@ class VerifyPage(Page):
         ]
         text = f"{what}: {text}" + f"\n{_REMEDY}" * (not found.passed)
         self._show(verdict, verdict.lower(), text, curves)
+        self._judged = _in_use(state)

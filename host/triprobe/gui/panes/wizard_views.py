@@ -10,11 +10,13 @@ from triprobe.calibration.touch_up import TouchUp
 from triprobe.device.steps import PLATE, Step
 from triprobe.gui import theme
 from triprobe.gui import widgets as w
-from triprobe.gui.charts.chart import Chart, Scale
-from triprobe.gui.charts.curves import Curve
+from triprobe.gui.charts.chart import Chart
+from triprobe.gui.charts.curves import Curve, Scale
 from triprobe.gui.panes.board import Legend
 from triprobe.gui.panes.leading import MEASURE, OTHERWISE, Prompt
 from triprobe.gui.panes.pictures import StepPicture
+from triprobe.gui.views import ReportBox
+from triprobe.gui.wording import reworded
 
 _NAME_WIDTH = 17  # of a report's first column
 
@@ -94,7 +96,7 @@ class ReportView(QWidget):
 
     def __init__(self, store: Callable[[], object], save: Callable[[], object]) -> None:
         super().__init__()
-        self.text, self.legend = w.ReportBox(), Legend(False)
+        self.text, self.legend = ReportBox(), Legend(False)
         self.u95 = Chart("u95 to expect", "GHz", Scale(1e-4, (0, 0.2)))
         self.residuals = Chart("Residuals / noise", "GHz", Scale(1))
         self.store = w.button("Store on the instrument", store, "And select its slot", "main")
@@ -108,7 +110,7 @@ class ReportView(QWidget):
 
     def show_report(self, report: Report | TouchUp, text: str) -> None:
         """Show what a fit found."""
-        self.text.show_report(text, _NAME_WIDTH * isinstance(report, Report))
+        self.text.show_report(reworded(text), _NAME_WIDTH * isinstance(report, Report))
         swept = isinstance(report, Report) and len(report.calibration.frequency_hz) > 1
         self._charts.setVisible(swept)
         if isinstance(report, Report):

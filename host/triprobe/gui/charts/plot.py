@@ -1,0 +1,217 @@
+"""Curves on their axes, with u95 bands and flags.
+
+Its texts are painted here, since pyqtgraph's titles and legends would take them for HTML.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import (
+    QColor,
+    QFontMetrics,
+    QPainter,
+    QPainterPath,
+    QPaintEvent,
+    QTextOption,
+)
+from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsView
+
+from triprobe.gui import theme
+from triprobe.gui.charts.axis import Axis
+from triprobe.gui.charts.curves import Curve, Range, Scale, extent, parted, scale_for, thinned
+
+_SMOOTH_POINTS = 450  # more are drawn in a thin line, which is many times faster
+_CROSS_PX = 2.5
+_LEFT, _RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight
+_MIDDLE = Qt.AlignmentFlag.AlignVCenter
+
+
+class Plot(pg.PlotWidget):  # type: ignore[misc]
+    """`across` is the unit of x. Curves in GHz are numbered in MHz if they all lie below 1."""
+
+    def __init__(self, title: str, across: str = "", scale: Scale | None = None) -> None:
+        axes = {name: Axis(name) for name in ("left", "bottom")}
+        super().__init__(background=theme.FIELD, enableMenu=False, axisItems=axes)
+        self.title, self.across, self.remark = title, across, ""
+        self.curves: Sequence[Curve] = ()
+        self.paints = 0
+        self.x_range: Range | None = None  # until the user zooms, if not that of all the curves
+        self.box = self.plotItem.vb
+        self._scale, self._font = scale or Scale(), theme.small_font()
+        self._line_px = QFontMetrics(self._font).height()
+        self._items: list[tuple[Any, QGraphicsPathItem]] = []
+        self.crosses: list[tuple[float, float]] = []  # the flagged points that are drawn
+        self._view = (0.0, 1.0, 0.0, 1.0), QRectF()
+        self._scaled: Range | None = None
+        self._zoomed = self._stale = False
+        self.setMinimumSize(170, 120)
+        self.setAcceptDrops(False)  # the window takes them
+        self.viewport().setAcceptDrops(False)
+        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
+        self.plotItem.hideButtons()
+        self._leave_room(0)
+        self._number_axes(False)
+        self.box.disableAutoRange()
+        self.box.invertY(self._scale.downwards)
+        self.box.sigRangeChangedManually.connect(self._hold_range)
+        self.box.sigRangeChanged.connect(self._outdate)
+        self.box.sigResized.connect(self._outdate)
+
+    @property
+    def unit(self) -> str:
+        """That of the numbers along x."""
+        return self.across if self.plotItem.getAxis("bottom").scale == 1 else "MHz"
+
+    def show_curves(self, curves: Sequence[Curve], remark: str = "") -> None:
+        """Draw these, the last on top. `remark` says why there are none, or warns of them."""
+        if bool(curves) != bool(self.curves):
+            self._number_axes(bool(curves))
+        if curves and not any(np.isfinite(curve.y).any() for curve in curves):
+            remark = remark or "No point has a finite value"
+        self.curves, self.remark = curves, remark
+        mhz = self.across == "GHz" and 0 < (extent([c.x for c in curves]) or (0, 0))[1] < 1
+        self.plotItem.getAxis("bottom").setScale(1e3 if mhz else 1.0)
+        if not self._zoomed:
+            self._fit()
+        self._outdate()
+        if self.isVisible():  # left to the painting, this would call for a second one
+            self.scene().prepareForPaint()
+            self._draw()
+
+    def fit(self) -> None:
+        """Undo any zoom."""
+        self._zoomed, self._scaled = False, None
+        self._fit()
+
+    def _number_axes(self, numbered: bool) -> None:
+        for name in ("left", "bottom"):
+            self.plotItem.getAxis(name).setTextPen(theme.DIM if numbered else theme.FIELD)
+
+    def _leave_room(self, readouts: int) -> None:
+        """The readouts go below the plot, where they hide no data."""
+        top = self._line_px + 14
+        self.plotItem.layout.setContentsMargins(2, top, 16, 3 + readouts * self._line_px)
+
+    def _hold_range(self, *_: object) -> None:
+        self._zoomed = True
+
+    def _outdate(self, *_: object) -> None:
+        self._stale = True
+        self.viewport().update()
+
+    def _fit(self) -> None:
+        across = self.x_range or extent([curve.x for curve in self.curves])
+        if across and self.curves:
+            self._scaled = scale_for(self.curves, self._scale, self._scaled)
+            spare = 0.05 * (abs(across[0]) or 1) * (across[0] == across[1])
+            wanted = [[across[0] - spare, across[1] + spare], list(self._scaled)]
+            if wanted != self.box.targetRange():
+                self.box.setRange(xRange=wanted[0], yRange=wanted[1], padding=0)
+
+    def in_view(self, curve: Curve) -> Curve:
+        """Return as much of a curve as the screen can show."""
+        return thinned(curve, self.box.viewRange()[0], max(int(self.box.width()), 50))
+
+    def doubt_of(self, curve: Curve, reach: Range) -> QPainterPath:
+        """Return the outline of what u95 allows."""
+        known = np.isfinite(curve.y)
+        if curve.low is None or curve.high is None or not known.any():
+            return QPainterPath()
+        y = np.interp(curve.x, curve.x[known], curve.y[known])
+        low, high = (np.where(np.isnan(b), y, b).clip(*reach) for b in (curve.low, curve.high))
+        path: QPainterPath = pg.arrayToQPath(np.r_[curve.x, curve.x[::-1]], np.r_[low, high[::-1]])
+        return path
+
+    def _new_items(self) -> tuple[Any, QGraphicsPathItem]:
+        line, band = pg.PlotCurveItem(), QGraphicsPathItem()
+        line.setSegmentedLineMode("on")
+        band.setPen(Qt.PenStyle.NoPen)
+        for height, item in enumerate((band, line), 1):
+            self.box.addItem(item, ignoreBounds=True)
+            item.setZValue(height)
+        return line, band
+
+    def _draw(self) -> None:
+        self._stale = False
+        (left, right), (low, high) = self.box.viewRange()
+        self._view, self.crosses = ((left, right, low, high), self.box.sceneBoundingRect()), []
+        reach = (low - 5 * (high - low), high + 5 * (high - low))  # ∞ is drawn as off the chart
+        while len(self._items) < len(self.curves):
+            self._items.append(self._new_items())
+        for index, items in enumerate(self._items):
+            for item in items:
+                item.setVisible(index < len(self.curves))
+        for (line, band), whole in zip(self._items, self.curves, strict=False):
+            curve = parted(self.in_view(whole))
+            if whole.radius is None:
+                curve = replace(curve, y=curve.y.clip(*reach))
+            smooth, shade = len(curve.x) <= _SMOOTH_POINTS, QColor(curve.colour)
+            pen = pg.mkPen(shade.darker(150) if curve.dim else shade, width=1.6 if smooth else 1)
+            line.setData(curve.x, curve.y, pen=pen, antialias=smooth, connect="finite")
+            shade.setAlpha(30 if curve.dim else 55)
+            band.setBrush(shade)
+            band.setPath(self.doubt_of(curve, reach))
+            self._add_crosses(curve)
+
+    def _add_crosses(self, curve: Curve) -> None:
+        """Mark each spot that holds a flagged point. One with no value is at the edge."""
+        (left, right, low, high), area = self._view
+        rows = curve.flagged & (left <= curve.x) & (curve.x <= right)
+        if rows.any():
+            x, y = curve.x[rows], np.nan_to_num(curve.y[rows], nan=low).clip(low, high)
+            cell = x / (right - left) * area.width() + 1j * y / (high - low) * area.height()
+            kept = np.unique((cell / (3 * _CROSS_PX)).round(), return_index=True)[1]
+            self.crosses += zip(x[kept].tolist(), y[kept].tolist(), strict=True)
+
+    def place_of(self, x: float, y: float) -> QPointF:
+        """Return the pixel of a point as last drawn. Above or below the chart, that is its edge."""
+        (left, right, low, high), area = self._view
+        across = min(max(-1.0, (x - left) / (right - left)), 2.0)
+        up = min(max(0.0, (y - low) / (high - low)), 1.0)
+        down = up if self._scale.downwards else 1 - up
+        return QPointF(area.left() + across * area.width(), area.top() + down * area.height())
+
+    def _paint_crosses(self, painter: QPainter) -> None:
+        strokes = [QLineF(-_CROSS_PX, -side, _CROSS_PX, side) for side in (-_CROSS_PX, _CROSS_PX)]
+        places = [self.place_of(*cross) for cross in self.crosses]
+        painter.setPen(QColor(theme.BAD))
+        painter.drawLines([stroke.translated(at) for at in places for stroke in strokes])
+
+    def _paint_texts(self, painter: QPainter) -> None:
+        head = QRectF(10, 4, self.width() - 22, self._line_px)
+        area = self.box.sceneBoundingRect().adjusted(10, 0, -10, 0)
+        painter.setPen(QColor(theme.DIM))
+        painter.drawText(head, self.unit, _RIGHT | _MIDDLE)
+        if not self.curves:
+            painter.drawText(area, self.remark, QTextOption(Qt.AlignmentFlag.AlignCenter))
+        elif self.remark:
+            painter.setPen(QColor(theme.WARNING))
+            painter.drawText(area, self.remark, QTextOption(_RIGHT))
+        font = painter.font()
+        font.setBold(True)
+        painter.setFont(font)
+        painter.setPen(QColor(theme.TEXT))
+        painter.drawText(head, self.title, _LEFT | _MIDDLE)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self._stale:
+            self._draw()
+        super().paintEvent(event)
+        with QPainter(self.viewport()) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setFont(self._font)
+            self.paint_over(painter)
+            self._paint_crosses(painter)
+            self.paint_pins(painter)
+            self._paint_texts(painter)
+        self.paints += 1
+
+    def paint_over(self, painter: QPainter) -> None:
+        """Draw what a kind of chart adds."""
+
+    def paint_pins(self, painter: QPainter) -> None:
+        """Draw the markers, if it has any."""
