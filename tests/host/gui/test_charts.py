@@ -40,7 +40,8 @@ def numbers(chart, side):
 def test_another_programs_ohms_are_kept(user, tmp_path, stated, typed, loss):
     page = user.window.sweep
     user.type(page.ohms, 60, enter=True)
-    user.drop(rlc_file(tmp_path / "rlc.s1p", stated))
+    (tmp_path / "in").mkdir()
+    user.drop(rlc_file(tmp_path / "in" / "rlc.s1p", stated))
     page.ohms.clear()
     user.type(page.ohms, typed, enter=True)
     user.settle()
@@ -103,6 +104,7 @@ def test_a_steady_log_has_numbers_and_a_gap_for_its_outage(user, count):
     page.show_file("log.csv", log)
     chart = page.size_chart
     user.until(lambda: chart.curves)
+    user.bot.wait(50)  # for the axis to widen
     assert "0.1460" in numbers(chart, "left")
 
     class Strip:

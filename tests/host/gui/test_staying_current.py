@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QApplication
 
 import triprobe
 from tests.host.gui.test_charts import rlc_file
+from triprobe.gui.widgets import reserve_keys
 from triprobe.gui.wording import reworded
 
 
@@ -95,12 +96,19 @@ def test_an_abandoned_wizard_leaves_the_sweep_alone(user, board):
     assert page.setup.points.text() == "5"
 
 
-@pytest.mark.parametrize(("key", "taken"), [(Qt.Key.Key_E, False), (Qt.Key.Key_V, True)])
-def test_a_field_leaves_the_menus_their_keys(user, key, taken):
-    event = QKeyEvent(QEvent.Type.ShortcutOverride, key, Qt.KeyboardModifier.ControlModifier)
-    event.ignore()
-    QApplication.sendEvent(user.window.sweep.line.box, event)
-    assert event.isAccepted() == taken
+def test_a_field_leaves_reserved_keys_alone(user):
+    """Offscreen, no field wants Ctrl+E, so Ctrl+V stands in for it."""
+
+    def taken():
+        keys = Qt.Key.Key_V, Qt.KeyboardModifier.ControlModifier
+        event = QKeyEvent(QEvent.Type.ShortcutOverride, *keys)
+        event.ignore()
+        QApplication.sendEvent(user.window.sweep.line.box, event)
+        return event.isAccepted()
+
+    assert taken()
+    reserve_keys(user.window, ["Ctrl+V"])
+    assert not taken()
 
 
 @pytest.mark.parametrize(

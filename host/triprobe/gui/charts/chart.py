@@ -47,7 +47,7 @@ class Chart(Plot):
             count = 1
         if count != self._readouts:
             self._readouts = count
-            self._leave_room(count)
+            self._leave_room()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

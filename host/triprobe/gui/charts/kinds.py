@@ -48,14 +48,21 @@ def curve_of(x: Floats, quantity: Quantity, colour: str, flagged: Mask, dim: boo
     return Curve(x, quantity.value, colour, flagged, quantity.low, quantity.high, dim=dim)
 
 
-def against_time(readings: Result, quantity: Quantity, colour: str) -> Curve:
-    """Return a log's curve. It has a gap wherever readings are missing for longer than usual."""
+def outages(readings: Result) -> Mask:
+    """Return a log's rows before which readings are missing, for longer than the usual step."""
     assert readings.time_s is not None
     gaps = (readings.lost > 0) | (readings.flag_bits & RECONNECTED > 0)
     if gaps[1:].any():
         steps = np.diff(readings.time_s)
         gaps[1:] &= steps > 1.5 * np.median(steps)
-    return replace(curve_of(readings.time_s, quantity, colour, ~sound(readings)), gaps=gaps)
+    return gaps
+
+
+def against_time(readings: Result, quantity: Quantity, colour: str) -> Curve:
+    """Return a log's curve."""
+    assert readings.time_s is not None
+    curve = curve_of(readings.time_s, quantity, colour, ~sound(readings))
+    return replace(curve, gaps=outages(readings))
 
 
 def smith_curve(result: Result, colour: str) -> Curve:

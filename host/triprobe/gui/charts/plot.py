@@ -53,7 +53,8 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.viewport().setAcceptDrops(False)
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
         self.plotItem.hideButtons()
-        self._leave_room(0)
+        self._readouts = 0
+        self._leave_room()
         self._number_axes(False)
         self.box.disableAutoRange()
         self.box.invertY(self._scale.downwards)
@@ -73,6 +74,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         if curves and not any(np.isfinite(curve.y).any() for curve in curves):
             remark = remark or "No point has a finite value"
         self.curves, self.remark = curves, remark
+        self._leave_room()
         mhz = self.across == "GHz" and 0 < (extent([c.x for c in curves]) or (0, 0))[1] < 1
         self.plotItem.getAxis("bottom").setScale(1e3 if mhz else 1.0)
         if not self._zoomed:
@@ -91,10 +93,12 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         for name in ("left", "bottom"):
             self.plotItem.getAxis(name).setTextPen(theme.DIM if numbered else theme.FIELD)
 
-    def _leave_room(self, readouts: int) -> None:
-        """The readouts go below the plot, where they hide no data."""
-        top = self._line_px + 14
-        self.plotItem.layout.setContentsMargins(2, top, 16, 3 + readouts * self._line_px)
+    def _leave_room(self) -> None:
+        """A warning goes above the plot and the readouts below it, where they hide no data."""
+        top = 14 + self._line_px * (1 + bool(self.curves and self.remark))
+        margins = 2, top, 16, 3 + self._readouts * self._line_px
+        if margins != self.plotItem.layout.getContentsMargins():
+            self.plotItem.layout.setContentsMargins(*margins)
 
     def _hold_range(self, *_: object) -> None:
         self._zoomed = True
@@ -190,7 +194,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             painter.drawText(area, self.remark, QTextOption(Qt.AlignmentFlag.AlignCenter))
         elif self.remark:
             painter.setPen(QColor(theme.WARNING))
-            painter.drawText(area, self.remark, QTextOption(_RIGHT))
+            painter.drawText(head.translated(0, self._line_px), self.remark, _RIGHT | _MIDDLE)
         font = painter.font()
         font.setBold(True)
         painter.setFont(font)

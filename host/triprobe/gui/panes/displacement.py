@@ -15,6 +15,7 @@ from triprobe.gui import theme
 from triprobe.gui import widgets as w
 from triprobe.gui.charts.chart import Chart
 from triprobe.gui.charts.curves import Curve, Scale
+from triprobe.gui.charts.kinds import outages
 from triprobe.gui.desk import RESULT_FILES, Desk
 from triprobe.gui.panes.board import Legend
 from triprobe.gui.panes.fields import LineChoice
@@ -109,7 +110,9 @@ class DisplacementPage(Page):
         w.set_role(self.notes, "doubt" if found.notes else "dim")
         simulated = " (simulated)" * sources.is_simulated([readings[-1]])
         self._legend.show_entries([(name + simulated, theme.LIVE)])
-        self.chart.show_curves([Curve(found.time_s, mm, theme.LIVE, flagged)])
+        self.chart.show_curves(
+            [Curve(found.time_s, mm, theme.LIVE, flagged, gaps=outages(readings))]
+        )
 
     def save(self) -> None:
         if self.found and self._write:
