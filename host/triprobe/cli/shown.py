@@ -123,7 +123,7 @@ class Shown:
         count = f"{len(self.sweeps)} sweeps" if self.sweeps else f"{len(self.log)} readings"
         if self.log.time_s is not None and np.isfinite(self.log.time_s).any():
             count += f" in {np.nanmax(self.log.time_s) - np.nanmin(self.log.time_s):.6g} s"
-        count += f", {(~sound(self.log)).sum()} readings flagged and {self.log.lost.sum()} lost"
+        count += f", {(~sound(self.log)).sum()} flagged and {self.log.lost.sum()} lost"
         if self.sweeps:
             drift = "; ".join(map(str, logs.match_series(self.sweeps)))
             which = f"of sweep {logs.last_whole(self.sweeps) + 1}"

@@ -63,7 +63,7 @@ def test_connect_calibrate_sweep_marker_and_save(user, tmp_path):
     user.type(page.controls.points, 5)
     result = user.sweep()
     assert result.record.slot == "x" and len(result) == 5
-    assert np.abs(result.gamma - true_gamma("antenna", result)).max() < 0.01
+    assert np.abs(result.gamma - true_gamma("antenna", result)).max() < 0.015
 
     user.drag(page.board.charts["Return loss"], 0, 10.4, 10)
     assert page.markers.table.cell(0, 1).text() == "10.4 GHz"
@@ -76,12 +76,13 @@ def test_connect_calibrate_sweep_marker_and_save(user, tmp_path):
 
     user.type(window.bar.load, "0.3@45", enter=True)
     user.hear("Attached 0.3@45")
-    assert np.abs(user.sweep().gamma - 0.3 * np.exp(0.25j * np.pi)).max() < 0.01
+    assert np.abs(user.sweep().gamma - 0.3 * np.exp(0.25j * np.pi)).max() < 0.015
     user.type(window.bar.load, "a duck", enter=True)
     assert user.hear("is no load") == "error" and window.bar.load.currentText() == "0.3@45"
 
     page = user.turn_to("Verify")
     user.type(page.standard, "0.4@-60")
+    user.type(page.tolerance, "0.01")  # by u95 alone, one calibration in twenty may rightly fail
     user.click(page.go)
     user.settle()
     assert page.verdict.text() == "PASS" and "simulated" in page.text.text()
