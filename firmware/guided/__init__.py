@@ -1,7 +1,9 @@
 """Calibrating, touching up and verifying on the handheld alone. Knows no screen."""
 
+import sys
+
 from buffers import SWEEP_RESULTS
-from features import load
+from features import cache, drop, load
 
 
 def accelerate() -> None:
@@ -12,3 +14,9 @@ def accelerate() -> None:
         vectors.kernel = load("drivers.vectors_armv6m").kernel
     except ImportError:  # it is built for the RP2040 alone
         pass
+
+
+def shed_commands() -> None:
+    """Take back the memory of any commands that a host has used since a calculation's last step."""
+    if cache:
+        drop([name for name in sys.modules if not name.endswith("_commands")])

@@ -1,7 +1,7 @@
 """The handheld's own fit, on the standards that were taken."""
 
 from features import load
-from guided import accelerate
+from guided import accelerate, shed_commands
 from guided.progress import POSITIONS
 from instrument import storage
 from shared_math.fitting.fit import Fit
@@ -45,6 +45,7 @@ def _shown(
     for _ in job:
         progress.done = first + share * fit.done
         yield None
+        shed_commands()
 
 
 def _complete(header: "dict[str, Any]", fit: Fit, table: Tabulation) -> None:

@@ -3,6 +3,7 @@
 import struct
 from binascii import crc32
 
+from guided import shed_commands
 from instrument import slots, storage
 from instrument.calendar import iso_date
 from instrument.filing import NewSlot
@@ -37,7 +38,10 @@ def store(
             new.write(data)
             progress.done = began + (1.0 - began) * index / points
             yield None
+            shed_commands()
         new.write(struct.pack("<I", checksum))
-        yield from new.install(instrument)
+        for _ in new.install(instrument):
+            yield None
+            shed_commands()
     finally:
         new.abandon()
