@@ -127,7 +127,7 @@ def add_commands(commands: Commands) -> None:
     for flag, kind, metavar, text in (
         ("--start", arguments.frequency, "F", "of the band (default: the guide's)"),
         ("--stop", arguments.frequency, "F", "of the band"),
-        ("--source-dbm", number, "P", "what your source gives (default: 3, or 10 if multiplied)"),
+        ("--source-dbm", number, "P", "what your source gives (default: by the band)"),
         ("--mount-mm", length, "L", "the length that one diode's mount needs"),
         ("--pin-mm", length, "D", "the pins' diameter, in a guide"),
         ("--thickness-mm", length, "H", "of the substrate"),
