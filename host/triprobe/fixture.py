@@ -221,6 +221,11 @@ def to_geometry(fixture: Fixture) -> Geometry:
     )  # fmt: skip
 
 
+def usual_band_hz(fixture: Fixture) -> tuple[int, int]:
+    """Return the band that a fixture was designed for, or else its line's usual one."""
+    return fixture.build.band_hz if fixture.build else to_geometry(fixture).band()
+
+
 def from_geometry(geometry: Geometry) -> Fixture:
     """Return the fixture that the firmware's integers describe."""
     line = Line(geometry.width_nm / 1e6, geometry.velocity_ppb / 1e9)

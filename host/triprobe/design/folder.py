@@ -14,10 +14,10 @@ from triprobe.design.guide_drawing import guide_sheet
 from triprobe.design.plan import Design
 from triprobe.design.printing import dxf_bytes, sheet_figure
 from triprobe.design.sheet import Sheet
-from triprobe.errors import CalibrationError, FileError
+from triprobe.errors import CalibrationError
 from triprobe.files.fixtures import designed_text
 from triprobe.files.kits import tolerances_text
-from triprobe.files.text import write_file
+from triprobe.files.text import make_folder, write_file
 from triprobe.virtual.built import built_kit
 
 
@@ -45,10 +45,7 @@ def write_design(design: Design, folder: Path, command: str) -> Forecast:
             tried[row] = (
                 expected if row == design.row else forecast(design.fixture_of(row), build, 1)
             )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileError(f"cannot make {folder}: {error.strerror}; choose another") from None
+    make_folder(folder)
     parts, sheet = io.StringIO(), sheet_of(design)
     csv.writer(parts).writerows(lists.parts(design))
     write_file(folder / "fixture.toml", designed_text(fixture, build))

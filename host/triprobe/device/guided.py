@@ -22,7 +22,7 @@ from triprobe.errors import CalibrationError, FileError
 from triprobe.files.calibrations import read_json
 from triprobe.files.fixtures import fixture_text
 from triprobe.files.readings import read_recording, recording_text
-from triprobe.files.text import write_file
+from triprobe.files.text import make_folder, write_file
 from triprobe.readings import Recording, flag_text
 from triprobe.units import frequency_text
 
@@ -119,10 +119,7 @@ class Guide:
                 return
         elif folder.is_dir() and any(Path(p.name) not in kit_files for p in folder.iterdir()):
             raise FileError(f"{folder} holds other files; name a new folder with --dir")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise FileError(f"cannot make {folder}: {error.strerror}; choose another") from None
+        make_folder(folder)
         write_file(folder / _PLAN, json.dumps(plan, indent=1))
         write_file(folder / "fixture.toml", plan["fixture"])
         write_file(folder / "adc.json", json.dumps(plan["adc"]))

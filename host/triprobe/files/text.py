@@ -164,6 +164,14 @@ def replacing(path: StrPath, keep: bool = True) -> Iterator[BinaryIO]:
             scratch.unlink()
 
 
+def make_folder(folder: Path) -> None:
+    """Make a folder, and those above it, unless it is there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"cannot make {folder}: {error.strerror}; choose another") from None
+
+
 def write_file(path: StrPath, content: str | bytes, keep: bool = True) -> None:
     """Replace a file atomically, as `replacing` does."""
     with replacing(path, keep) as file:

@@ -11,7 +11,7 @@ from shared_math.geometry import GEOMETRY_SETTINGS, WAVEGUIDES
 from triprobe.calibration.model import AdcSettings
 from triprobe.calibration.packing import pack
 from triprobe.errors import TriprobeError
-from triprobe.fixture import DEFAULT_FIXTURE, Fixture, Line, to_geometry
+from triprobe.fixture import DEFAULT_FIXTURE, Fixture, Line, to_geometry, usual_band_hz
 from triprobe.units import HIGHEST_HZ
 from triprobe.virtual.bench import DIVIDER, SAMPLES, SYNTHESIZERS, Bench
 from triprobe.virtual.loads import Load
@@ -37,7 +37,7 @@ def fixture_for(load: Load) -> Fixture:
 
 def band_of(fixture: Fixture, load: Load) -> tuple[int, int]:
     """Return the band to calibrate: the fixture's own, widened to hold the load's data."""
-    low, high = fixture.build.band_hz if fixture.build else to_geometry(fixture).band()
+    low, high = usual_band_hz(fixture)
     if load.band_hz:
         try:
             fixture.line.beta(load.band_hz)

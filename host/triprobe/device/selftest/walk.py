@@ -13,7 +13,7 @@ from triprobe.device.selftest.detectors import Detectors
 from triprobe.device.selftest.findings import FAIL, PASS, UNTESTED, Finding, judged, untested
 from triprobe.device.stepping import Stepper
 from triprobe.errors import TriprobeError
-from triprobe.fixture import DEFAULT_FIXTURE, Fixture, to_geometry
+from triprobe.fixture import DEFAULT_FIXTURE, Fixture, to_geometry, usual_band_hz
 from triprobe.kit import Kit
 from triprobe.units import frequency_text
 
@@ -44,10 +44,6 @@ class Plan:
     watch_s: float = 10.0
 
 
-def _usual_band(fixture: Fixture) -> tuple[float, float]:
-    return fixture.build.band_hz if fixture.build else to_geometry(fixture).band()
-
-
 def _frequencies(board: Board, plan: Plan) -> tuple[float, Floats]:
     """Return the test's frequency, and the band: the sweep, if that was set for this line."""
     fixture, before, chosen_hz = board.fixture, board.before, plan.frequency_hz
@@ -55,7 +51,7 @@ def _frequencies(board: Board, plan: Plan) -> tuple[float, Floats]:
     other_line = fixture.line != before.fixture.line
     never_set = (low, high) == to_geometry(DEFAULT_FIXTURE).band() and not before.checksum
     if other_line or never_set:
-        low, high = _usual_band(fixture)
+        low, high = usual_band_hz(fixture)
     # A hand-set source may have one frequency only, and a TEM line's band is but a guess.
     meant = hz != _BLANK_HZ if never_set else not board.tunable
     if meant and not (other_line or plan.start_hz or plan.stop_hz):
